@@ -1,0 +1,116 @@
+"""Run CMake and rosidl on msg/, once for each version of the messages and the generators."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from build_support import toolchain
+
+NAME = "delay_mpc_ros"
+ROOT = Path(__file__).resolve().parent.parent
+_PROJECT = ROOT / "build_support" / "messages.cmake"
+_MOST_JOBS = 8
+
+
+def generate(cache: Path) -> Path:
+    """A folder with `package/`, to add to the Python package, and `prefix/`, to add to the prefix."""
+    prefixes = toolchain.ros_prefixes()
+    result = cache / _fingerprint(prefixes)
+    if not result.is_dir():
+        print(f"{NAME}: generating the messages", flush=True)
+        cache.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory() as work, tempfile.TemporaryDirectory(dir=cache) as near:
+            _collect(_compile(Path(work), prefixes), Path(near, "result"))
+            if not result.is_dir():
+                Path(near, "result").rename(result)  # so that an interrupted build leaves no entry
+    return result
+
+
+def _messages() -> list[Path]:
+    return sorted((ROOT / "msg").glob("*.msg"))
+
+
+def _fingerprint(prefixes: list[Path]) -> str:
+    import numpy
+
+    manifests = [
+        manifest
+        for prefix in prefixes
+        for pattern in ("rosidl_*", "std_msgs", "builtin_interfaces", "fastcdr")
+        for manifest in sorted(prefix.glob(f"share/{pattern}/package.xml"))
+    ]
+    digest = hashlib.sha256(f"{sysconfig.get_config_var('SOABI')} {numpy.__version__}".encode())
+    for path in (*_messages(), _PROJECT, Path(__file__), *manifests):
+        digest.update(path.name.encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _compile(work: Path, prefixes: list[Path]) -> Path:
+    source, build, install = work / "source", work / "build", work / "install"
+    (source / "msg").mkdir(parents=True)
+    shutil.copy(_PROJECT, source / "CMakeLists.txt")
+    shutil.copy(ROOT / "package.xml", source)
+    for message in _messages():
+        shutil.copy(message, source / "msg")
+
+    search = os.pathsep.join(map(str, prefixes))
+    environment = {
+        "CMAKE_BUILD_PARALLEL_LEVEL": str(min(os.cpu_count() or 1, _MOST_JOBS)),
+        **os.environ,
+        "AMENT_PREFIX_PATH": search,
+        "CMAKE_PREFIX_PATH": os.pathsep.join([search, os.environ.get("CMAKE_PREFIX_PATH", "")]),
+    }
+    environment.pop("DESTDIR", None)
+    options = [
+        "-DBUILD_TESTING=OFF",
+        "-DCMAKE_BUILD_TYPE=MinSizeRel",
+        f"-DCMAKE_INSTALL_PREFIX={install}",
+        f"-DPython3_EXECUTABLE={sys.executable}",
+    ]
+    _cmake(["-S", str(source), "-B", str(build), "-Wno-dev", *options], environment)
+    _cmake(["--build", str(build)], environment)
+    _cmake(["--install", str(build), "--strip"], environment)
+    return install
+
+
+def _cmake(arguments: list[str], environment: dict[str, str]) -> None:
+    done = subprocess.run(
+        ["cmake", *arguments],
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    )
+    if done.returncode != 0:
+        raise SystemExit(
+            f"{done.stdout}\n{NAME}: generating the messages failed; CMake's output is above. "
+            f"To install without them, and so without the nodes, set {toolchain.SETTING}=skip."
+        )
+
+
+def _collect(install: Path, result: Path) -> None:
+    """Keep what is needed at run time."""
+    extension = next(install.rglob(f"{NAME}_s__rosidl_typesupport_c*.so"))
+    libraries = sorted(install.glob(f"lib*/lib{NAME}__*.so"))
+    index = Path("share/ament_index/resource_index/rosidl_interfaces")
+    definitions = Path("share", NAME, "msg")
+    wanted = {
+        Path("package"): [extension, *libraries],
+        Path("package/msg"): sorted(extension.parent.glob("msg/*.py")),
+        # For C++ tools that load a type by name.
+        Path("prefix/lib"): libraries,
+        "prefix" / index: [install / index / NAME],
+        "prefix" / definitions: [
+            path for path in (install / definitions).iterdir() if path.suffix != ".msg"
+        ],
+    }
+    for folder, files in wanted.items():
+        (result / folder).mkdir(parents=True, exist_ok=True)
+        for file in files:
+            shutil.copy(file, result / folder)

@@ -1,0 +1,7 @@
+# shellcheck shell=bash
+# Sourced by the scripts. .venv has a ROS 2 of its own, which must not mix with one that the calling
+# shell has sourced, nor with that of another virtual environment.
+if [[ -n ${AMENT_PREFIX_PATH:-} || -n ${_ROS_WHEELS_BOOTSTRAP_COMPLETE:-} ]]; then
+    unset AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
+    unset ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
+fi
