@@ -1,4 +1,4 @@
-"""The setuptools backend, which also asks for the rosidl wheels where they exist and can be used."""
+"""The setuptools backend, which also asks for the rosidl wheels where they can be used."""
 
 import platform
 from typing import Any

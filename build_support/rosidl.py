@@ -18,7 +18,7 @@ _MOST_JOBS = 8
 
 
 def generate(cache: Path) -> Path:
-    """A folder with `package/`, to add to the Python package, and `prefix/`, to add to the prefix."""
+    """A folder with `package/`, to add to the Python package, and `prefix/`, for the prefix."""
     prefixes = toolchain.ros_prefixes()
     result = cache / _fingerprint(prefixes)
     if not result.is_dir():

@@ -10,7 +10,7 @@ SETTING = "DELAY_MPC_MESSAGES"
 
 
 def mode() -> str:
-    """`auto` generates the messages where it can, `require` fails where it cannot, `skip` never does."""
+    """`auto` generates the messages if it can, `require` fails if it cannot, `skip` never does."""
     value = os.environ.get(SETTING) or "auto"
     if value not in ("auto", "require", "skip"):
         raise SystemExit(f"{SETTING}: expected auto, require or skip, got {value!r}")
