@@ -1,0 +1,64 @@
+"""Robust model predictive control of systems with delays, with a proof for every command.
+
+The names below are the public interface. They load on first use, so that a node can set up its
+signal handling before NumPy starts any thread.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from delay_mpc_ros.control.controller import Controller
+    from delay_mpc_ros.control.step import Step
+    from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
+    from delay_mpc_ros.problem.file import load_problem
+    from delay_mpc_ros.problem.polytope import Polytope
+    from delay_mpc_ros.problem.problem import Problem
+    from delay_mpc_ros.problem.system import Vertex
+    from delay_mpc_ros.sim.loop import Run, simulate
+    from delay_mpc_ros.sim.plant import Plant
+    from delay_mpc_ros.sls.plan import Plan
+    from delay_mpc_ros.sls.solve import solve
+
+__all__ = [
+    "Controller",
+    "DelayMpcError",
+    "InputError",
+    "Plan",
+    "Plant",
+    "Polytope",
+    "Problem",
+    "ProblemError",
+    "Run",
+    "SolverError",
+    "Step",
+    "Vertex",
+    "load_problem",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "control.controller": ("Controller",),
+    "control.step": ("Step",),
+    "errors": ("DelayMpcError", "InputError", "ProblemError", "SolverError"),
+    "problem.file": ("load_problem",),
+    "problem.polytope": ("Polytope",),
+    "problem.problem": ("Problem",),
+    "problem.system": ("Vertex",),
+    "sim.loop": ("Run", "simulate"),
+    "sim.plant": ("Plant",),
+    "sls.plan": ("Plan",),
+    "sls.solve": ("solve",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,52 @@
+"""Turn what a caller passes into checked arrays."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from delay_mpc_ros.errors import InputError
+
+Array = NDArray[np.float64]
+
+
+def frozen(value: ArrayLike) -> Array:
+    """A read-only copy."""
+    array = np.array(value, dtype=float)
+    array.flags.writeable = False
+    return array
+
+
+def _numbers(name: str, value: ArrayLike) -> Array:
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "fiubO":
+            raise TypeError
+        array = given.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name}: expected an array of real numbers, got {value!r:.80}") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name}: every entry must be finite, got {array.tolist()!r:.80}")
+    return array
+
+
+def vector(name: str, value: ArrayLike, size: int) -> Array:
+    """A finite copy of `value` with `size` entries. A row or a column serves."""
+    array = _numbers(name, value)
+    if array.shape == (size,):
+        return array
+    if array.size != size or (array.ndim > 1 and max(array.shape) != size):
+        raise InputError(f"{name}: expected {size} numbers, got shape {array.shape}")
+    return array.reshape(size)
+
+
+def samples(name: str, value: ArrayLike | None, count: int, size: int) -> Array:
+    """A finite copy of `count` samples of `size` entries each.
+
+    A flat list serves for one row or column.
+    """
+    array = _numbers(name, [] if value is None else value)
+    flat = array.ndim < 2 and 1 in (count, size)
+    if array.size == count * size and (flat or array.size == 0 or array.shape == (count, size)):
+        return array.reshape(count, size)
+    raise InputError(
+        f"{name}: expected {count} samples of {size} numbers, oldest first, got shape {array.shape}"
+    )

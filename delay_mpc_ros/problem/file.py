@@ -1,0 +1,169 @@
+"""The problem file: from its keys to a `Problem`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.problem import limits, values
+from delay_mpc_ros.problem.document import Value, read_document
+from delay_mpc_ros.problem.polytope import Polytope
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.system import Vertex
+from delay_mpc_ros.resources import example_names, share_path
+
+VERSION = 1
+_SET_KEYS = ("lower", "upper", "F", "b")
+
+
+def find_problem(source: str | os.PathLike[str]) -> Path:
+    """The file behind a path or the name of a shipped example. A file of that name comes first."""
+    name = os.fspath(source)
+    path = Path(os.path.expanduser(name))
+    if not os.path.isfile(path) and name in example_names():
+        return share_path("config", f"{name}.yaml")
+    if not name or not os.path.exists(path):
+        examples = ", ".join(example_names())
+        raise ProblemError("", f"no such file, and no such example ({examples})", name or "''")
+    return path
+
+
+def load_problem(source: str | os.PathLike[str]) -> Problem:
+    """Read a problem file, or a shipped example by name. A fault raises `ProblemError`."""
+    path = find_problem(source)
+    top = None
+    try:
+        top = read_document(path)
+        return _problem(top, path.stem)
+    except ProblemError as error:
+        cause, line = error.cause, error.line
+        if top is not None and line is None:
+            value = top.find(error.key)
+            line = value.line
+            cause += value.comma_hint() if cause.startswith("expected") else ""
+        raise ProblemError(error.key, cause, str(path), line) from None
+
+
+def _problem(top: Value, default_name: str) -> Problem:
+    for key, value in top.entries():
+        if key.text() == "version" and value.count() != VERSION:
+            raise value.error(f"this release reads version {VERSION}, got {value.text()}")
+    keys = top.fields(
+        ("dt", "states", "inputs", "model", "constraints", "cost", "horizon"),
+        ("version", "name", "uncertainty", "filter", "initial"),
+    )
+    states = values.names("states", _names(keys["states"]))
+    inputs = values.names("inputs", _names(keys["inputs"]))
+    limits.check_dimensions(len(states), len(inputs))
+    model = keys["model"].fields(("A", "B"))
+    return Problem(
+        name=keys["name"].text() if "name" in keys else default_name,
+        dt=keys["dt"].number(),
+        states=states,
+        inputs=inputs,
+        A=_by_lag(model["A"]),
+        B=_by_lag(model["B"]),
+        horizon=keys["horizon"].count(),
+        filter=keys["filter"].text().lower() if "filter" in keys else "diagonal",
+        **_uncertainty(keys.get("uncertainty")),
+        **_constraints(keys["constraints"], len(states), len(inputs)),
+        **_cost(keys["cost"]),
+        **_initial(keys.get("initial")),
+    )
+
+
+def _names(value: Value) -> list[str]:
+    if not value.is_list and "," not in value.text("a list of names"):
+        return [value.text()]
+    return [item.text("a name") for item in value.items()]
+
+
+def _by_lag(value: Value) -> dict[int, Any]:
+    if not value.is_mapping:
+        return values.by_lag(value.key, value.numbers())
+    found: dict[int, Any] = {}
+    for key, entry in value.entries():
+        try:
+            lag = key.count()
+        except ProblemError:
+            raise key.error("expected a lag: a whole number of ticks, 0 or more") from None
+        if lag in found:
+            raise key.error(f"repeated key: lag {lag} is given twice")
+        found[lag] = entry.numbers()
+    return found
+
+
+def _uncertainty(value: Value | None) -> dict[str, Any]:
+    keys = value.fields((), ("vertices", "disturbance")) if value else {}
+    found: dict[str, Any] = {}
+    if "vertices" in keys:
+        found["vertices"] = [
+            Vertex(**{name: _by_lag(part) for name, part in item.fields((), ("dA", "dB")).items()})
+            for item in keys["vertices"].items()
+        ]
+    if "disturbance" in keys:
+        found["disturbance"] = keys["disturbance"].numbers()
+    return found
+
+
+def _constraints(value: Value, n_x: int, n_u: int) -> dict[str, Any]:
+    keys = value.fields(("input",), ("state", "terminal"))
+    found: dict[str, Any] = {"input_set": _polytope(keys["input"], n_u, "input")}
+    if "state" in keys:
+        found["state_set"] = _polytope(keys["state"], n_x, "state")
+    if "terminal" in keys:
+        found["terminal_set"] = _polytope(keys["terminal"], n_x, "state", "steps")
+        if steps := keys["terminal"].fields((), (*_SET_KEYS, "steps")).get("steps"):
+            found["terminal_set_steps"] = steps.count()
+    return found
+
+
+def _polytope(value: Value, size: int, what: str, *other_keys: str) -> Polytope:
+    keys = value.fields((), (*_SET_KEYS, *other_keys))
+    if not keys.keys() & set(_SET_KEYS):
+        raise value.error("expected lower and upper, or F and b")
+    if ("F" in keys) != ("b" in keys):
+        raise value.error("F and b go together, and one is missing")
+    given = {
+        name: keys[name].numbers(null=-np.inf if name == "lower" else np.inf)
+        for name in _SET_KEYS
+        if name in keys
+    }
+    try:
+        corners = []
+        for name, default in (("lower", -np.inf), ("upper", np.inf)):
+            corner = values.numbers(name, given.get(name, default), infinite=True)
+            if corner.ndim and corner.size != size:
+                raise ProblemError(
+                    name, f"expected one number per {what} ({size}), got {values.describe(corner)}"
+                )
+            corners.append(np.broadcast_to(corner.ravel(), size))
+        polytope = Polytope.box(*corners)
+        if "F" in given:
+            b = values.numbers("b", given["b"], infinite=True)
+            meaning = f"a row per entry of b, a column per {what}"
+            polytope &= Polytope(values.matrix("F", given["F"], b.size, size, meaning), b)
+    except ProblemError as error:
+        raise ProblemError(f"{value.key}.{error.key}", error.cause) from None
+    return polytope
+
+
+def _cost(value: Value) -> dict[str, Any]:
+    keys = value.fields(("Q", "R"), ("terminal",))
+    found = {"Q": keys["Q"].numbers(), "R": keys["R"].numbers()}
+    terminal = keys["terminal"].fields((), ("Q", "steps")) if "terminal" in keys else {}
+    if "Q" in terminal:
+        found["terminal_cost"] = terminal["Q"].numbers()
+    if "steps" in terminal:
+        found["terminal_cost_steps"] = terminal["steps"].count()
+    return found
+
+
+def _initial(value: Value | None) -> dict[str, Any]:
+    keys = value.fields(("state",), ("past_states", "past_inputs")) if value else {}
+    return {
+        "initial_state" if name == "state" else name: entry.numbers()
+        for name, entry in keys.items()
+    }

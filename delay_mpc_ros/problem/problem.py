@@ -1,0 +1,248 @@
+"""The whole control problem, checked once when it is made."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from delay_mpc_ros.arrays import Array, frozen
+from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.problem import limits, values
+from delay_mpc_ros.problem.polytope import Polytope, checked
+from delay_mpc_ros.problem.system import Lagged, System, Vertex, build_system, largest_lags
+
+FILTERS = ("ball", "diagonal", "full")
+
+Matrices = Mapping[int, ArrayLike] | ArrayLike
+Sets = Polytope | Sequence[Polytope]
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Problem:
+    """A model with its uncertainty, limits and cost. `dataclasses.replace` makes a variant.
+
+    `A`, `B` and a vertex's `dA`, `dB` are matrices by lag: a mapping, a list from lag 0 on, or the
+    one matrix of lag 0. `state_set` and `input_set` are one polytope, or one for each step of the
+    horizon. The other arguments mean what their keys mean in the problem file.
+    """
+
+    A: Lagged
+    B: Lagged
+    horizon: int
+    Q: Array
+    R: Array
+    state_set: Polytope | tuple[Polytope, ...]
+    input_set: Polytope | tuple[Polytope, ...]
+    vertices: tuple[Vertex, ...]
+    disturbance: Array
+    terminal_set: Polytope | None
+    terminal_set_steps: int
+    terminal_cost: Array | None
+    terminal_cost_steps: int | None
+    filter: str
+    dt: float
+    name: str
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    initial_state: Array
+    past_states: Array | None
+    past_inputs: Array | None
+
+    def __init__(
+        self,
+        *,
+        A: Matrices,
+        B: Matrices,
+        horizon: int,
+        Q: ArrayLike = 1.0,
+        R: ArrayLike = 1.0,
+        state_set: Sets | None = None,
+        input_set: Sets | None = None,
+        vertices: Sequence[Vertex] = (),
+        disturbance: ArrayLike = 0.0,
+        terminal_set: Polytope | None = None,
+        terminal_set_steps: int = 1,
+        terminal_cost: ArrayLike | None = None,
+        terminal_cost_steps: int | None = None,
+        filter: str = "diagonal",
+        dt: float = 1.0,
+        name: str = "problem",
+        states: Sequence[str] | None = None,
+        inputs: Sequence[str] | None = None,
+        initial_state: ArrayLike | None = None,
+        past_states: ArrayLike | None = None,
+        past_inputs: ArrayLike | None = None,
+    ):
+        self._set(name=str(name), dt=values.positive("dt", dt))
+        self._set(horizon=values.whole("horizon", horizon, 1))
+        if filter not in FILTERS:
+            raise ProblemError(
+                "filter", f"expected one of {', '.join(FILTERS)}; got {filter!r:.60}"
+            )
+        self._set(filter=filter)
+        self._set_model(values.by_lag("model.A", A), values.by_lag("model.B", B), states, inputs)
+        self._set_uncertainty(vertices, disturbance)
+        self._set_limits(state_set, input_set, terminal_set, terminal_set_steps)
+        self._set_cost(Q, R, terminal_cost, terminal_cost_steps)
+        self._set_initial(initial_state, past_states, past_inputs)
+
+    @property
+    def n_x(self) -> int:
+        return len(self.states)
+
+    @property
+    def n_u(self) -> int:
+        return len(self.inputs)
+
+    @property
+    def n_a(self) -> int:
+        """The largest lag of a state."""
+        return self._lags[0]
+
+    @property
+    def n_b(self) -> int:
+        """The largest lag of an input."""
+        return self._lags[1]
+
+    @property
+    def X(self) -> Polytope:
+        """The limits on the state now."""
+        return self._state_sets[0]
+
+    @property
+    def U(self) -> Polytope:
+        """The limits on the input now."""
+        return self._input_sets[0]
+
+    def initial_history(self) -> tuple[Array, Array]:
+        """The n_a + 1 states and n_b inputs that a simulation starts from, oldest first."""
+        states = np.zeros((self.n_a, self.n_x)) if self.past_states is None else self.past_states
+        inputs = np.zeros((self.n_b, self.n_u)) if self.past_inputs is None else self.past_inputs
+        return np.vstack([states, self.initial_state]), inputs.copy()
+
+    @cached_property
+    def _system(self) -> System:
+        return build_system(self.A, self.B, self.vertices, self.disturbance, self.n_u)
+
+    @cached_property
+    def _lags(self) -> tuple[int, int]:
+        return largest_lags(self.A, self.B, self.vertices)
+
+    @property
+    def _state_sets(self) -> tuple[Polytope, ...]:
+        sets = self.state_set
+        return sets if isinstance(sets, tuple) else (sets,) * self.horizon
+
+    @property
+    def _input_sets(self) -> tuple[Polytope, ...]:
+        sets = self.input_set
+        return sets if isinstance(sets, tuple) else (sets,) * self.horizon
+
+    def _set(self, **fields: Any) -> None:
+        self.__dict__.update(fields)
+
+    def _sized(self, key: str, lagged: Lagged, of_inputs: bool) -> Lagged:
+        columns, what = (self.n_u, "input") if of_inputs else (self.n_x, "state")
+        meaning = f"a row per state, a column per {what}"
+        return {
+            lag: values.matrix(f"{key}.{lag}", lagged[lag], self.n_x, columns, meaning)
+            for lag in sorted(lagged)
+        }
+
+    def _set_model(self, A: Lagged, B: Lagged, states: Any, inputs: Any) -> None:
+        if not B:
+            raise ProblemError("model.B", "expected a matrix for at least one lag")
+        first = np.atleast_1d(next(iter(B.values())))
+        if states is None:
+            states = [f"x{i + 1}" for i in range(len(np.atleast_1d(next(iter(A.values()), first))))]
+        self._set(states=values.names("states", states))
+        if inputs is None:
+            inputs = [f"u{i + 1}" for i in range(max(first.size // self.n_x, 1))]
+        self._set(inputs=values.names("inputs", inputs))
+        limits.check_dimensions(self.n_x, self.n_u)
+        self._set(A=self._sized("model.A", A, False), B=self._sized("model.B", B, True))
+
+    def _set_uncertainty(self, vertices: Sequence[Vertex], disturbance: ArrayLike) -> None:
+        sized = []
+        for i, vertex in enumerate(vertices):
+            key = f"uncertainty.vertices.{i}"
+            if not isinstance(vertex, Vertex):
+                raise ProblemError(key, f"expected a Vertex, got {vertex!r:.60}")
+            dA = self._sized(f"{key}.dA", values.by_lag(f"{key}.dA", vertex.dA), False)
+            dB = self._sized(f"{key}.dB", values.by_lag(f"{key}.dB", vertex.dB), True)
+            sized.append(Vertex(dA, dB))
+        key = "uncertainty.disturbance"
+        bound = values.numbers(key, disturbance)
+        bound = (
+            values.row(key, bound, self.n_x, "state") if bound.ndim else np.full(self.n_x, bound)
+        )
+        if (bound < 0).any():
+            raise ProblemError(key, "expected bounds of zero or more")
+        self._set(vertices=tuple(sized), disturbance=frozen(bound))
+        if self.horizon <= max(self._lags):
+            raise ProblemError(
+                "horizon",
+                f"{self.horizon} is too short: it must exceed the largest lag, {max(self._lags)}",
+            )
+
+    def _set_limits(self, states: Any, inputs: Any, terminal: Any, steps: int) -> None:
+        def sets(key: str, value: Any, size: int, what: str) -> Polytope | tuple[Polytope, ...]:
+            if value is None:
+                return Polytope(np.zeros((0, size)), [])
+            if not isinstance(value, Sequence):
+                return checked(key, value, size, what)
+            if len(value) != self.horizon:
+                raise ProblemError(
+                    key,
+                    f"expected one Polytope, or one per step ({self.horizon}); got {len(value)}",
+                )
+            return tuple(checked(f"{key}.{t}", one, size, what) for t, one in enumerate(value))
+
+        limits.check_horizon(self.horizon)
+        if terminal is not None:
+            terminal = checked("constraints.terminal", terminal, self.n_x, "state")
+        self._set(
+            state_set=sets("constraints.state", states, self.n_x, "state"),
+            input_set=sets("constraints.input", inputs, self.n_u, "input"),
+            terminal_set=terminal,
+            terminal_set_steps=self._steps("constraints.terminal.steps", steps),
+        )
+        facets = max(len(s.b) for s in self._state_sets) + max(len(s.b) for s in self._input_sets)
+        facets += 0 if terminal is None else len(terminal.b)
+        limits.check_size(self.n_x, self.n_u, *self._lags, self.horizon, len(self.vertices), facets)
+
+    def _steps(self, key: str, value: Any) -> int:
+        steps = values.whole(key, value, 1)
+        if steps > self.horizon + 1:
+            raise ProblemError(key, f"a plan has only {self.horizon + 1} states, got {steps}")
+        return steps
+
+    def _set_cost(self, Q: ArrayLike, R: ArrayLike, terminal: Any, steps: int | None) -> None:
+        self._set(
+            Q=values.weight("cost.Q", Q, self.n_x, definite=False),
+            R=values.weight("cost.R", R, self.n_u, definite=True),
+        )
+        if terminal is not None:
+            terminal = values.weight("cost.terminal.Q", terminal, self.n_x, definite=False)
+        self._set(
+            terminal_cost=terminal,
+            terminal_cost_steps=None
+            if steps is None
+            else self._steps("cost.terminal.steps", steps),
+        )
+
+    def _set_initial(self, state: Any, states: Any, inputs: Any) -> None:
+        state = np.zeros(self.n_x) if state is None else state
+        meaning = "a row per past step, oldest first"
+        if states is not None:
+            states = values.matrix("initial.past_states", states, self.n_a, self.n_x, meaning)
+        if inputs is not None:
+            inputs = values.matrix("initial.past_inputs", inputs, self.n_b, self.n_u, meaning)
+        self._set(
+            initial_state=values.row("initial.state", state, self.n_x, "state"),
+            past_states=states,
+            past_inputs=inputs,
+        )
