@@ -1,0 +1,1 @@
+"""The mathematics: the robust QP, its solvers, plans and their certificate."""

@@ -1,0 +1,172 @@
+"""The exact robust QP, assembled once as sparse matrices.
+
+Its unknowns are, in order: the future part of y; the half-widths; the free entries of the response
+Phi = N diag(q); and one bound for each absolute value. The history enters the vectors only.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sparse
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.horizon import Horizon, Mask
+
+Matrix: TypeAlias = sparse.csr_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class ExactQp:
+    """Minimise x'Px/2 + c'x subject to A x = b on the first `equalities` rows, and A x <= b after.
+
+    b = constant - margin * scale - shift @ history. Unknowns, rows and cost are scaled to order
+    one: `future`, `response` and `widths` map x to y, to Phi (row by row) and to q in the user's
+    units, and the cost in those units is `cost_unit` times larger.
+    """
+
+    P: sparse.csc_matrix
+    A: sparse.csc_matrix
+    equalities: int
+    constant: Array
+    scale: Array
+    shift: Matrix
+    cost_unit: float
+    future: Matrix
+    response: Matrix
+    widths: Matrix
+
+    def bounds(self, history: Array, margin: float) -> Array:
+        return np.asarray(self.constant - margin * self.scale - self.shift @ history)
+
+
+def assemble(horizon: Horizon) -> ExactQp:
+    n_future, n_widths = len(horizon.future), horizon.widths.shape[1]
+    channels = len(horizon.entered)
+    full = horizon.problem.filter == "full"
+    response, free = _response(horizon)
+    n_core = response.shape[1]
+    widths = _columns(Matrix(horizon.widths), n_future, n_core)
+    is_width = np.zeros(n_core, dtype=bool)
+    is_width[n_future : n_future + n_widths] = True
+
+    def on_response(rows: Array) -> Matrix:
+        """Entry (row, channel) of rows @ Phi, as a row of the QP."""
+        return sparse.kron(Matrix(rows), sparse.identity(channels), format="csr") @ response
+
+    def on_future(rows: Array) -> Matrix:
+        return _columns(Matrix(rows[:, horizon.future]), 0, n_core)
+
+    # Each row of `summed` stands for the 1-norm of one row of a matrix times Phi.
+    used = horizon.distinct & horizon.widths.any(axis=1)
+    covered = np.nonzero(used)[1]
+    errors = horizon.errors[used]
+    limits = horizon.limits
+    planned = ~limits.given
+    summed = np.vstack([errors + horizon.defect[covered] if full else errors, limits.rows[planned]])
+    terms = on_response(summed)
+    if full:  # S has no diagonal block
+        keep = np.ones(terms.shape[0])
+        keep[np.arange(len(covered)) * channels + covered] = 0
+        terms = sparse.diags(keep) @ terms
+    terms.eliminate_zeros()
+    # A multiple of one half-width has a known sign, and needs no unknown of its own.
+    counts = np.diff(terms.indptr)
+    plain = (counts == 1) & (abs(terms) @ is_width > 0)
+    signed = np.flatnonzero((counts > 0) & ~plain)
+    n_abs = len(signed)
+    add_up = sparse.kron(sparse.identity(len(summed)), np.ones((1, channels)), format="csr")
+    norms = sparse.hstack(
+        [add_up @ sparse.diags(plain.astype(float)) @ abs(terms), add_up[:, signed]], format="csr"
+    )
+
+    n = n_core + n_abs
+    blocks: list[tuple[Matrix, Array, Array, Matrix]] = []
+
+    def add(
+        rows: Matrix, bound: Array | float, scale: Array | float = 0.0, on_y: Array | None = None
+    ) -> None:
+        """rows @ x + on_y @ y <= bound - margin * scale, where the bound is finite."""
+        count = rows.shape[0]
+        rows = _columns(rows, 0, n)
+        shift = Matrix((count, len(horizon.past)))
+        if on_y is not None:
+            rows, shift = rows + _columns(on_future(on_y), 0, n), Matrix(on_y[:, horizon.past])
+        bounds, scales = np.broadcast_to(bound, count), np.broadcast_to(scale, count)
+        keep = np.flatnonzero(np.isfinite(bounds))
+        blocks.append((rows[keep], bounds[keep], scales[keep], shift[keep]))
+
+    add(Matrix((channels, n)), 0.0, on_y=horizon.defect)
+    if not full:
+        add(on_response(horizon.defect)[np.flatnonzero(free[horizon.entered])], 0.0)
+    equalities = sum(len(block[1]) for block in blocks)
+
+    for sign in (1.0, -1.0):
+        add(sparse.hstack([sign * terms[signed], -sparse.identity(n_abs)], format="csr"), 0.0)
+    cover = norms[: len(covered)] - _columns(widths[covered], 0, n)
+    floor = np.tile(horizon.system.disturbance, horizon.T)[covered]
+    add(cover, -floor, on_y=errors)
+    add(cover, np.where(errors.any(axis=1), -floor, np.inf), on_y=-errors)
+    tightening, rows, scale = norms[len(covered) :], limits.rows[planned], limits.scale[planned]
+    add(tightening, limits.upper[planned], scale, on_y=rows)
+    add(tightening, -limits.lower[planned], scale, on_y=-rows)
+
+    A, constant, scales, shifts = zip(*blocks, strict=True)
+    of_future = horizon.units[horizon.future]
+    units = np.concatenate([of_future, horizon.width_units, horizon.units[np.nonzero(free)[0]]])
+    to_user = sparse.diags(np.concatenate([units, abs(terms[signed]) @ units]), format="csr")
+    weight = (
+        2 * horizon.weight[np.ix_(horizon.future, horizon.future)] * np.outer(of_future, of_future)
+    )
+    cost_unit = float(np.sqrt(weight.max() * weight[-1, -1]))  # between the largest and an input's
+    rest = Matrix((n - n_future, n - n_future))
+    matrix, bounds = sparse.vstack(A, format="csr") @ to_user, np.concatenate(constant)
+    sizes = np.maximum(abs(matrix).max(axis=1).toarray().ravel(), np.abs(bounds) / 10)
+    to_solver = sparse.diags(1 / np.where(sizes > 0, sizes, 1.0), format="csr")
+    return ExactQp(
+        P=sparse.block_diag([Matrix(np.triu(weight / cost_unit)), rest], "csc"),
+        A=(to_solver @ matrix).tocsc(),
+        equalities=equalities,
+        constant=to_solver @ bounds,
+        scale=to_solver @ np.concatenate(scales),
+        shift=to_solver @ sparse.vstack(shifts, format="csr"),
+        cost_unit=cost_unit,
+        future=to_user[:n_future],
+        response=_columns(response, 0, n) @ to_user,
+        widths=_columns(widths, 0, n) @ to_user,
+    )
+
+
+def open_loop_response(horizon: Horizon) -> Array:
+    """N with no feedback."""
+    N = np.zeros((horizon.size, len(horizon.entered)))
+    N[horizon.entered] = np.linalg.inv(-horizon.defect[:, horizon.entered])
+    return N
+
+
+def _response(horizon: Horizon) -> tuple[Matrix, Mask]:
+    """The map from the unknowns to Phi, and which entries of Phi are unknowns of their own.
+
+    An entry that no feedback can reach is a constant times its channel's half-width.
+    """
+    n_future, n_widths = len(horizon.future), horizon.widths.shape[1]
+    live = horizon.widths.sum(axis=1) > 0
+    free = horizon.causal & live
+    if horizon.problem.filter != "full":
+        touches = (horizon.system.nominal != 0).astype(float)
+        for t in range(horizon.T):
+            free[horizon.z[t + 1]] = touches @ free[horizon.window_at(t)] > 0
+    fixed = np.where(horizon.causal & ~free & live, open_loop_response(horizon), 0.0)
+    fixed[horizon.entered, np.arange(len(live))] = live
+
+    at_fixed, at_free = np.flatnonzero(fixed), np.flatnonzero(free)
+    width_of = horizon.widths.argmax(axis=1) if n_widths else np.zeros(len(live), dtype=int)
+    columns = np.concatenate([width_of[at_fixed % len(live)], n_widths + np.arange(len(at_free))])
+    entries = np.concatenate([fixed.ravel()[at_fixed], np.ones(len(at_free))])
+    shape = free.size, n_future + n_widths + len(at_free)
+    return Matrix((entries, (np.concatenate([at_fixed, at_free]), n_future + columns)), shape), free
+
+
+def _columns(matrix: Matrix, start: int, total: int) -> Matrix:
+    """`matrix`, placed from column `start` on in a matrix `total` wide."""
+    return Matrix((matrix.data, matrix.indices + start, matrix.indptr), (matrix.shape[0], total))

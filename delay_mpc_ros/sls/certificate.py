@@ -1,0 +1,144 @@
+"""The certificate: a check of a plan that uses nothing a solver says about it.
+
+A plan is a trajectory y and a `Policy`, the response N of y to a unit perturbation in each channel.
+Under the law u = v + K (x - z), the true trajectory is y + N e for some e. One forward pass finds
+the least half-widths q with |e| <= q for every model and disturbance:
+
+    q >= |error @ y| + |defect @ y| + W q + disturbance      for every vertex
+
+and the plan is certified when  rows @ y +- |rows @ N| q  keeps every limit. Neither y nor N is
+trusted to obey the model: what they get wrong is counted as one more perturbation.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.horizon import Horizon
+
+ROUNDING = 1e-9  # the part of each limit's scale that is kept clear for rounding errors
+
+
+class Policy:
+    """A causal feedback law, held as its response N: (entries of y, channels)."""
+
+    def __init__(self, horizon: Horizon, response: Array):
+        self.horizon = horizon
+        channels = np.arange(len(horizon.entered))
+        N = np.where(horizon.causal, response, 0.0)
+        N[horizon.entered, channels] = 1.0
+        self.response: Array = N
+        filtered = horizon.defect @ N + np.eye(len(channels))  # -S of the full filter, else zero
+        errors = horizon.errors @ N
+        if horizon.problem.filter == "full":
+            self.growth: Array = np.abs(errors + filtered)  # W, for each group of vertex rows
+        else:
+            self.growth = np.abs(errors) + np.abs(filtered)
+        self.spread: Array = np.abs(horizon.limits.rows @ N)
+        self._at_once = None
+        if len(self.growth) == 1 and horizon.problem.filter != "ball":
+            self._at_once = _solve_unit_lower(-self.growth[0], np.eye(len(channels)))
+        steps = np.split(self.growth, horizon.T, axis=1) if self._at_once is None else []
+        self._by_step = [block.reshape(-1, len(channels)).copy() for block in steps]
+
+    def widths(self, direct: Array) -> Array:
+        """The least q, given the part of each channel that does not pass through feedback."""
+        if self._at_once is not None:
+            return self._at_once @ direct[0]
+        n_x = self.horizon.system.n_x
+        q = np.zeros(direct.shape[1])
+        axis = None if self.horizon.problem.filter == "ball" else 0
+        for t, block in enumerate(self._by_step):
+            now = slice(t * n_x, (t + 1) * n_x)
+            q[now] = (direct[:, now] + (block @ q).reshape(-1, n_x)).max(axis=axis)
+        return q
+
+    @cached_property
+    def gain(self) -> Array:
+        """K, from the deviations of x_1..x_T to those of u_0..u_{T-1}."""
+        of_states = self.response[self.horizon.entered]
+        of_inputs = self.response[self.horizon.v.ravel()]
+        return _solve_unit_lower(of_states, of_inputs.T, trans="T").T
+
+
+class Nominal(NamedTuple):
+    """What the certificate needs of a trajectory, whatever the policy."""
+
+    y: Array
+    values: Array  # errors @ y, defect @ y and rows @ y, end to end
+    direct: Array  # (groups, channels)
+    room: Array  # to each limit, less the allowance for rounding
+
+
+class Tube(NamedTuple):
+    """A checked plan. It is certified if `slack` is not negative."""
+
+    y: Array
+    policy: Policy
+    widths: Array
+    slack: float
+
+    @property
+    def certified(self) -> bool:
+        return self.slack >= 0  # false for NaN too
+
+    def feedback(self, seen: Array) -> Array:
+        """The input of step t, given the states x_1..x_t end to end."""
+        horizon = self.policy.horizon
+        t, n_u = len(seen) // horizon.system.n_x, horizon.system.n_u
+        deviation = seen - self.y[horizon.entered[: len(seen)]]
+        return (
+            self.y[horizon.v[t]]
+            + self.policy.gain[t * n_u : (t + 1) * n_u, : len(seen)] @ deviation
+        )
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The box that y stays in."""
+        radius = np.abs(self.policy.response) @ self.widths
+        return self.y - radius, self.y + radius
+
+
+class Certificate:
+    """Checks plans for one problem."""
+
+    def __init__(self, horizon: Horizon):
+        limits = horizon.limits
+        self._shape = horizon.errors.shape[:2]
+        errors = horizon.errors.reshape(-1, horizon.size)
+        self._rows = np.vstack([errors, horizon.defect, limits.rows])
+        self._splits = len(errors), len(errors) + len(horizon.defect)
+        self._disturbance = np.tile(horizon.system.disturbance, horizon.T)
+        allowance = np.where(limits.now, 0.0, ROUNDING * limits.scale)
+        self._lower, self._upper = limits.lower + allowance, limits.upper - allowance
+
+    def nominal(self, y: Array) -> Nominal:
+        first, second = self._splits
+        values = self._rows @ y
+        sizes = np.abs(values[:second])
+        direct = sizes[:first].reshape(self._shape) + (sizes[first:] + self._disturbance)
+        limited = values[second:]
+        room = np.minimum(self._upper - limited, limited - self._lower)
+        return Nominal(y, values, direct, room)
+
+    @staticmethod
+    def tube(nominal: Nominal, policy: Policy) -> Tube:
+        widths = policy.widths(nominal.direct)
+        slacks = nominal.room - policy.spread @ widths
+        # With no limit at all, only a plan that is not finite can fail.
+        slack = slacks.min() if len(slacks) else np.inf + 0 * widths.sum()
+        return Tube(nominal.y, policy, widths, float(slack))
+
+    def check(self, y: Array, policy: Policy) -> Tube:
+        """`y` must start with the true history."""
+        return self.tube(self.nominal(y), policy)
+
+
+def _solve_unit_lower(matrix: Array, right: Array, trans: str = "N") -> Array:
+    return np.asarray(
+        solve_triangular(
+            matrix, right, trans=trans, lower=True, unit_diagonal=True, check_finite=False
+        )
+    )

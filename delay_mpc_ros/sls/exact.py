@@ -1,0 +1,152 @@
+"""Solve the exact QP, and check whatever the solvers claim about it."""
+
+import math
+import time
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.assembly import assemble
+from delay_mpc_ros.sls.backends import Candidate, Clarabel, Osqp
+from delay_mpc_ros.sls.certificate import Policy, Tube
+from delay_mpc_ros.sls.formulation import Formulation
+
+MARGIN = 1e-6  # limits are drawn in by this part of their scale, so that a converged plan passes
+OSQP_MARGIN = 1e-5
+OSQP_SETTINGS: dict[str, Any] = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 500}
+GAP = 2e-5  # the relative duality gap up to which a plan is called optimal
+LARGE = 30_000  # entries of A from which a supernodal factorisation is the faster one
+
+
+class Cut(NamedTuple):
+    """Every history with normal @ history > offset is infeasible."""
+
+    normal: Array
+    offset: float
+
+
+class Outcome(NamedTuple):
+    """A certified plan, a proof that there is none, or neither."""
+
+    tube: Tube | None = None
+    optimal: bool = False
+    proof: Cut | None = None
+    timed_out: bool = False
+
+
+class ExactSolver:
+    """The exact QP of one problem, set up once. It is not thread-safe."""
+
+    def __init__(self, form: Formulation):
+        self.form = form
+        self.qp = qp = assemble(form.horizon)
+        self.large = qp.A.nnz > LARGE
+        self._whole_P = (self.qp.P + sparse.triu(self.qp.P, 1).T).tocsr()
+        self._At = qp.A.T.tocsr()
+        self._zero = np.zeros(qp.A.shape[1])
+        self.iteration_seconds = math.inf  # of the interior-point solver, as last measured
+
+    @cached_property
+    def _clarabel(self) -> Clarabel:
+        method = "faer" if self.large else "qdldl"
+        return Clarabel(self.qp.P, self.qp.A, self.qp.equalities, direct_solve_method=method)
+
+    @cached_property
+    def _careful(self) -> Clarabel:
+        return Clarabel(
+            self.qp.P,
+            self.qp.A,
+            self.qp.equalities,
+            direct_solve_method="faer" if self.large else "qdldl",
+            equilibrate_enable=False,
+            static_regularization_constant=1e-10,
+            max_step_fraction=0.9,
+        )
+
+    @cached_property
+    def osqp(self) -> Osqp:
+        return Osqp(self.qp.P, self.qp.A, self.qp.equalities, **OSQP_SETTINGS)
+
+    def solve_warm(self, history: Array, seconds: float = math.inf) -> Outcome:
+        """One try in OSQP, from where its last solve ended."""
+        b = self.qp.bounds(history, OSQP_MARGIN)
+        return self._judge(self.osqp.solve(b, self._zero, seconds), history, b)
+
+    def solve(self, history: Array, seconds: float = math.inf) -> Outcome:
+        """By interior points, with more care and margin if the first try proves nothing."""
+        end = time.perf_counter() + seconds
+        best = Outcome()
+        for careful, margin in ((False, MARGIN), (True, MARGIN), (False, 100 * MARGIN)):
+            left = end - time.perf_counter()
+            if careful and math.isfinite(seconds) and left < 50 * self.iteration_seconds:
+                return best._replace(timed_out=True)
+            b = self.qp.bounds(history, margin)
+            outcome = self._judge(self._run(careful, b, left), history, b)
+            best = outcome if outcome.optimal or best.tube is None else best
+            if best.optimal or best.proof or outcome.timed_out or (careful and best.tube):
+                return best._replace(timed_out=outcome.timed_out)
+        return best
+
+    def _run(self, careful: bool, b: Array, seconds: float, tolerance: float = 1e-9) -> Candidate:
+        solver = self._careful if careful else self._clarabel
+        started = time.perf_counter()
+        if math.isfinite(seconds):
+            seconds -= 3 * self.iteration_seconds  # the last iteration, and checking its result
+        candidate = solver.solve(b, self._zero, seconds, tolerance)
+        if candidate.iterations > 2:
+            self.iteration_seconds = (time.perf_counter() - started) / (candidate.iterations + 1)
+        return candidate
+
+    def _policy(self, x: Array) -> Policy:
+        response = (self.qp.response @ x).reshape(self.form.horizon.size, -1)
+        return self.form.policy_from(response, self.qp.widths @ x)
+
+    def _judge(self, candidate: Candidate, history: Array, b: Array) -> Outcome:
+        x, dual = candidate.x, candidate.dual
+        if dual is not None and (
+            len(dual) != len(b) or (x is not None and len(x) != len(self._zero))
+        ):
+            return Outcome()
+        if dual is not None:
+            dual = np.concatenate([dual[: self.qp.equalities], dual[self.qp.equalities :].clip(0)])
+            if proof := self._proof(dual, b):
+                return Outcome(proof=proof)
+        if x is None or dual is None:
+            return Outcome(timed_out=candidate.cut)
+        form, horizon = self.form, self.form.horizon
+        y = np.zeros(horizon.size)
+        y[horizon.past], y[horizon.future] = history, self.qp.future @ x
+        policy = self._policy(x)
+        tube = form.certificate.check(form.unconstrained(history), policy)
+        if tube.certified:
+            return Outcome(tube, optimal=True)
+        tube = form.certificate.check(form.trajectory(history, form.basis.moves @ y), policy)
+        if not tube.certified:
+            return Outcome(timed_out=candidate.cut)
+        return Outcome(tube, self._is_optimal(x, dual, b, tube), timed_out=candidate.cut)
+
+    def _proof(self, dual: Array, b: Array) -> Cut | None:
+        """Farkas' lemma: A'dual = 0 with b'dual < 0 leaves no x. Rounding is allowed for."""
+        residual = np.abs(self._At @ dual)
+        # No plan of interest has unknowns larger than this.
+        size = 10 * max(1.0, float(np.abs(b[: self.qp.equalities]).max()))
+        doubt = float(residual.sum()) * size
+        if not b @ dual < -doubt:
+            return None
+        constant = self.qp.constant - MARGIN * self.qp.scale
+        return Cut(self.qp.shift.T @ dual, float(constant @ dual + doubt))
+
+    def _is_optimal(self, x: Array, dual: Array, b: Array, tube: Tube) -> bool:
+        """Whether the multipliers bound the cost from below to within `GAP` of this plan's."""
+        horizon = self.form.horizon
+        slope = self._whole_P @ x
+        doubt = np.abs(slope + self._At @ dual) @ np.abs(x)
+        bound = -0.5 * x @ slope - b @ dual - doubt
+        planned = np.zeros(len(x))
+        planned[: len(horizon.future)] = (tube.y / horizon.units)[horizon.future]
+        reached = 0.5 * planned @ (self._whole_P @ planned)
+        whole = horizon.cost(tube.y) / self.qp.cost_unit
+        return bool(reached - bound <= GAP * whole + 1e-9)

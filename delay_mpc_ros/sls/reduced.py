@@ -1,0 +1,69 @@
+"""The rows of the robust problem once its policy is fixed.
+
+Every 1-norm is then linear in the half-widths, so the unknowns shrink to those and to the moves d
+of `basis`. The rows read  on_y @ y + on_widths @ w <= constant - margin * scale.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.certificate import Policy
+from delay_mpc_ros.sls.horizon import Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`on_y @ y` equals `sign * Nominal.values[source]`, which a tick has at hand.
+
+    `limit` is the row's index among the limits, and -1 for a row that covers a model error. The
+    widths w are in units of `Horizon.width_units`.
+    """
+
+    on_y: Array
+    on_widths: Array
+    constant: Array
+    scale: Array
+    source: Indices
+    sign: Array
+    limit: Indices
+
+    def select(self, keep: Mask) -> "Rows":
+        return Rows(*(column[keep] for column in vars(self).values()))
+
+
+def reduced_rows(policy: Policy, tighten_inputs: bool = True) -> Rows:
+    horizon = policy.horizon
+    limits = horizon.limits
+    groups, channels = horizon.distinct.shape
+    disturbance = np.tile(horizon.system.disturbance, horizon.T)
+
+    # A channel that only the disturbance feeds has a constant width: q = unknown @ w + known.
+    fed = horizon.errors.any(axis=(0, 2)) | (policy.growth.max(axis=(0, 2)) > 1e-9)
+    varies = horizon.widths.T @ fed > 0
+    unknown = (horizon.widths * horizon.width_units)[:, varies]
+    steady = horizon.widths[:, ~varies]
+    known = steady @ (steady * disturbance[:, None]).max(axis=0)
+
+    group, channel = np.nonzero(horizon.distinct & unknown.any(axis=1))
+    errors = horizon.errors[group, channel]
+    growth = policy.growth[group, channel] - np.eye(channels)[channel]
+    floor = -disturbance[channel]
+    planned = np.flatnonzero(~limits.given)
+    spread = policy.spread[planned]
+    if not tighten_inputs:
+        spread = spread * ~limits.on_input[planned, None]
+    covers = errors, growth, 0.0, group * channels + channel, -1
+    bounded = limits.rows[planned], spread, limits.scale[planned], (groups + 1) * channels + planned
+    parts = []
+    for sign, bound, (on_y, on_q, scale, source, limit) in (
+        (1.0, floor, covers),
+        (-1.0, np.where(errors.any(axis=1), floor, np.inf), covers),
+        (1.0, limits.upper[planned], (*bounded, planned)),
+        (-1.0, -limits.lower[planned], (*bounded, planned)),
+    ):
+        each = (np.broadcast_to(value, len(bound)) for value in (scale, source, sign, limit))
+        parts.append((sign * on_y, on_q @ unknown, bound - on_q @ known, *each))
+    rows = Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return rows.select(np.isfinite(rows.constant))
