@@ -1,0 +1,1 @@
+"""The tick: everything that decides an input."""

@@ -1,0 +1,39 @@
+"""Find a fresh certified plan by solving the exact QP."""
+
+from typing import NamedTuple
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.budget import Budget
+from delay_mpc_ros.sls.certificate import Tube
+from delay_mpc_ros.sls.exact import ExactSolver, Outcome
+from delay_mpc_ros.sls.formulation import Formulation
+
+
+class Fresh(NamedTuple):
+    tube: Tube
+    rung: str
+    optimal: bool
+
+
+class ExactPlanner:
+    """Warm OSQP first; the interior-point solver finishes what it leaves."""
+
+    def __init__(self, form: Formulation, history: Array):
+        self._solver = ExactSolver(form)
+        self._solver.solve(history)  # sets the solver up, and times it
+        self._solver.solve_warm(history)
+
+    def reset(self) -> None:
+        self._solver.osqp.reset()
+
+    def plan(self, history: Array, budget: Budget) -> Fresh | None:
+        solver = self._solver
+        outcome = Outcome()
+        if budget.allows(4 * solver.iteration_seconds):
+            outcome = solver.solve_warm(history, budget.left() / 4)
+            budget.limited |= outcome.timed_out
+        if not (outcome.optimal or outcome.proof) and budget.allows(12 * solver.iteration_seconds):
+            finished = solver.solve(history, budget.left())
+            budget.limited |= finished.timed_out
+            outcome = finished if finished.tube else outcome
+        return Fresh(outcome.tube, "exact", outcome.optimal) if outcome.tube else None

@@ -1,0 +1,46 @@
+"""The result of one tick."""
+
+from dataclasses import dataclass, field
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.certificate import Tube
+from delay_mpc_ros.sls.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """An input, and what is known about it. docs/guarantee.md explains each status."""
+
+    u: Array
+    """Finite and inside U."""
+    status: str
+    """optimal, robust, stored, recovery or fallback."""
+    rung: str
+    """What computed u: unconstrained, policy, exact, stored, recovery or fallback."""
+    safe_steps: float = 0
+    """How many coming states are proved to lie in X: a whole number, or infinity."""
+    cost: float | None = None
+    """Of this tick's fresh plan; None without one."""
+    slack: float | None = None
+    """The least distance from the followed plan's tube to a limit; negative in recovery."""
+    history_complete: bool = False
+    """False while the buffer holds assumed or predicted samples."""
+    model_violated: bool = False
+    """The plant's last step was larger than the stated uncertainty allows."""
+    solve_time: float = 0.0
+    """Seconds that the tick took."""
+    deadline_missed: bool = False
+    deadline_limited: bool = False
+    """The deadline cut a solve short, or kept one from starting."""
+    plan_age: int = 0
+    """Ticks since `plan` was made."""
+    _tube: Tube | None = field(default=None, repr=False)
+
+    @property
+    def certified(self) -> bool:
+        return self.safe_steps > 0
+
+    @property
+    def plan(self) -> Plan | None:
+        """The plan that u follows. Its tube is a proof only if this step is `certified`."""
+        return None if self._tube is None else Plan(self._tube)

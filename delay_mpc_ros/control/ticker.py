@@ -1,0 +1,257 @@
+"""From stamped messages to ticks. The node and replay both run this, with no ROS in it.
+
+Times are whole nanoseconds. `now` is the node's clock, which may be simulated; a `stamp` is the
+sender's, which need not agree with it. Only `elapsed`, for the deadline, is real time.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.control.grid import EARLY, Grid
+from delay_mpc_ros.control.step import Step
+
+SECOND = 10**9
+_LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeout` is longer
+_STRAGGLER = 10 * SECOND  # how late a message can be
+
+
+class Tick(NamedTuple):
+    """A command to publish. Without a `step` it is the safe input, and there is no state."""
+
+    slot: int
+    stamp: int
+    x: Array | None
+    u: Array
+    step: Step | None
+
+
+class _Sample(NamedTuple):
+    x: Array
+    stamp: int
+    arrival: int
+
+
+class Ticker:
+    """Keeps a controller's buffer in step with a stream that loses, repeats and reorders."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        *,
+        safe_input: Array,
+        state_timeout: float,
+        initial_history: bool = False,
+        on_timer: bool = False,
+        as_sent: Callable[[Array], Array] | None = None,
+    ):
+        """`as_sent` rounds an input as the command's message will."""
+        self.controller = controller
+        self.period = max(round(controller.problem.dt * SECOND), 1)
+        self.active = False
+        self.counts: Counter[str] = Counter()
+        self._as_sent = as_sent
+        self._safe_input = safe_input if as_sent is None else as_sent(safe_input)
+        self._timeout = round(state_timeout * SECOND)
+        self._longest_gap = min(max(_LONGEST_GAP, math.ceil(self._timeout / self.period)), 1000)
+        self._initial_history = initial_history
+        self._on_timer = on_timer
+        self._index = -1  # the newest slot in the buffer
+        self._now = 0
+        self._heard: int | None = None  # when the last usable state came
+        self._due: int | None = None  # the next tick by the timer, or the next safe input
+        self.timed_out = False
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the past. The next state starts the buffer as the first one did."""
+        self._forget()
+        self._from_initial = self._initial_history
+
+    def _forget(self) -> None:
+        self._grid: Grid | None = None
+        self._from_initial = False
+        self._waiting: dict[int, _Sample] = {}  # samples that the timer has not yet taken
+        self._early_inputs: dict[int, Array] = {}  # applied inputs that overtook their state
+        self._commands: dict[int, Array] = {}
+        self._first = self._index + 1  # the first slot since the buffer was started
+        self._reported = self._overruled = -math.inf  # the newest slots with such an applied input
+        self._stamps_follow_clock = self._straggled = False
+        self._due = self._due if self.timed_out else None
+
+    def silence(self, now: int) -> float:
+        """Periods since the last usable state; infinite before the first."""
+        return math.inf if self._heard is None else (now - self._heard) / self.period
+
+    def next_event(self) -> int | None:
+        """When `poll` will next have something to do."""
+        if self._heard is None or self.timed_out:
+            return self._due
+        return min(self._heard + self._timeout, self._due or self._heard + self._timeout)
+
+    def stop(self, now: int) -> Tick | None:
+        """Stop commanding. The result is the safe input, if a command is in force."""
+        was_active, self.active = self.active, False
+        if not was_active or self._heard is None:
+            return None
+        if self._grid is not None and self._index >= self._first:
+            self.controller.correct_input(self._safe_input)
+            self.controller._doubt_input()
+        return Tick(max(self._index, 0), now, None, self._safe_input, None)
+
+    def on_state(self, x: Array, stamp: int, now: int, elapsed: float = 0.0) -> Tick | None:
+        """A checked state that arrived `elapsed` seconds ago. A stamp of zero means `now`."""
+        self._watch_clock(now)
+        sample = _Sample(x, stamp or now, now)
+        slot = self._place(sample)
+        if slot is None:
+            return None
+        self._heard, self.timed_out, self._straggled = now, False, False
+        self._stamps_follow_clock = abs(sample.stamp - now) < SECOND
+        if self._on_timer:
+            self._queue(slot, sample)
+            return None
+        if slot <= self._index:
+            self.counts["surplus states"] += 1
+            return None
+        # A sample that has sat in a queue for a whole time-out is history, and gets no command.
+        tick = self._advance(slot, sample, elapsed, elapsed * SECOND < self._timeout)
+        if tick and tick.step and tick.step.solve_time * SECOND > self.period:
+            self._heard += round(tick.step.solve_time * SECOND)  # that silence was our own
+        return tick
+
+    def on_applied(self, u: Array, stamp: int, now: int) -> None:
+        """A checked applied input. Without a stamp it belongs to the newest tick."""
+        self._watch_clock(now)
+        if self._grid is None or self.timed_out:
+            return
+        slot = self._grid.slot_of(stamp) if stamp else self._index
+        if self._first <= slot <= self._index:
+            self._apply(slot, u)
+        elif self._index < slot <= self._index + self._longest_gap:
+            self._early_inputs[slot] = u
+
+    def poll(self, now: int) -> Tick | None:
+        """Act on the passing of time. However much has passed, there is at most one tick."""
+        self._watch_clock(now)
+        if self._heard is None:
+            return None
+        if not self.timed_out and now - self._heard >= self._timeout:
+            self.timed_out, self._due = True, now
+            self.counts["time-outs"] += 1
+        if self._due is None or now < self._due:
+            return None
+        self._due += self.period
+        if self._due <= now + EARLY * self.period:
+            self._due = now + self.period
+        if self.timed_out:
+            self._index += 1
+            return Tick(self._index, now, None, self._safe_input, None) if self.active else None
+        slot = max(self._waiting, default=self._index + 1)
+        return self._advance(slot, self._waiting.pop(slot, None), 0.0, True)
+
+    def _watch_clock(self, now: int) -> None:
+        if now < self._now - EARLY * self.period and self._heard is not None:
+            self.counts["time jumps"] += 1
+            self._forget()
+            self._heard, self._due = now, now if self.timed_out else None
+        elif self._now == 0 and self._heard is not None:  # a simulated clock has just started
+            self._heard = now
+        self._now = now
+
+    def _place(self, sample: _Sample) -> int | None:
+        """The slot of a usable sample. Where it cannot continue the buffer, that starts again."""
+        grid, stamp = self._grid, sample.stamp
+        if grid is not None and stamp <= grid.newest:
+            behind = grid.newest - stamp
+            jumped = behind > max(SECOND, _LONGEST_GAP * self.period)
+            if jumped and self._stamps_follow_clock and behind < _STRAGGLER:
+                # The clock has not jumped, so it takes two in a row to prove that the sender has.
+                jumped, self._straggled = self._straggled, True
+            if not (jumped or (self.timed_out and behind)):
+                self.counts["repeated or late states"] += 1
+                return None
+        elif grid and not self.timed_out and grid.slot_of(stamp) - self._index <= self._longest_gap:
+            return grid.take(stamp)
+        if grid is not None:
+            self.counts["time jumps"] += not self.timed_out
+            self._forget()
+        return self._start(sample)
+
+    def _start(self, sample: _Sample) -> int:
+        problem = self.controller.problem
+        if self._from_initial:
+            states, inputs = problem.initial_history()
+            self.controller.reset(states[:-1], inputs)
+            if not np.allclose(sample.x, states[-1], rtol=1e-6, atol=1e-9):
+                self.controller._doubt_past()  # the plant is not where that past led
+        else:
+            self.controller._restart()
+        self._first = self._index + 1
+        self._grid = Grid(self.period, sample.stamp, self._first)
+        self._due = None
+        return self._first
+
+    def _queue(self, slot: int, sample: _Sample) -> None:
+        """Keep a sample for the timer, and keep the timer just behind the samples."""
+        behind = sample.arrival + round(EARLY * self.period)
+        if self._grid is None or self._due is None:
+            self._due = behind
+        elif not self._grid.oversampled:
+            error = behind + (self._index + 1 - slot) * self.period - self._due
+            limit = self.period // 2 if slot <= self._index else self.period // 50
+            self._due += max(-limit, min(limit, error))
+        if slot > self._index:
+            self._waiting[slot] = sample
+        else:
+            self.counts["surplus states"] += 1
+
+    def _advance(
+        self, slot: int, sample: _Sample | None, elapsed: float, wanted: bool
+    ) -> Tick | None:
+        """Fill the buffer up to `slot`, and answer that one."""
+        controller = self.controller
+        if self._reported < self._index <= self._overruled + 2:
+            controller._doubt_input()  # the last commands were overruled, and of this one no word
+        while self._index < slot - 1:
+            skipped = self._waiting.pop(self._index + 1, None)
+            self.counts["lost states"] += skipped is None
+            controller.observe(None if skipped is None else skipped.x)
+            self._open_slot(None)
+        self.counts["lost states"] += sample is None
+        if not (self.active and wanted):
+            controller.observe(None if sample is None else sample.x)
+            self._open_slot(None)
+            return None
+        if sample is not None:
+            x, stamp, step = sample.x, sample.stamp, controller.step(sample.x, elapsed=elapsed)
+        else:
+            x, step = controller._coast()
+            stamp = self._grid.time_of(slot) if self._grid else self._now
+        u = step.u
+        if self._as_sent is not None:
+            u = self._as_sent(u)
+            controller.correct_input(u)
+        self._open_slot(u)
+        return Tick(slot, stamp, x, u, step)
+
+    def _open_slot(self, command: Array | None) -> None:
+        self._index += 1
+        self._commands.pop(self._index - self._longest_gap, None)
+        if command is not None:
+            self._commands[self._index] = command
+        if (applied := self._early_inputs.pop(self._index, None)) is not None:
+            self._apply(self._index, applied)
+
+    def _apply(self, slot: int, u: Array) -> None:
+        self.controller.correct_input(u, self._index - slot)
+        self._reported = max(self._reported, slot)
+        command = self._commands.get(slot)
+        if command is not None and not (u == command).all():
+            self._overruled = max(self._overruled, slot)
+            self.counts["overruled commands"] += 1

@@ -1,0 +1,1 @@
+"""The uncertain plant and closed-loop runs."""

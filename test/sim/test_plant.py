@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from random_problems import next_state
+from references import reference
+
+from delay_mpc_ros import Plant
+
+
+def departures(kind, seed=0):
+    """Each step's state, less what each vertex predicts, and less what the nominal model does."""
+    problem, _ = reference("input_delay")
+    plant, random = Plant(problem, seed, kind), np.random.default_rng(0)
+    states, inputs = map(list, problem.initial_history())
+    for _ in range(200):
+        inputs.append(random.uniform(-1, 1, 1))
+        x = plant.step(inputs[-1])
+        yield [x - next_state(problem, states, inputs, v) for v in (*problem.vertices, None)]
+        states.append(x)
+
+
+def test_none_is_the_nominal_model():
+    assert np.abs(np.array(list(departures("none")))[:, 2]).max() < 1e-12
+
+
+def test_vertices_are_all_drawn_with_corner_disturbances():
+    hits = np.isclose(np.abs(np.array(list(departures("vertices")))[:, :2]), 0.05).all(axis=2)
+    assert hits.any(axis=1).all() and (hits.sum(axis=0) > 60).all()
+
+
+def test_uniform_draws_fill_the_model_and_stay_inside():
+    found = np.array(list(departures("uniform")))[:, :2]
+    assert (found.min(axis=1) <= 0.05).all() and (found.max(axis=1) >= -0.05).all()
+    assert found.min(axis=1).max() > 0.04 and found.max(axis=1).min() < -0.04
+
+
+def test_the_seed_decides_the_run():
+    first, again, other = (np.array(list(departures("uniform", seed))) for seed in (1, 1, 2))
+    assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+def test_an_unknown_kind_is_refused(truck):
+    with pytest.raises(ValueError, match="uniform, vertices, none"):
+        Plant(truck, uncertainty="gauss")
