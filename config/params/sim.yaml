@@ -1,0 +1,7 @@
+# Parameters of the simulation, for sim.launch.py and `delay-mpc demo` alike.
+/**/delay_mpc_controller:
+  ros__parameters:
+    # The simulated plant starts from the past that the problem file states.
+    history: initial
+    # In lockstep every command is a step, so a busy machine must not look like a lost state.
+    state_timeout: 5.0

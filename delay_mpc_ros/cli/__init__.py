@@ -1,0 +1,1 @@
+"""The delay-mpc command line, one module per command."""

@@ -1,0 +1,73 @@
+"""Validate a problem and describe it."""
+
+import argparse
+
+import numpy as np
+
+from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.sls.assembly import assemble
+from delay_mpc_ros.sls.horizon import Horizon
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_problem(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    p = load_problem(arguments.problem)
+    horizon = Horizon(p)
+    rows, unknowns = assemble(horizon).A.shape
+    radius = float(np.abs(np.linalg.eigvals(p._system.augmented[0])).max())
+    notes = [
+        text
+        for text, applies in (
+            ("the initial state is outside the state limits", not p.X.contains(p.initial_state)),
+            ("the state limits exclude the origin", not p.X.contains(np.zeros(p.n_x))),
+            ("the input limits exclude zero", not p.U.contains(np.zeros(p.n_u))),
+            ("an input has no limit on one side", not np.isfinite(p.U.bounds).all()),
+            ("no tick can be certified: lengthen the horizon", horizon.safe_steps == 0),
+        )
+        if applies
+    ]
+    result = {
+        "valid": True,
+        "name": p.name,
+        "dt": p.dt,
+        "states": p.states,
+        "inputs": p.inputs,
+        "state_delay": p.n_a,
+        "input_delay": p.n_b,
+        "vertices": len(p.vertices),
+        "disturbance": p.disturbance,
+        "horizon": p.horizon,
+        "filter": p.filter,
+        "spectral_radius": radius,
+        "safe_steps": horizon.safe_steps,
+        "qp_unknowns": unknowns,
+        "qp_rows": rows,
+        "notes": notes,
+    }
+    if arguments.json:
+        output.print_json(result)
+        return 0
+    output.print_rows(
+        [
+            ("problem", f"{p.name} is valid"),
+            ("states", ", ".join(p.states)),
+            ("inputs", ", ".join(p.inputs)),
+            ("period", f"{p.dt:g} s"),
+            ("delays", f"{p.n_a} ticks on states, {p.n_b} on inputs"),
+            (
+                "open loop",
+                f"{'stable' if radius < 1 else 'not stable'}, spectral radius {radius:.4g}",
+            ),
+            ("vertices", result["vertices"]),
+            ("disturbance", output.named(p.states, p.disturbance)),
+            ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
+            ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
+            ("exact QP", f"{unknowns} unknowns, {rows} rows"),
+            *(("note", note) for note in notes),
+        ]
+    )
+    return 0

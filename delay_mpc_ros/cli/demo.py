@@ -1,0 +1,57 @@
+"""Run the controller and the simulated plant as two ROS 2 nodes, as sim.launch.py does."""
+
+import argparse
+import sys
+
+from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.problem.file import find_problem, load_problem
+from delay_mpc_ros.ros.availability import require_ros
+from delay_mpc_ros.sim.summary import Summary
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "problem",
+        metavar="PROBLEM",
+        nargs="?",
+        default="truck_trailer",
+        help=f"{options.problem_help()}; default: truck_trailer",
+    )
+    options.add_run(parser, "half of dt")
+    parser.add_argument(
+        "--lockstep", action="store_true", help="step on each command, not in real time"
+    )
+    parser.add_argument("--namespace", default="", help="of the nodes and their topics")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    problem = load_problem(arguments.problem)
+    require_ros()
+    from delay_mpc_ros.ros.demo import Demo
+
+    shared = {"problem_file": str(find_problem(arguments.problem).resolve())}
+    plant = {
+        name: getattr(arguments, name) for name in ("seed", "steps", "uncertainty", "lockstep")
+    }
+    summary = Summary(problem, keep_trajectory=arguments.json)
+    controller = {"deadline": arguments.deadline or 0.0}
+    with (
+        Demo(arguments.namespace, shared | controller, shared | plant) as demo,
+        output.progress(arguments.steps) as bar,
+    ):
+        bar.write(f"{problem.name}: starting two nodes on ROS domain {demo.domain}", sys.stderr)
+        for status, x, u in demo.ticks(lambda line: bar.write(line, sys.stderr)):
+            summary.add_tick(
+                x, u, status.status, status.safe_steps, status.latency, status.deadline_missed
+            )
+            bar.set_postfix_str(f"{status.status}, |x| = {abs(x).max():.2f}", refresh=False)
+            bar.update()
+            if bar.disable and summary.ticks % max(arguments.steps // 10, 1) == 0:
+                state = output.named(problem.states, x)
+                print(f"tick {summary.ticks}: {status.status}, {state}", file=sys.stderr)
+    result = summary.as_dict()
+    if arguments.json:
+        output.print_json(result)
+    else:
+        output.print_summary(result, problem.states)
+    return int(output.violated(result))

@@ -1,0 +1,68 @@
+"""What the commands print."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Strict JSON, which has no infinity: that becomes the text "inf"."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            return {key: plain(entry) for key, entry in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(entry) for entry in value]
+        return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(plain(result)))
+
+
+def print_rows(rows: Iterable[tuple[str, object]]) -> None:
+    rows = list(rows)
+    width = max(len(label) for label, _ in rows)
+    for label, value in rows:
+        print(f"{label:<{width}}  {value}")
+
+
+def named(names: Iterable[str], values: Iterable[float]) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, values, strict=True))
+
+
+def counted(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.items()) or "none"
+
+
+def progress(total: int | None, unit: str = "tick") -> tqdm:
+    """A bar on standard error, if that is a terminal."""
+    return tqdm(total=total, unit=unit, disable=None, leave=False, dynamic_ncols=True)
+
+
+def print_summary(summary: Mapping[str, Any], states: Iterable[str]) -> None:
+    outside = f"{summary['state_violations']} states"
+    if summary["state_violations"]:
+        outside += f" (by up to {summary['worst_excess']:.3g})"
+    latency = ", ".join(f"{name} {ms:.2f} ms" for name, ms in summary["latency_ms"].items())
+    final = summary["final_state"]
+    print_rows(
+        [
+            ("problem", summary["problem"]),
+            ("ticks", f"{summary['ticks']}: {counted(summary['statuses'])}"),
+            ("certified", f"{summary['certified']} of {summary['ticks']}"),
+            ("deadline misses", summary["deadline_misses"]),
+            ("violations", f"{outside}, {summary['input_violations']} inputs"),
+            ("latency", latency),
+            ("cost", f"{summary['cost']:.6g}"),
+            ("final state", "none" if final is None else named(states, final)),
+        ]
+    )
+
+
+def violated(summary: Mapping[str, Any]) -> bool:
+    return bool(summary["state_violations"] or summary["input_violations"])

@@ -1,0 +1,35 @@
+"""Solve the exact problem once, at its initial history."""
+
+import argparse
+
+from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.sls.solve import solve
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_problem(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    problem = load_problem(arguments.problem)
+    plan = solve(problem, *problem.initial_history())
+    if arguments.json:
+        names = ("feasible", "u", "cost", "safe_steps", "slack", "states", "inputs")
+        output.print_json({name: getattr(plan, name) for name in names})
+    elif plan.u is None:
+        inside = problem.X.contains(problem.initial_state)
+        print(
+            "infeasible: no plan keeps the limits for every model and disturbance"
+            if inside
+            else "infeasible: the initial state is outside the state limits"
+        )
+    else:
+        output.print_rows(
+            [
+                ("feasible", f"yes, certified for {plan.safe_steps} steps"),
+                ("input", output.named(problem.inputs, plan.u)),
+                ("cost", f"{plan.cost:.8g}"),
+            ]
+        )
+    return 0 if plan.feasible else 1

@@ -1,0 +1,96 @@
+"""The two nodes of sim.launch.py, started without `ros2 launch`, and watched."""
+
+import signal
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import DelayMpcError, InputError
+from delay_mpc_ros.msg import ControllerStatus
+from delay_mpc_ros.resources import share_path
+from delay_mpc_ros.ros import processes
+
+_QUIET = 0.3  # seconds without a status, after the plant's end, until none is expected
+
+
+class Demo:
+    """A context that ends its nodes on leaving. Ctrl-C ends `ticks` in an orderly way."""
+
+    def __init__(self, namespace: str, controller: Mapping[str, Any], plant: Mapping[str, Any]):
+        self.domain = processes.keep_to_this_machine()
+        self._namespace = "/" + namespace.strip("/")
+        self._controller_parameters, self._plant_parameters = controller, plant
+        self._statuses: deque[Any] = deque()
+        self._interrupted = False
+
+    def __enter__(self) -> "Demo":
+        with ExitStack() as stack:
+            for number in (signal.SIGINT, signal.SIGTERM):
+                stack.callback(signal.signal, number, signal.signal(number, self._interrupt))
+            rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+            stack.callback(rclpy.try_shutdown)
+            try:
+                node = rclpy.create_node("delay_mpc_demo", namespace=self._namespace)
+            except InvalidNamespaceException as error:
+                raise InputError(f"--namespace: {error}") from None
+            stack.callback(node.destroy_node)
+            self._status_in = node.create_subscription(
+                ControllerStatus,
+                "delay_mpc_controller/status",
+                lambda status: self._statuses.append(status),
+                10_000,
+            )
+            self._executor = SingleThreadedExecutor()
+            self._executor.add_node(node)
+            self._log = stack.enter_context(tempfile.NamedTemporaryFile("ab"))
+            self._lines = stack.enter_context(open(self._log.name, errors="replace"))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def ticks(self, say: Callable[[str], Any]) -> Iterator[tuple[Any, Array, Array]]:
+        """Each status with its state and input, until the plant ends.
+
+        `say` gets the nodes' logs.
+        """
+        controller = self._start("delay_mpc_controller", self._controller_parameters)
+        plant = None
+        heard = time.monotonic()
+        while not self._interrupted:
+            self._executor.spin_once(0.05)
+            for line in self._lines.readlines():
+                say(line.rstrip())
+            # The plant starts second, so that no tick goes unseen.
+            if plant is None and self._status_in.get_publisher_count():
+                plant = self._start("delay_mpc_plant", self._plant_parameters)
+            while self._statuses:
+                status, heard = self._statuses.popleft(), time.monotonic()
+                if len(status.x):
+                    yield status, np.array(status.x), np.array(status.u)
+            if controller.poll() is not None or (plant is not None and plant.poll()):
+                which = "plant" if controller.returncode is None else "controller"
+                raise DelayMpcError(f"the {which} ended early. {self._lines.read()}".strip())
+            if plant is not None and plant.returncode == 0 and time.monotonic() - heard > _QUIET:
+                return
+
+    def _start(self, name: str, parameters: Mapping[str, Any]) -> Any:
+        shared = str(share_path("config", "params", "sim.yaml"))
+        arguments = "--params-file", shared, "-r", f"__ns:={self._namespace}"
+        process = processes.start(name, parameters, self._log, arguments)
+        self._stack.callback(processes.stop, process)
+        return process
+
+    def _interrupt(self, *_: object) -> None:
+        self._interrupted = True

@@ -1,0 +1,62 @@
+"""The controller's entry on /diagnostics."""
+
+import math
+import time
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from delay_mpc_ros.control.health import ERROR, LATE_STATE, OK
+from delay_mpc_ros.ros import qos
+
+_PERIOD = 0.5  # real seconds, so that a paused clock does not silence it
+_LOG_PERIOD = 5.0
+
+
+class Diagnostics:
+    """Publishes at once when the reasons change, and twice a second otherwise."""
+
+    def __init__(self, node: Node):
+        self._node = node
+        self._publisher = qos.publisher(node, DiagnosticArray, "/diagnostics")
+        self._name = node.get_fully_qualified_name()
+        self._reasons: list[tuple[int, str]] = []
+        self._due = 0.0
+        self._logged: dict[str, float] = {}
+
+    def seconds_left(self) -> float:
+        return self._due - time.monotonic()
+
+    def wanted(self, reasons: list[tuple[int, str]]) -> bool:
+        return reasons != self._reasons or self.seconds_left() <= 0
+
+    def publish(
+        self, reasons: list[tuple[int, str]], hardware: str, values: Mapping[str, object]
+    ) -> None:
+        level, message = reasons[0][0], "; ".join(text for _, text in reasons)
+        status = DiagnosticStatus(
+            level=bytes([level]),
+            name=self._name,
+            message=message,
+            hardware_id=hardware,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(array)
+        now = time.monotonic()
+        if self._reasons and reasons != self._reasons and level != OK:
+            self._log(reasons, now)
+        self._reasons, self._due = reasons, now + _PERIOD
+
+    def _log(self, reasons: list[tuple[int, str]], now: float) -> None:
+        for level, text in reasons:
+            kind = text.split(":")[0]
+            fresh = now - self._logged.get(kind, -math.inf) > _LOG_PERIOD
+            if fresh and text != LATE_STATE and (level, text) not in self._reasons:
+                self._logged[kind] = now
+                if level == ERROR:
+                    self._node.get_logger().error(text)
+                else:
+                    self._node.get_logger().warning(text)

@@ -1,0 +1,162 @@
+"""The nodes' parameters, declared once. The nodes, replay and the docs all read these tables."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.problem.document import suggestion
+from delay_mpc_ros.sim.plant import UNCERTAINTIES
+
+JOINT_STATE = "sensor_msgs/msg/JointState"
+FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
+_OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`kind` is text, flag, whole, real, reals or texts. Numbers lie in `limits`."""
+
+    name: str
+    kind: str
+    default: Any
+    description: str
+    choices: tuple[str, ...] = ()
+    limits: tuple[float, float] = (-math.inf, math.inf)
+
+    @property
+    def allowed(self) -> str:
+        if self.choices:
+            return " or ".join(self.choices)
+        words = {
+            "text": "text",
+            "flag": "true or false",
+            "whole": "a whole number",
+            "real": "a number",
+            "reals": "a list of numbers",
+            "texts": "a list of texts",
+        }[self.kind]
+        low, high = self.limits
+        return words + (f" from {low:g} to {high:g}" if math.isfinite(high) else "")
+
+    def check(self, value: Any) -> Any:
+        """The value in its proper type. ``1``, ``1e-3`` and ``"1e-3"`` all serve as numbers."""
+        try:
+            return self._convert(self.default if value is None else value)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.name}: expected {self.allowed}, got {value!r:.80}") from None
+
+    def _convert(self, value: Any) -> Any:
+        if self.kind in ("reals", "texts"):
+            items = [value] if isinstance(value, str | int | float) else list(value)
+            items = [] if items == [""] else items
+            return [self._number(i) if self.kind == "reals" else self._text(i) for i in items]
+        if self.kind == "text":
+            return self._text(value)
+        if self.kind == "flag":
+            return ("false", "true").index(str(value).lower()) == 1
+        number = self._number(value)
+        if self.kind == "whole" and not number.is_integer():
+            raise ValueError
+        return int(number) if self.kind == "whole" else number
+
+    def _text(self, value: Any) -> str:
+        if not isinstance(value, str) or (self.choices and value not in self.choices):
+            raise ValueError
+        return value
+
+    def _number(self, value: Any) -> float:
+        number = float(value)
+        inside = math.isfinite(number) and self.limits[0] <= number <= self.limits[1]
+        if isinstance(value, bool) or not inside:
+            raise ValueError
+        return number
+
+
+def _topic(topic: str, default: str) -> tuple[Parameter, Parameter]:
+    return (
+        Parameter(f"{topic}.type", "text", default, f"Message type of `{topic}`."),
+        Parameter(
+            f"{topic}.fields",
+            "texts",
+            (),
+            f"Field paths in `{topic}`. Empty means `position` by name, or `data`.",
+        ),
+    )
+
+
+_PROBLEM = Parameter("problem_file", "text", "", "Path of the problem file, or an example's name.")
+
+CONTROLLER = (
+    _PROBLEM,
+    Parameter(
+        "deadline",
+        "real",
+        0.0,
+        "Real seconds from a state's arrival to its command. 0 means half of `dt`.",
+        limits=(0, 1e9),
+    ),
+    Parameter(
+        "history",
+        "text",
+        "hold",
+        "What fills the buffer at the start: the first state, or the problem file's past.",
+        choices=("hold", "initial"),
+    ),
+    Parameter(
+        "trigger",
+        "text",
+        "state",
+        "What makes a tick: each period's sample, or the node's clock.",
+        choices=("state", "timer"),
+    ),
+    Parameter(
+        "state_timeout",
+        "real",
+        0.0,
+        "Seconds without a usable state until `safe_input` is sent. 0 means 3 `dt`.",
+        limits=(0, 1e9),
+    ),
+    Parameter(
+        "safe_input",
+        "reals",
+        (),
+        "The command without state, and the last one. It is projected on U. Empty means zero.",
+    ),
+    Parameter("autostart", "flag", True, "Configure and activate at start."),
+    *_topic("state", JOINT_STATE),
+    *_topic("command", FLOAT_ARRAY),
+    Parameter("command.frame_id", "text", "", "Frame of `command`, if it has a header."),
+    *_topic("applied_input", JOINT_STATE),
+)
+
+PLANT = (
+    _PROBLEM,
+    Parameter("seed", "whole", 0, "Seed of the random draws.", limits=(0, 1e15)),
+    Parameter("steps", "whole", 0, "Steps until the plant ends. 0 means never.", limits=(0, 1e15)),
+    Parameter("uncertainty", "text", "uniform", "What each step draws.", choices=UNCERTAINTIES),
+    Parameter("lockstep", "flag", False, "Step on each command, not on a timer."),
+    Parameter(
+        "listeners",
+        "whole",
+        1,
+        "Subscribers of `state` to wait for, the controller included.",
+        limits=(1, 100),
+    ),
+)
+
+
+def checked(table: tuple[Parameter, ...], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter of `table`, from `given` or by default."""
+    return {parameter.name: parameter.check(given.get(parameter.name)) for parameter in table}
+
+
+def unknown_names(table: tuple[Parameter, ...], given: Mapping[str, Any]) -> list[str]:
+    """A remark on each name in `given` that neither `table` nor ROS knows."""
+    known = [parameter.name for parameter in table]
+    return [
+        f"{name}: unknown parameter, ignored; {suggestion(name, known)}"
+        for name in given
+        if name not in known and name.split(".")[0] not in _OF_ROS
+    ]

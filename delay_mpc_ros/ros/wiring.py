@@ -1,0 +1,54 @@
+"""From the controller's parameters to its working parts. The node and replay share this."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array, vector
+from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.control.ticker import Ticker
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.ros.fields import Layout, Schema, full_type_name, layout
+
+
+def problem_of(values: Mapping[str, Any]) -> Problem:
+    if not values["problem_file"]:
+        raise InputError("problem_file: this parameter is required: a path, or an example's name")
+    return load_problem(values["problem_file"])
+
+
+def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
+    names = problem.states if topic in ("state", "reference") else problem.inputs
+    type_name = full_type_name(values[f"{topic}.type"])
+    return layout(f"{topic}.fields", schema, type_name, values[f"{topic}.fields"], names)
+
+
+def make_ticker(
+    values: Mapping[str, Any],
+    problem: Problem,
+    deadline: float | None,
+    warn: Callable[[str], Any],
+    as_sent: Callable[[Array], Array] | None = None,
+) -> Ticker:
+    asked = vector("safe_input", values["safe_input"] or np.zeros(problem.n_u), problem.n_u)
+    safe_input = problem.U.project(asked)
+    if values["safe_input"] and not problem.U.contains(asked):
+        warn(
+            f"safe_input: {asked.tolist()} is outside the input limits; using {safe_input.tolist()}"
+        )
+    timeout = values["state_timeout"] or 3 * problem.dt
+    if timeout <= problem.dt:
+        raise InputError(
+            f"state_timeout: expected more than dt ({problem.dt:g} s), got {timeout:g}"
+        )
+    return Ticker(
+        Controller(problem, deadline),
+        safe_input=safe_input,
+        state_timeout=timeout,
+        initial_history=values["history"] == "initial",
+        on_timer=values["trigger"] == "timer",
+        as_sent=as_sent,
+    )

@@ -1,0 +1,82 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from delay_mpc_ros.resources import example_names, share_path
+
+
+@pytest.fixture
+def variant(tmp_path):
+    def write(old, new):
+        path = tmp_path / "variant.yaml"
+        path.write_text(share_path("config", "truck_trailer.yaml").read_text().replace(old, new))
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_every_example_is_valid_and_feasible(cli, name):
+    status, output, _ = cli("check", name)
+    assert status == 0 and f"{name} is valid" in output
+    assert cli("solve", name)[0] == 0
+
+
+def test_solve_prints_one_json_object(cli):
+    status, output, _ = cli("solve", "truck_trailer", "--json")
+    result = json.loads(output)
+    assert status == 0 and result["feasible"]
+    assert result["cost"] == pytest.approx(31098.1335, rel=1e-4)
+    assert result["u"] == pytest.approx([-2.75469], abs=5e-3)
+
+
+def test_an_infeasible_problem_exits_with_one(cli, variant):
+    status, output, _ = cli("solve", variant("horizon: 6", "horizon: 10"), "--json")
+    result = json.loads(output)
+    assert (status, result["feasible"], result["u"], result["cost"]) == (1, False, None, None)
+
+
+@pytest.mark.parametrize("command", ["check", "solve", "simulate", "demo"])
+def test_a_bad_file_exits_with_two_and_names_the_key(cli, variant, command):
+    status, output, errors = cli(command, variant("horizon:", "horizont:"))
+    assert (status, output) == (2, "")
+    assert "variant.yaml, line" in errors and "horizont" in errors and "'horizon'" in errors
+
+
+@pytest.mark.parametrize("option", ["--steps=0", "--seed=-1", "--deadline=nan", "--uncertainty=x"])
+def test_a_bad_option_exits_with_two(cli, option):
+    status, _, errors = cli("simulate", "truck_trailer", option)
+    assert status == 2 and option.split("=")[0] in errors
+
+
+def test_simulate_counts_violations_and_exits_with_one(cli, variant):
+    status, output, _ = cli("simulate", variant(", -5]", ", -14]"), "--steps=20", "--json")
+    result = json.loads(output)
+    outside = sum(abs(state[2]) > 15 for state in result["states"])
+    assert status == 1 and result["state_violations"] == outside > 0
+    assert result["statuses"]["recovery"] and result["input_violations"] == 0
+
+
+def without_rclpy(call):
+    code = f"import sys; sys.modules['rclpy'] = None; {call}"
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+
+
+def test_the_command_line_needs_no_ros():
+    call = "from delay_mpc_ros.cli.main import main; sys.exit(main(['simulate', 'truck_trailer']))"
+    result = without_rclpy(call)
+    assert result.returncode == 0 and "150" in result.stdout
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "from delay_mpc_ros.ros.main import controller; sys.exit(controller())",
+        "from delay_mpc_ros.cli.main import main; sys.exit(main(['demo']))",
+    ],
+)
+def test_a_node_without_ros_says_what_to_install(call):
+    result = without_rclpy(call)
+    assert result.returncode == 2 and ".[ros]" in result.stderr and "Traceback" not in result.stderr
