@@ -1,0 +1,42 @@
+import re
+from pathlib import Path
+
+import pytest
+from parameter_table import table
+
+import delay_mpc_ros
+from delay_mpc_ros.ros.parameters import CONTROLLER, PLANT
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+
+
+@pytest.mark.parametrize("parameters", [CONTROLLER, PLANT])
+def test_the_parameter_tables_match_the_declarations(parameters):
+    assert table(parameters) in (ROOT / "docs" / "nodes.md").read_text(), table(parameters)
+
+
+def test_the_python_page_runs_and_names_every_export():
+    for code in blocks("python.md", "python"):
+        exec(code, {})
+    text = (ROOT / "docs" / "python.md").read_text()
+    assert all(name in text and getattr(delay_mpc_ros, name) for name in delay_mpc_ros.__all__)
+
+
+def test_the_sample_problem_file_is_feasible(cli, tmp_path):
+    (tmp_path / "cart.yaml").write_text(blocks("problem-file.md", "yaml")[0])
+    assert cli("solve", tmp_path / "cart.yaml")[0] == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
