@@ -58,7 +58,7 @@ setup(
         "matplotlib>=3.6",
         "mcap>=1.2",
         "numpy>=1.24",
-        "osqp>=1",
+        "osqp>=1.1",  # 1.0 refuses the setting check_dualgap
         "piqp>=0.6",
         "pyyaml>=5.4",
         "rosbags>=0.11",
