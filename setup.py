@@ -59,7 +59,6 @@ setup(
         "mcap>=1.2",
         "numpy>=1.24",
         "osqp>=1.1",  # 1.0 refuses the setting check_dualgap
-        "piqp>=0.6",
         "pyyaml>=5.4",
         "rosbags>=0.11",
         "scipy>=1.11",
@@ -80,6 +79,7 @@ setup(
             "ros-kilted-visualization-msgs",
         ],
         "test": ["hypothesis>=6.90", "psutil>=5.9", "pytest>=7.4"],
+        "bench": ["piqp>=0.6", "psutil>=5.9"],
         "dev": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
     },
     zip_safe=False,

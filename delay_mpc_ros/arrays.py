@@ -1,5 +1,7 @@
 """Turn what a caller passes into checked arrays."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -30,9 +32,10 @@ def _numbers(name: str, value: ArrayLike) -> Array:
 
 def vector(name: str, value: ArrayLike, size: int) -> Array:
     """A finite copy of `value` with `size` entries. A row or a column serves."""
+    ready = type(value) is np.ndarray and value.shape == (size,) and value.dtype == float
+    if ready and magnitude(value) < math.inf:  # type: ignore[arg-type]
+        return np.array(value)
     array = _numbers(name, value)
-    if array.shape == (size,):
-        return array
     if array.size != size or (array.ndim > 1 and max(array.shape) != size):
         raise InputError(f"{name}: expected {size} numbers, got shape {array.shape}")
     return array.reshape(size)
@@ -50,3 +53,21 @@ def samples(name: str, value: ArrayLike | None, count: int, size: int) -> Array:
     raise InputError(
         f"{name}: expected {count} samples of {size} numbers, oldest first, got shape {array.shape}"
     )
+
+
+# On short vectors these are several times faster than NumPy's reductions.
+
+
+def least(values: Array) -> float:
+    """The smallest entry: NaN if there is one, infinity if there are no entries."""
+    return values.item(values.argmin()) if len(values) else math.inf
+
+
+def magnitude(values: Array) -> float:
+    """The largest absolute value; NaN if there is one."""
+    sizes = abs(values)
+    return sizes.item(sizes.argmax()) if len(sizes) else 0.0
+
+
+def equal(first: Array, second: Array) -> bool:
+    return bool(first.tolist() == second.tolist())

@@ -34,7 +34,11 @@ def run(arguments: argparse.Namespace) -> int:
         name: getattr(arguments, name) for name in ("seed", "steps", "uncertainty", "lockstep")
     }
     summary = Summary(problem, keep_trajectory=arguments.json)
-    controller = {"deadline": arguments.deadline or 0.0}
+    controller = {
+        "deadline": arguments.deadline or 0.0,
+        "solver": arguments.solver,
+        "exact": arguments.exact,
+    }
     with (
         Demo(arguments.namespace, shared | controller, shared | plant) as demo,
         output.progress(arguments.steps) as bar,

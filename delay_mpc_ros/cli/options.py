@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Callable
 
+from delay_mpc_ros.control.ladder import SOLVERS
 from delay_mpc_ros.resources import example_names
 from delay_mpc_ros.sim.plant import UNCERTAINTIES
 
@@ -41,8 +42,16 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", metavar="PROBLEM", help=problem_help())
 
 
+def add_solver(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--solver", choices=SOLVERS, default="osqp", help="of the small QP; default: osqp"
+    )
+    parser.add_argument("--exact", action="store_true", help="solve the full QP on every tick")
+
+
 def add_run(parser: argparse.ArgumentParser, deadline_default: str) -> None:
     """The arguments of one closed-loop run."""
+    add_solver(parser)
     parser.add_argument("--steps", type=whole(1), default=150, help="default: 150")
     parser.add_argument("--seed", type=whole(0), default=0, help="of the plant's draws; default: 0")
     parser.add_argument(

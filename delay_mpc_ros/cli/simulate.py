@@ -17,7 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem = load_problem(arguments.problem)
-    controller = Controller(problem, arguments.deadline)
+    controller = Controller(
+        problem, arguments.deadline, solver=arguments.solver, exact=arguments.exact
+    )
     plant = Plant(problem, arguments.seed, arguments.uncertainty)
     summary = Summary(problem, keep_trajectory=arguments.json)
     with output.progress(arguments.steps) as bar:

@@ -11,6 +11,10 @@ class Budget:
         self.end = end
         self.limited = False
 
+    @property
+    def unlimited(self) -> bool:
+        return self.end == math.inf
+
     def left(self) -> float:
         return self.end - perf_counter() if self.end < math.inf else math.inf
 

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from delay_mpc_ros.arrays import Array, samples, vector
+from delay_mpc_ros.arrays import Array, equal, magnitude, samples, vector
 from delay_mpc_ros.control.budget import Budget
 from delay_mpc_ros.control.history import History
+from delay_mpc_ros.control.ladder import SOLVERS, Ladder
 from delay_mpc_ros.control.model_check import ModelCheck
 from delay_mpc_ros.control.planner import ExactPlanner
+from delay_mpc_ros.control.quiet import Quiet
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.stored import StoredPlan
 from delay_mpc_ros.errors import InputError
@@ -23,7 +25,7 @@ from delay_mpc_ros.sls.recovery import Recovery
 
 # Parts of the deadline by which the search for a plan, and then recovery, must end. The rest is
 # for the fallback, for publishing, and for the operating system.
-_PLANNING_SHARE, _RECOVERY_SHARE = 0.55, 0.75
+_PLANNING_SHARE, _RECOVERY_SHARE = 0.45, 0.7
 
 
 class _Answer(NamedTuple):
@@ -37,26 +39,36 @@ class Controller:
     """Keeps the past, and answers each state with the first of these that exists:
 
     a fresh certified plan; the stored plan's feedback law; recovery; the fallback. Without a
-    `deadline`, in seconds, the same calls give the same inputs bit for bit. It is not thread-safe.
+    `deadline`, in seconds, the same calls give the same inputs bit for bit. `solver` is that of
+    the ladder's small QP; with `exact`, every tick solves the full QP. It is not thread-safe.
     """
 
-    def __init__(self, problem: Problem, deadline: float | None = None):
+    def __init__(
+        self,
+        problem: Problem,
+        deadline: float | None = None,
+        *,
+        solver: str = "osqp",
+        exact: bool = False,
+    ):
         if not isinstance(problem, Problem):
             raise InputError(f"problem: expected a Problem, got {problem!r:.60}; see load_problem")
         if deadline is not None and not (isinstance(deadline, int | float) and deadline > 0):
             raise InputError(
                 f"deadline: expected seconds above zero, or None; got {deadline!r:.60}"
             )
+        if solver not in SOLVERS:
+            raise InputError(f"solver: expected one of {', '.join(SOLVERS)}; got {solver!r:.60}")
         self.problem = problem
         self._deadline = math.inf if deadline is None else float(deadline)
         self._system = system = problem._system
         self._history = History(system)
         self._model = ModelCheck(system)
         self._stored: StoredPlan | None = None
-        self._form = form = Formulation(Horizon(problem))
-        with np.errstate(all="ignore"):
-            self._planner = ExactPlanner(form, system.history(*problem.initial_history()))
-            self._recovery = Recovery(form, form.open_loop_policy)
+        with Quiet():
+            self._form = form = Formulation(Horizon(problem))
+            self._planner = ExactPlanner(form) if exact else Ladder(form, solver)
+            self._recovery = Recovery(form)
         self.reset()
 
     @property
@@ -88,7 +100,7 @@ class Controller:
         state = vector("x", x, self._system.n_x)
         if applied is not None:
             self.correct_input(applied)
-        with np.errstate(all="ignore"):
+        with Quiet():
             return self._tick(state, started, elapsed)
 
     def observe(self, x: ArrayLike | None) -> None:
@@ -105,11 +117,11 @@ class Controller:
         started = perf_counter()
         state = self._predicted()
         self._stored = None
-        with np.errstate(all="ignore"):
+        with Quiet():
             return state, self._tick(state, started, elapsed, assumed=True)
 
     def _predicted(self) -> Array:
-        with np.errstate(all="ignore"):
+        with Quiet():
             return np.nan_to_num(self._history.predict()).clip(-LARGEST_NUMBER, LARGEST_NUMBER)
 
     def _doubt_input(self) -> None:
@@ -131,7 +143,7 @@ class Controller:
         value = vector("applied", applied, self._system.n_u)
         if not self._history.holds(age):
             return
-        differs = not (value == self._history.input(age)).all()
+        differs = not equal(value, self._history.input(age))
         if differs and self._stored and age <= self._stored.age + self._system.n_b:
             self._stored = None
         self._history.set_input(value, age)
@@ -140,7 +152,7 @@ class Controller:
         history = self._history
         history.push(state, assumed)
         last_step = history.last_step()
-        violated = last_step is not None and self._model.violated(self._model.measure(last_step)[1])
+        violated = last_step is not None and self._model.violated(last_step)
         if violated:
             self._stored = None
         elif self._stored:
@@ -149,7 +161,7 @@ class Controller:
         budget = Budget(started - elapsed + _PLANNING_SHARE * self._deadline)
         answer = self._answer(history.vector(), complete and not violated, budget)
         u = self.problem.U.project(answer.u)
-        if self._stored and not (u == answer.u).all():
+        if self._stored and not equal(u, answer.u):
             self._stored = self._stored if self._stored.safe_steps == 0 else None
         history.set_input(u)
         stored = self._stored
@@ -174,18 +186,18 @@ class Controller:
         """Decide the input, and leave the plan that it follows in `_stored`."""
         form = self._form
         first = form.horizon.v[0]
-        sane = np.abs(history).max() <= LARGEST_NUMBER
-        if sane and form.admits(history) and (fresh := self._planner.plan(history, budget)):
-            horizon, y = fresh.tube.policy.horizon, fresh.tube.y
-            self._stored = StoredPlan(fresh.tube, horizon.safe_steps if trusted else 0)
+        sane = magnitude(history) <= LARGEST_NUMBER
+        if sane and (fresh := self._planner.plan(history, budget)):
+            steps = fresh.tube.policy.horizon.safe_steps
+            self._stored = StoredPlan(fresh.tube, steps if trusted else 0)
             status = "optimal" if fresh.optimal else "robust"
-            return _Answer(y[first], status, fresh.rung, horizon.cost(y))
+            return _Answer(fresh.tube.y.take(first), status, fresh.rung, fresh.cost)
         followed = self._stored.input() if self._stored else None
         if self._stored and followed is not None and self._stored.safe_steps > 0:
             return _Answer(followed, "stored", "stored")
         start = form.certificate.nominal(form.unconstrained(history))
         budget.end += (_RECOVERY_SHARE - _PLANNING_SHARE) * self._deadline
-        if sane and budget.allows(0.0):
+        if sane and budget.allows(self._recovery.least_seconds):
             softened, cut = self._recovery.solve(start, budget.left())
             budget.limited |= cut
             if softened is not None:

@@ -13,12 +13,14 @@ class Fresh(NamedTuple):
     tube: Tube
     rung: str
     optimal: bool
+    cost: float
 
 
 class ExactPlanner:
     """Warm OSQP first; the interior-point solver finishes what it leaves."""
 
-    def __init__(self, form: Formulation, history: Array):
+    def __init__(self, form: Formulation):
+        history = form.horizon.system.history(*form.horizon.problem.initial_history())
         self._solver = ExactSolver(form)
         self._solver.solve(history)  # sets the solver up, and times it
         self._solver.solve_warm(history)
@@ -29,11 +31,17 @@ class ExactPlanner:
     def plan(self, history: Array, budget: Budget) -> Fresh | None:
         solver = self._solver
         outcome = Outcome()
+        if not solver.form.admits(history):
+            return None
         if budget.allows(4 * solver.iteration_seconds):
             outcome = solver.solve_warm(history, budget.left() / 4)
             budget.limited |= outcome.timed_out
-        if not (outcome.optimal or outcome.proof) and budget.allows(12 * solver.iteration_seconds):
+        if not (outcome.optimal or outcome.proof) and budget.allows(solver.expected_seconds):
             finished = solver.solve(history, budget.left())
             budget.limited |= finished.timed_out
             outcome = finished if finished.tube else outcome
-        return Fresh(outcome.tube, "exact", outcome.optimal) if outcome.tube else None
+        if outcome.tube is None:
+            return None
+        return Fresh(
+            outcome.tube, "exact", outcome.optimal, solver.form.horizon.cost(outcome.tube.y)
+        )

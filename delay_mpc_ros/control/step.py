@@ -7,7 +7,7 @@ from delay_mpc_ros.sls.certificate import Tube
 from delay_mpc_ros.sls.plan import Plan
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Step:
     """An input, and what is known about it. docs/guarantee.md explains each status."""
 
@@ -16,7 +16,7 @@ class Step:
     status: str
     """optimal, robust, stored, recovery or fallback."""
     rung: str
-    """What computed u: unconstrained, policy, exact, stored, recovery or fallback."""
+    """What computed u: unconstrained, held, policy, exact, stored, recovery or fallback."""
     safe_steps: float = 0
     """How many coming states are proved to lie in X: a whole number, or infinity."""
     cost: float | None = None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.grid import EARLY, Grid
 from delay_mpc_ros.control.step import Step
@@ -53,7 +53,7 @@ class Ticker:
         """`as_sent` rounds an input as the command's message will."""
         self.controller = controller
         self.period = max(round(controller.problem.dt * SECOND), 1)
-        self.active = False
+        self.active = self._stopped = False
         self.counts: Counter[str] = Counter()
         self._as_sent = as_sent
         self._safe_input = safe_input if as_sent is None else as_sent(safe_input)
@@ -95,13 +95,14 @@ class Ticker:
         return min(self._heard + self._timeout, self._due or self._heard + self._timeout)
 
     def stop(self, now: int) -> Tick | None:
-        """Stop commanding. The result is the safe input, if a command is in force."""
+        """Stop commanding. The result is the safe input, if a command is in force.
+
+        This alone may be called while another thread is in a tick.
+        """
         was_active, self.active = self.active, False
         if not was_active or self._heard is None:
             return None
-        if self._grid is not None and self._index >= self._first:
-            self.controller.correct_input(self._safe_input)
-            self.controller._doubt_input()
+        self._stopped = True
         return Tick(max(self._index, 0), now, None, self._safe_input, None)
 
     def on_state(self, x: Array, stamp: int, now: int, elapsed: float = 0.0) -> Tick | None:
@@ -216,6 +217,10 @@ class Ticker:
     ) -> Tick | None:
         """Fill the buffer up to `slot`, and answer that one."""
         controller = self.controller
+        if self._stopped and self._reported < self._index >= self._first:
+            controller.correct_input(self._safe_input)
+            controller._doubt_input()
+        self._stopped = False
         if self._reported < self._index <= self._overruled + 2:
             controller._doubt_input()  # the last commands were overruled, and of this one no word
         while self._index < slot - 1:
@@ -252,6 +257,6 @@ class Ticker:
         self.controller.correct_input(u, self._index - slot)
         self._reported = max(self._reported, slot)
         command = self._commands.get(slot)
-        if command is not None and not (u == command).all():
+        if command is not None and not equal(u, command):
             self._overruled = max(self._overruled, slot)
             self.counts["overruled commands"] += 1

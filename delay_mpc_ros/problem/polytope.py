@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
-from delay_mpc_ros.arrays import Array, frozen
+from delay_mpc_ros.arrays import Array, frozen, least, magnitude
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import values
 
@@ -67,7 +67,7 @@ class Polytope:
 
     def contains(self, point: ArrayLike) -> bool:
         """Whether the point is inside, with no tolerance."""
-        return bool((self.F @ np.asarray(point) <= self.b).all())
+        return least(self.b - self.F.dot(point)) >= 0
 
     def excess(self, points: ArrayLike) -> Array:
         """How far each point lies beyond its worst facet; negative inside."""
@@ -77,7 +77,7 @@ class Polytope:
     def project(self, point: ArrayLike) -> Array:
         """The nearest point of the set. The result is finite and inside, whatever is passed."""
         y = np.array(point, dtype=float)
-        if not np.abs(y).max() <= values.LARGEST_NUMBER:
+        if not magnitude(y) <= values.LARGEST_NUMBER:
             y = np.nan_to_num(y).clip(-values.LARGEST_NUMBER, values.LARGEST_NUMBER)
         if self.contains(y):
             return y

@@ -1,16 +1,14 @@
-"""The node delay_mpc_controller: lifecycle, services, and the loop that serves them."""
+"""The node delay_mpc_controller: its lifecycle and services."""
 
-import gc
 from typing import Any
 
-from rclpy.duration import Duration
 from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from delay_mpc_ros.control.health import ERROR, WARN
 from delay_mpc_ros.errors import DelayMpcError, InputError
-from delay_mpc_ros.ros import declaration, qos
+from delay_mpc_ros.ros import declaration
 from delay_mpc_ros.ros.diagnostics import Diagnostics
 from delay_mpc_ros.ros.link import Link
 from delay_mpc_ros.ros.parameters import CONTROLLER
@@ -38,51 +36,33 @@ class ControllerNode(LifecycleNode):
             self.trigger_activate()
 
     def serve(self, executor: Executor) -> None:
-        """Wait for one event, and act on the time that has passed.
-
-        There is no ROS timer: one on a simulated clock would fire in bursts after a jump.
-        """
-        link, diagnostics = self._link, self._diagnostics
-        waits = [link.seconds_left(), link.seconds_until_late()] if link else []
-        executor.spin_once(max(min([diagnostics.seconds_left(), *waits]), 0.0))
-        if link is not None and link is self._link and link.seconds_left() <= 0:
-            # States may be waiting, if this process was held up. They are not a time-out.
-            for _ in range(qos.DEPTH):
-                received = link.received
-                executor.spin_once(0.0)
-                executor.spin_once(0.0)
-                if link.received == received:
-                    break
-        link = self._link
-        if link is not None:
-            link.poll()
-        reasons = (
-            link.health()
-            if link
-            else [(ERROR, self._fault) if self._fault else (WARN, "unconfigured")]
-        )
-        if diagnostics.wanted(reasons):
-            diagnostics.publish(
-                reasons, link.problem.name if link else "", link.figures() if link else {}
-            )
+        """Serve one request, or one message of a simulated clock. Ticks have their own thread."""
+        if self._link is None:
+            reasons = [(ERROR, self._fault) if self._fault else (WARN, "unconfigured")]
+            if self._diagnostics.wanted(reasons):
+                self._diagnostics.publish(reasons, "", {})
+        executor.spin_once(None if self._link else max(self._diagnostics.seconds_left(), 0.0))
+        if self._link is not None:
+            self._link.wake()
 
     def interrupt(self) -> None:
         """A signal has come. This runs in another thread, perhaps in the middle of a solve."""
+        self._diagnostics.silent = True
         if link := self._link:
             link.stop()
-            link.flush(Duration(seconds=0.2))
+
+    def end(self) -> None:
+        self.on_cleanup(None)
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         try:
-            self._link = link = Link(self, declaration.current(self, CONTROLLER))
+            self._link = link = Link(self, declaration.current(self, CONTROLLER), self._diagnostics)
         except Exception as error:  # rclpy would hide it
             cause = str(error) if isinstance(error, DelayMpcError) else repr(error)
             self._fault = f"configure failed: {cause}"
             self.get_logger().error(self._fault)
             return FAILURE
         self._fault = ""
-        gc.collect()
-        gc.freeze()  # later collections pass over all that exists now
         p = link.problem
         self.get_logger().info(
             f"configured {p.name}: {p.n_x} states, {p.n_u} inputs, delays {p.n_a} and {p.n_b}, "
@@ -101,11 +81,10 @@ class ControllerNode(LifecycleNode):
         return SUCCESS
 
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
-        self.interrupt()
-        link, self._link = self._link, None
-        if link is not None:
+        if link := self._link:
+            link.stop()
+            self._link = None
             link.close()
-        gc.unfreeze()
         return SUCCESS
 
     on_shutdown = on_error = on_cleanup
@@ -114,5 +93,5 @@ class ControllerNode(LifecycleNode):
         response.success = self._link is not None
         response.message = "the buffer is empty" if response.success else "not configured"
         if self._link is not None:
-            self._link.ticker.reset()
+            self._link.reset()
         return response

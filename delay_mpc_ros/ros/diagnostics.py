@@ -23,13 +23,14 @@ class Diagnostics:
         self._name = node.get_fully_qualified_name()
         self._reasons: list[tuple[int, str]] = []
         self._due = 0.0
+        self.silent = False
         self._logged: dict[str, float] = {}
 
     def seconds_left(self) -> float:
-        return self._due - time.monotonic()
+        return _PERIOD if self.silent else self._due - time.monotonic()
 
     def wanted(self, reasons: list[tuple[int, str]]) -> bool:
-        return reasons != self._reasons or self.seconds_left() <= 0
+        return not self.silent and (reasons != self._reasons or self.seconds_left() <= 0)
 
     def publish(
         self, reasons: list[tuple[int, str]], hardware: str, values: Mapping[str, object]

@@ -1,173 +1,172 @@
-"""The configured controller: its topics, joined to a `Ticker`. It only translates."""
+"""The configured controller: a thread that joins its topics to a `Ticker`. It only translates."""
 
-import array
+import gc
+import math
 import threading
 import time
+import traceback
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from rclpy.node import Node
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.health import LATE, WARN, health
-from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.control.ticker import SECOND, Tick
+from delay_mpc_ros.control.ticker import SECOND
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.msg import ControllerStatus, Prediction
-from delay_mpc_ros.ros import adapters, installed_types, qos, reports, wiring
+from delay_mpc_ros.ros import adapters, installed_types, wiring
+from delay_mpc_ros.ros.diagnostics import Diagnostics
 from delay_mpc_ros.ros.fields import full_type_name
+from delay_mpc_ros.ros.intake import Intake
+from delay_mpc_ros.ros.outlet import Outlet
 
+_INPUTS = ("applied_input", "state")
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
+_GARBAGE = 2000  # new objects after which garbage is collected, between ticks
 
 
 class Link:
-    """Made by `configure`, and closed by `cleanup`."""
+    """Made by `configure`, and closed by `cleanup`. Its public methods may be called by any thread.
 
-    def __init__(self, node: Node, values: Mapping[str, Any]):
-        self._node = node
-        self._clock = node.get_clock()
+    There is no ROS timer: one on a simulated clock would fire in bursts after a jump.
+    """
+
+    def __init__(self, node: Node, values: Mapping[str, Any], diagnostics: Diagnostics):
+        self._node, self._clock, self._diagnostics = node, node.get_clock(), diagnostics
         self.problem = problem = wiring.problem_of(values)
-        inputs: dict[str, Any] = {"applied_input": self._on_applied, "state": self._on_state}
         kinds = {
             topic: installed_types.message_class(
                 full_type_name(values[f"{topic}.type"]), f"{topic}.type"
             )
-            for topic in (*inputs, "command")
+            for topic in (*_INPUTS, "command")
         }
         self._layouts = {
             topic: wiring.topic_layout(topic, values, problem, installed_types.schema)
             for topic in kinds
         }
-        self._writer = adapters.Writer(
+        writer = adapters.Writer(
             "command.fields",
             self._layouts["command"],
             installed_types.make,
             values["command.frame_id"],
         )
-        self._deadline = values["deadline"] or problem.dt / 2
-        self.ticker = wiring.make_ticker(
-            values,
-            problem,
-            self._deadline,
-            node.get_logger().warning,
-            self._writer.rounding(problem.U),
+        deadline = values["deadline"] or problem.dt / 2
+        self._ticker = wiring.make_ticker(
+            values, problem, deadline, node.get_logger().warning, writer.rounding(problem.U)
         )
-        self.received = 0
-        self._step: Step | None = None
-        self._latency = 0.0
-        self._rejection, self._rejected_at = "", -_REJECTION_SHOWN
-        self._sending = threading.Lock()  # a signal's thread may send the safe input
-        self._status, self._prediction = ControllerStatus(), Prediction()
-        self._command_out = qos.publisher(node, kinds["command"], "command")
-        self._status_out = qos.publisher(node, ControllerStatus, "~/status")
-        self._prediction_out = qos.publisher(node, Prediction, "~/prediction")
-        # The executor serves subscriptions in this order, so an input precedes the next state.
-        self._subscriptions = [
-            qos.subscription(node, kinds[topic], topic, callback)
-            for topic, callback in inputs.items()
-        ]
+        self._rejection, self._rejected_at = "", -math.inf
+        self._outlet = Outlet(node, kinds.pop("command"), writer, self._ticker, deadline)
+        self._intake = Intake(node, kinds)
+        self._ticking = threading.Lock()
+        self._closed = False
+        gc.collect()
+        gc.freeze()  # later collections pass over all that exists now
+        gc.disable()
+        self._thread = threading.Thread(target=self._run, name="control", daemon=True)
+        self._thread.start()
 
     def close(self) -> None:
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
-        for publisher in (self._command_out, self._status_out, self._prediction_out):
-            self._node.destroy_publisher(publisher)
+        self._closed = True
+        self.wake()
+        self._thread.join()
+        self._intake.close()
+        self._outlet.close()
+        gc.unfreeze()
+        gc.enable()
 
-    def now(self) -> int:
-        return int(self._clock.now().nanoseconds)
+    def wake(self) -> None:
+        """The clock may have moved, or the lifecycle."""
+        self._intake.wake()
 
     def start(self) -> None:
-        self._step = None
-        self.ticker.active = True
+        with self._ticking:
+            self._outlet.step = None
+            self._ticker.active = True
 
     def stop(self) -> None:
-        """Send the safe input once, and nothing after it. Any thread may call this."""
-        with self._sending:
-            tick = self.ticker.stop(self.now())
-            if tick is not None:
-                self._command_out.publish(self._writer.write(tick.u, tick.stamp))
-                self._report(tick, 0.0)
+        """Send the safe input once, and nothing after it.
 
-    def flush(self, timeout: Any) -> None:
-        """Wait until the subscribers have the last command."""
-        self._command_out.wait_for_all_acked(timeout)
+        This does not wait for a running solve.
+        """
+        self._outlet.send_last(self._now())
 
-    def seconds_left(self) -> float:
-        """On the node's clock, until `poll` has something to do."""
-        event = self.ticker.next_event()
-        return float("inf") if event is None else (event - self.now()) / SECOND
+    def reset(self) -> None:
+        with self._ticking:
+            self._ticker.reset()
 
-    def seconds_until_late(self) -> float:
-        periods = LATE - self.ticker.silence(self.now())
-        return periods * self.problem.dt if periods > 0 else float("inf")
+    def _now(self) -> int:
+        return int(self._clock.now().nanoseconds)
 
-    def poll(self) -> None:
+    def _run(self) -> None:
+        while not self._closed:
+            try:
+                self._intake.wait(self._seconds_left())
+                with self._ticking:
+                    self._serve()
+                    self._diagnose()
+            except Exception:  # a running node outlives any message
+                self._reject("unreadable", traceback.format_exc(limit=0).strip())
+            counts = gc.get_count()
+            if counts[0] > _GARBAGE:
+                gc.collect(2 if counts[1] > 20 else 0)
+
+    def _seconds_left(self) -> float:
+        now, event = self._now(), self._ticker.next_event()
+        until_late = (LATE - self._ticker.silence(now)) * self.problem.dt
+        return min(
+            self._diagnostics.seconds_left(),
+            math.inf if event is None else (event - now) / SECOND,
+            until_late if until_late > 0 else math.inf,
+        )
+
+    def _serve(self) -> None:
+        """Queued states come before the clock, since they show that there was no time-out."""
+        ticker = self._ticker
+        for message, times in self._intake.take("state"):
+            # The deadline counts from when DDS received the message, not from when its turn came.
+            received = times["received_timestamp"]
+            waited = max(time.time_ns() - received, 0) / SECOND if received else 0.0
+            arrival = time.perf_counter() - waited
+            self._take_others()
+            if sample := self._read("state", message):
+                tick = ticker.on_state(*sample, self._now(), time.perf_counter() - arrival)
+                self._outlet.send(tick, arrival)
+                self._diagnose()
+        self._take_others()
         arrival = time.perf_counter()
-        self._send(self.ticker.poll(self.now()), arrival)
+        self._outlet.send(ticker.poll(self._now()), arrival)
 
-    def health(self) -> list[tuple[int, str]]:
-        reasons = health(self.ticker, self._step, self._latency > self._deadline, self.now())
-        if time.monotonic() - self._rejected_at < _REJECTION_SHOWN:
-            reasons = [reason for reason in reasons if reason[0] >= WARN]
-            reasons.append((WARN, self._rejection))
-        return reasons
-
-    def figures(self) -> dict[str, object]:
-        step = self._step
-        return {
-            "status": step.status if step else "none",
-            "safe steps": step.safe_steps if step and not self.ticker.timed_out else 0,
-            "latency": f"{self._latency:.6f}",
-            "deadline": f"{self._deadline:.6f}",
-            **+self.ticker.counts,
-            **({"last rejection": self._rejection} if self._rejection else {}),
-        }
+    def _take_others(self) -> None:
+        for message, _ in self._intake.take("applied_input"):
+            if sample := self._read("applied_input", message):
+                self._ticker.on_applied(*sample, self._now())
 
     def _read(self, topic: str, message: Any) -> tuple[Array, int] | None:
-        self.received += 1
         try:
             return adapters.read(self._layouts[topic], message)
         except InputError as error:
-            self.ticker.counts[f"rejected {topic} messages"] += 1
-            self._rejection, self._rejected_at = f"rejected {topic}: {error}", time.monotonic()
+            self._reject(topic, str(error))
             return None
 
-    def _on_state(self, message: Any, info: Mapping[str, Any]) -> None:
-        # The deadline counts from when DDS received the message, not from when its turn came.
-        received = info["received_timestamp"]
-        waited = max(time.time_ns() - received, 0) / SECOND if received else 0.0
-        arrival = time.perf_counter() - waited
-        if sample := self._read("state", message):
-            elapsed = time.perf_counter() - arrival
-            self._send(self.ticker.on_state(*sample, self.now(), elapsed), arrival)
+    def _reject(self, topic: str, cause: str) -> None:
+        self._ticker.counts[f"rejected {topic} messages"] += 1
+        self._rejection, self._rejected_at = f"rejected {topic}: {cause}", time.monotonic()
 
-    def _on_applied(self, message: Any) -> None:
-        if sample := self._read("applied_input", message):
-            self.ticker.on_applied(*sample, self.now())
-
-    def _send(self, tick: Tick | None, arrival: float) -> None:
-        with self._sending:
-            if tick is not None and self.ticker.active:
-                self._command_out.publish(self._writer.write(tick.u, tick.stamp))
-                self._report(tick, time.perf_counter() - arrival)
-
-    def _report(self, tick: Tick, latency: float) -> None:
-        self._step, self._latency = tick.step, latency
-        counts = self.ticker.counts
-        counts["commands"] += 1
-        counts["deadline misses"] += latency > self._deadline
-        fields = reports.status_fields(tick, latency, self._deadline)
-        self._status_out.publish(_filled(self._status, fields, tick.stamp))
-        if self._prediction_out.get_subscription_count():
-            planned = reports.prediction_fields(tick, self.problem)
-            if planned is not None:
-                self._prediction_out.publish(_filled(self._prediction, planned, tick.stamp))
-
-
-def _filled(message: Any, fields: Mapping[str, Any], stamp: int) -> Any:
-    adapters.set_stamp(message.header.stamp, stamp)
-    for name, value in fields.items():
-        is_array = isinstance(value, np.ndarray)
-        setattr(message, name, array.array("d", value.tobytes()) if is_array else value)
-    return message
+    def _diagnose(self) -> None:
+        ticker, outlet, step = self._ticker, self._outlet, self._outlet.step
+        reasons = health(ticker, step, outlet.latency > outlet.deadline, self._now())
+        if time.monotonic() - self._rejected_at < _REJECTION_SHOWN:
+            reasons = [
+                *(reason for reason in reasons if reason[0] >= WARN),
+                (WARN, self._rejection),
+            ]
+        if self._diagnostics.wanted(reasons):
+            figures = {
+                "status": step.status if step else "none",
+                "safe steps": step.safe_steps if step else 0,
+                "latency": f"{outlet.latency:.6f}",
+                "deadline": f"{outlet.deadline:.6f}",
+                **+ticker.counts,
+                **({"last rejection": self._rejection} if self._rejection else {}),
+            }
+            self._diagnostics.publish(reasons, self.problem.name, figures)

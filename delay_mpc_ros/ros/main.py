@@ -88,6 +88,7 @@ def _serve(kind: Any, stopper: _Stopper) -> None:
         if stopper.signalled:
             stopper.done.wait()
         stopper.node = None
+        node.end()
         node.destroy_node()
     finally:
         rclpy.try_shutdown()

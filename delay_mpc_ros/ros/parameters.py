@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from delay_mpc_ros.control.ladder import SOLVERS
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.document import suggestion
 from delay_mpc_ros.sim.plant import UNCERTAINTIES
@@ -125,6 +126,10 @@ CONTROLLER = (
         "The command without state, and the last one. It is projected on U. Empty means zero.",
     ),
     Parameter("autostart", "flag", True, "Configure and activate at start."),
+    Parameter(
+        "solver", "text", "osqp", "Solver of the small QP. `daqp` is the faster.", choices=SOLVERS
+    ),
+    Parameter("exact", "flag", False, "Solve the full QP on every tick."),
     *_topic("state", JOINT_STATE),
     *_topic("command", FLOAT_ARRAY),
     Parameter("command.frame_id", "text", "", "Frame of `command`, if it has a header."),

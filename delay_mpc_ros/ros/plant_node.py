@@ -60,6 +60,8 @@ class PlantNode(Node):
     def interrupt(self) -> None:
         """A simulated plant has nothing to make safe."""
 
+    end = interrupt
+
     def serve(self, executor: Executor) -> None:
         executor.spin_once(0.02 if self._stamp is None else _REPEAT)
         if self._stamp is None:

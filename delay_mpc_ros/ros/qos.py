@@ -24,11 +24,16 @@ def publisher(node: Node, kind: Any, topic: str, depth: int = DEPTH) -> Any:
 
 
 def subscription(
-    node: Node, kind: Any, topic: str, callback: Callable[..., None], reliable: bool = False
+    node: Node,
+    kind: Any,
+    topic: str,
+    callback: Callable[..., None],
+    reliable: bool = False,
+    group: Any = None,
 ) -> Any:
     """Best-effort by default, which accepts reliable and best-effort publishers alike."""
     reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
     profile = QoSProfile(depth=DEPTH, reliability=reliability)
     return node.create_subscription(
-        kind, topic, callback, profile, qos_overriding_options=_POLICIES
+        kind, topic, callback, profile, callback_group=group, qos_overriding_options=_POLICIES
     )

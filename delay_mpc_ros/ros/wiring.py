@@ -45,7 +45,7 @@ def make_ticker(
             f"state_timeout: expected more than dt ({problem.dt:g} s), got {timeout:g}"
         )
     return Ticker(
-        Controller(problem, deadline),
+        Controller(problem, deadline, solver=values["solver"], exact=values["exact"]),
         safe_input=safe_input,
         state_timeout=timeout,
         initial_history=values["history"] == "initial",

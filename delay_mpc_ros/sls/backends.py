@@ -14,7 +14,7 @@ import numpy as np
 import osqp
 import scipy.sparse as sparse
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, magnitude
 
 _FOREVER = 1e10  # seconds; what the solvers take for no time limit
 
@@ -26,72 +26,76 @@ class Candidate(NamedTuple):
     dual: Array | None
     cut: bool = False
     iterations: int = 0
+    converged: bool = False
 
 
 NOTHING = Candidate(None, None)
 
 
+def _time_limit(seconds: float) -> float:
+    """Rounded down a little, so that most ticks need not change the solver's setting."""
+    if seconds >= _FOREVER:
+        return _FOREVER
+    return float(2 ** (math.floor(3 * math.log2(max(seconds, 1e-9))) / 3))
+
+
 def _usable(vector: Any) -> Array | None:
     array = np.asarray(vector, dtype=float)
-    return array if np.isfinite(array).all() else None
+    return array if magnitude(array) < math.inf else None
 
 
 class Osqp:
-    """First-order and warm-started. After any fault it goes back to its state at set-up."""
+    """First-order and warm-started, for lower <= A x <= upper. A fault clears its warm start."""
 
-    def __init__(
-        self, P: Any, A: Any, equalities: int = 0, c: Array | None = None, **settings: Any
-    ):
-        self._P, self._A = sparse.csc_matrix(P), sparse.csc_matrix(A)
-        self._c = np.zeros(A.shape[1]) if c is None else c
-        self._equalities = equalities
-        self._lower = np.full(A.shape[0], -np.inf)
+    def __init__(self, P: Any, A: Any, equalities: int = 0, **settings: Any):
+        self._shape = rows, columns = A.shape
         # Rho adapts at fixed iterations, since by default it would follow the clock.
-        self._settings = {"rho": 0.1, "adaptive_rho_interval": 25, "verbose": False} | settings
-        self._set_up()
-
-    def _set_up(self) -> None:
-        upper = np.ones(len(self._lower))
-        self._lower[: self._equalities] = 1.0
+        settings = {"rho": 0.1, "adaptive_rho_interval": 25, "verbose": False} | settings
+        self._rho = settings["rho"]
+        self._equalities = equalities
+        self._lower = np.where(np.arange(rows) < equalities, 1.0, -np.inf)
         self._solver = osqp.OSQP()
-        self._solver.setup(self._P, self._c, self._A, self._lower, upper, **self._settings)
+        P, A = sparse.csc_matrix(P), sparse.csc_matrix(A)
+        self._solver.setup(P, np.zeros(columns), A, self._lower, np.ones(rows), **settings)
         self._limit = _FOREVER
-        self._used = False
 
     def reset(self) -> None:
-        if self._used:
-            self._solver.update_settings(rho=self._settings["rho"])
-            self._solver.warm_start(np.zeros(self._A.shape[1]), np.zeros(self._A.shape[0]))
-            self._used = False
+        self._solver.update_settings(rho=self._rho)
+        self._solver.warm_start(np.zeros(self._shape[1]), np.zeros(self._shape[0]))
 
-    def solve(self, b: Array, c: Array | None = None, seconds: float = math.inf) -> Candidate:
+    def solve(
+        self,
+        upper: Array,
+        lower: Array | None = None,
+        seconds: float = math.inf,
+        c: Array | None = None,
+    ) -> Candidate:
+        """Without `lower`, only the equalities have a lower bound."""
+        if lower is None:
+            lower = self._lower
+            lower[: self._equalities] = upper[: self._equalities]
         try:
-            return self._solve(b, c, min(seconds, _FOREVER))
+            found = self._solve(lower, upper, c, _time_limit(seconds))
         except Exception:  # whatever a solver raises, the tick goes on without it
-            self._used = True
-            return NOTHING
+            found = NOTHING
+        if found.x is None:
+            self.reset()  # a NaN would poison every later warm start
+        return found
 
-    def _solve(self, b: Array, c: Array | None, seconds: float) -> Candidate:
+    def _solve(self, lower: Array, upper: Array, c: Array | None, seconds: float) -> Candidate:
         if seconds != self._limit:
-            self._solver.update_settings(time_limit=max(seconds, 1e-9))
+            self._solver.update_settings(time_limit=seconds)
             self._limit = seconds
-        self._used = True
-        if self._equalities:
-            self._lower[: self._equalities] = b[: self._equalities]
-            self._solver.update(q=c, l=self._lower, u=b)
-        else:
-            self._solver.update(q=c, u=b)
+        self._solver.update(q=c, l=lower, u=upper)
         result = self._solver.solve(raise_error=False)
         status, iterations = result.info.status_val, result.info.iter
         if status == osqp.SolverStatus.OSQP_SIGINT:  # OSQP has swallowed the signal
             signal.raise_signal(signal.SIGINT)
         if status == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
             return Candidate(None, _usable(result.prim_inf_cert), False, iterations)
-        x = _usable(result.x)
-        if x is None:
-            self.reset()  # a NaN would poison every later warm start
         cut = status == osqp.SolverStatus.OSQP_TIME_LIMIT_REACHED
-        return Candidate(x, _usable(result.y), cut, iterations)
+        solved = status == osqp.SolverStatus.OSQP_SOLVED
+        return Candidate(_usable(result.x), _usable(result.y), cut, iterations, solved)
 
 
 class Clarabel:
@@ -134,25 +138,23 @@ class Daqp:
         self._A = np.ascontiguousarray(scaled * self._row[:, None])
         self._c = np.zeros(len(P)) if c is None else c * self._column
         self._cold = np.zeros(len(A), dtype=np.intc)
-        self._set_up()
-
-    def _set_up(self) -> None:
+        # It looks at the clock every 32 iterations. This is a generous estimate of that time.
+        self.least_seconds = 1e-4 + 3e-8 * A.size
         self._model = daqp.Model()
         self._model.setup(np.eye(len(self._c)), self._c, self._A, np.ones(len(self._A)))
-        self._model.settings = {"primal_tol": 1e-10, "iter_limit": 20 * len(self._c) + 100}
+        self._model.settings = {"primal_tol": 1e-8, "iter_limit": 20 * len(self._c) + 100}
         self._limit = _FOREVER
 
     def solve(self, b: Array, seconds: float = math.inf) -> Candidate:
-        seconds = min(seconds, _FOREVER)
+        seconds = _time_limit(seconds - self.least_seconds / 2)
         try:
             if seconds != self._limit:
-                self._model.settings = {"time_limit": max(seconds, 1e-9)}
+                self._model.settings = {"time_limit": seconds}
                 self._limit = seconds
             self._model.update(bupper=b * self._row, sense=self._cold)
             x, _, flag, info = self._model.solve()
             if flag < 0:
                 return Candidate(None, None, info["solve_time"] >= seconds, info["iterations"])
-            dual = info["lam"] * self._row
-            return Candidate(_usable(x * self._column), dual, False, info["iterations"])
+            return Candidate(x * self._column, info["lam"] * self._row, False, info["iterations"])
         except Exception:  # whatever a solver raises, the tick goes on without it
             return NOTHING

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.sls.horizon import Horizon
 
 ROUNDING = 1e-9  # the part of each limit's scale that is kept clear for rounding errors
@@ -38,23 +38,12 @@ class Policy:
         else:
             self.growth = np.abs(errors) + np.abs(filtered)
         self.spread: Array = np.abs(horizon.limits.rows @ N)
-        self._at_once = None
-        if len(self.growth) == 1 and horizon.problem.filter != "ball":
-            self._at_once = _solve_unit_lower(-self.growth[0], np.eye(len(channels)))
-        steps = np.split(self.growth, horizon.T, axis=1) if self._at_once is None else []
-        self._by_step = [block.reshape(-1, len(channels)).copy() for block in steps]
-
-    def widths(self, direct: Array) -> Array:
-        """The least q, given the part of each channel that does not pass through feedback."""
-        if self._at_once is not None:
-            return self._at_once @ direct[0]
-        n_x = self.horizon.system.n_x
-        q = np.zeros(direct.shape[1])
-        axis = None if self.horizon.problem.filter == "ball" else 0
-        for t, block in enumerate(self._by_step):
-            now = slice(t * n_x, (t + 1) * n_x)
-            q[now] = (direct[:, now] + (block @ q).reshape(-1, n_x)).max(axis=axis)
-        return q
+        # What `least_widths` needs: the inverse of I - W where one row serves each channel.
+        if _is_linear(horizon):
+            self.steps: Array = _solve_unit_lower(-self.growth[0], np.eye(len(channels)))
+        else:
+            by_step = self.growth.reshape(len(self.growth), horizon.T, -1, len(channels))
+            self.steps = by_step.swapaxes(0, 1).reshape(horizon.T, -1, len(channels))
 
     @cached_property
     def gain(self) -> Array:
@@ -69,7 +58,7 @@ class Nominal(NamedTuple):
 
     y: Array
     values: Array  # errors @ y, defect @ y and rows @ y, end to end
-    direct: Array  # (groups, channels)
+    direct: Array  # for each group, each channel
     room: Array  # to each limit, less the allowance for rounding
 
 
@@ -106,34 +95,68 @@ class Certificate:
 
     def __init__(self, horizon: Horizon):
         limits = horizon.limits
-        self._shape = horizon.errors.shape[:2]
+        groups, channels = horizon.distinct.shape
+        self._channel = np.tile(np.arange(channels), groups)
         errors = horizon.errors.reshape(-1, horizon.size)
         self._rows = np.vstack([errors, horizon.defect, limits.rows])
         self._splits = len(errors), len(errors) + len(horizon.defect)
         self._disturbance = np.tile(horizon.system.disturbance, horizon.T)
         allowance = np.where(limits.now, 0.0, ROUNDING * limits.scale)
         self._lower, self._upper = limits.lower + allowance, limits.upper - allowance
+        self._zeros = np.zeros(len(limits.upper))
+        self._finite = limits.upper.clip(max=1e100), limits.lower.clip(min=-1e100)
 
     def nominal(self, y: Array) -> Nominal:
         first, second = self._splits
-        values = self._rows @ y
-        sizes = np.abs(values[:second])
-        direct = sizes[:first].reshape(self._shape) + (sizes[first:] + self._disturbance)
+        values = self._rows.dot(y)
+        sizes = abs(values)
+        direct = sizes[:first] + (sizes[first:second] + self._disturbance).take(self._channel)
         limited = values[second:]
         room = np.minimum(self._upper - limited, limited - self._lower)
         return Nominal(y, values, direct, room)
 
+    def limited(self, nominal: Nominal) -> Array:
+        """rows @ y."""
+        return nominal.values[self._splits[1] :]
+
+    def priced_room(self, nominal: Nominal, prices: Array) -> float:
+        """The room to each limit times its price: the upper limit's if that is positive."""
+        limits = np.where(prices > self._zeros, *self._finite)
+        return float(prices.dot(limits - self.limited(nominal)))
+
     @staticmethod
     def tube(nominal: Nominal, policy: Policy) -> Tube:
-        widths = policy.widths(nominal.direct)
-        slacks = nominal.room - policy.spread @ widths
+        widths = least_widths(policy.horizon, policy.steps, nominal.direct)
+        slacks = nominal.room - policy.spread.dot(widths)
         # With no limit at all, only a plan that is not finite can fail.
-        slack = slacks.min() if len(slacks) else np.inf + 0 * widths.sum()
+        slack = least(slacks) if len(slacks) else np.inf + 0 * widths.sum()
         return Tube(nominal.y, policy, widths, float(slack))
 
     def check(self, y: Array, policy: Policy) -> Tube:
         """`y` must start with the true history."""
         return self.tube(self.nominal(y), policy)
+
+
+def least_widths(horizon: Horizon, steps: Array, direct: Array) -> Array:
+    """The forward pass, for the `steps` of one policy or of a stack of them.
+
+    `direct` is the part of each channel that does not pass through feedback.
+    """
+    if _is_linear(horizon):
+        return steps.dot(direct)
+    n_x, stack = horizon.system.n_x, steps.shape[:-3]
+    direct = direct.reshape(-1, horizon.T, n_x).swapaxes(0, 1).reshape(horizon.T, -1, 1)
+    q = np.zeros((*stack, horizon.T * n_x, 1))
+    shape = (*stack, -1, 1 if horizon.problem.filter == "ball" else n_x, 1)
+    for t, step in enumerate(steps.swapaxes(0, -3)):
+        q[..., t * n_x : (t + 1) * n_x, :] = np.maximum.reduce(
+            (step @ q + direct[t]).reshape(shape), -3
+        )
+    return q[..., 0]
+
+
+def _is_linear(horizon: Horizon) -> bool:
+    return len(horizon.errors) == 1 and horizon.problem.filter != "ball"
 
 
 def _solve_unit_lower(matrix: Array, right: Array, trans: str = "N") -> Array:

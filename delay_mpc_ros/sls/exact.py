@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.sls.assembly import assemble
 from delay_mpc_ros.sls.backends import Candidate, Clarabel, Osqp
 from delay_mpc_ros.sls.certificate import Policy, Tube
@@ -18,6 +18,7 @@ MARGIN = 1e-6  # limits are drawn in by this part of their scale, so that a conv
 OSQP_MARGIN = 1e-5
 OSQP_SETTINGS: dict[str, Any] = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 500}
 GAP = 2e-5  # the relative duality gap up to which a plan is called optimal
+PROOFS = 64  # of infeasibility, kept for later histories
 LARGE = 30_000  # entries of A from which a supernodal factorisation is the faster one
 
 
@@ -48,6 +49,19 @@ class ExactSolver:
         self._At = qp.A.T.tocsr()
         self._zero = np.zeros(qp.A.shape[1])
         self.iteration_seconds = math.inf  # of the interior-point solver, as last measured
+        self._normals = np.zeros((PROOFS, qp.shift.shape[1]))
+        self._offsets = np.full(PROOFS, np.inf)
+        self._proofs = 0
+
+    @property
+    def expected_seconds(self) -> float:
+        """The least time in which an interior-point solve is worth starting."""
+        return 15 * self.iteration_seconds
+
+    def excludes(self, history: Array) -> bool:
+        """Whether an earlier proof of infeasibility holds for this history too. That is cheap, as
+        the QP's matrix is constant and its bounds are affine in the history."""
+        return least(self._offsets - self._normals.dot(history)) < 0
 
     @cached_property
     def _clarabel(self) -> Clarabel:
@@ -73,10 +87,16 @@ class ExactSolver:
     def solve_warm(self, history: Array, seconds: float = math.inf) -> Outcome:
         """One try in OSQP, from where its last solve ended."""
         b = self.qp.bounds(history, OSQP_MARGIN)
-        return self._judge(self.osqp.solve(b, self._zero, seconds), history, b)
+        return self._judge(self.osqp.solve(b, None, seconds, self._zero), history, b)
 
-    def solve(self, history: Array, seconds: float = math.inf) -> Outcome:
-        """By interior points, with more care and margin if the first try proves nothing."""
+    def solve(self, history: Array, seconds: float = math.inf, rough: bool = False) -> Outcome:
+        """By interior points, with more care and margin if the first try proves nothing.
+
+        A `rough` solve is one short try. It serves where only the plan's policy is wanted.
+        """
+        if rough:
+            b = self.qp.bounds(history, 100 * MARGIN)
+            return self._judge(self._run(False, b, seconds, 1e-6), history, b)
         end = time.perf_counter() + seconds
         best = Outcome()
         for careful, margin in ((False, MARGIN), (True, MARGIN), (False, 100 * MARGIN)):
@@ -113,6 +133,9 @@ class ExactSolver:
         if dual is not None:
             dual = np.concatenate([dual[: self.qp.equalities], dual[self.qp.equalities :].clip(0)])
             if proof := self._proof(dual, b):
+                slot = self._proofs % PROOFS
+                self._normals[slot], self._offsets[slot] = proof
+                self._proofs += 1
                 return Outcome(proof=proof)
         if x is None or dual is None:
             return Outcome(timed_out=candidate.cut)

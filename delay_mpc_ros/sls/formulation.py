@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.sls.assembly import open_loop_response
 from delay_mpc_ros.sls.basis import Basis
-from delay_mpc_ros.sls.certificate import Certificate, Policy
+from delay_mpc_ros.sls.certificate import Certificate, Nominal, Policy
 from delay_mpc_ros.sls.horizon import Horizon
 
 
@@ -19,28 +19,46 @@ class Formulation:
         self.basis = Basis(horizon)
         self.certificate = Certificate(horizon)
         limits = horizon.limits
-        self._given = limits.rows[limits.given][:, horizon.past]
-        self._given_bounds = limits.lower[limits.given], limits.upper[limits.given]
+        self.limit_moves: Array = limits.rows @ self.basis.forced
+        self._beyond_reach = np.flatnonzero(~self.limit_moves.any(axis=1))
+        # A move of this size shifts some input by about its own size.
+        inputs = horizon.v.ravel()
+        self.move_unit = 1 / float(
+            np.abs(self.basis.forced[inputs] / horizon.units[inputs, None]).max()
+        )
 
     def admits(self, history: Array) -> bool:
-        """Whether the present state keeps its limits. If not, no plan can be certified."""
-        values = self._given @ history
-        return bool(((self._given_bounds[0] <= values) & (values <= self._given_bounds[1])).all())
+        """`within_reach`, for a history."""
+        return self.within_reach(self.certificate.nominal(self.unconstrained(history)))
 
     def unconstrained(self, history: Array) -> Array:
         """The trajectory of least cost, whatever the limits."""
-        return self.basis.free @ history
+        return self.basis.free.dot(history)
 
     def trajectory(self, history: Array, moves: Array) -> Array:
         return self.basis.free @ history + self.basis.forced @ moves
 
-    @cached_property
-    def lq_policy(self) -> Policy:
-        return Policy(self.horizon, self.basis.response)
+    def within_reach(self, start: Nominal) -> bool:
+        """False if a limit is broken that no input can affect, so that no plan exists."""
+        return least(start.room.take(self._beyond_reach)) >= 0
 
     @cached_property
-    def open_loop_policy(self) -> Policy:
-        return Policy(self.horizon, open_loop_response(self.horizon))
+    def plain_policies(self) -> tuple[Policy, ...]:
+        """Policies that need no solver: no feedback, the cost's own LQ gain, and two LQ gains that
+        keep the limits and the model errors small."""
+        horizon = self.horizon
+        errors = (horizon.errors / horizon.units[horizon.entered, None])[horizon.distinct]
+        errors = errors[errors.any(axis=1)]
+        on_errors = (
+            errors.T @ errors / np.square(errors * horizon.units).sum(axis=1).max(initial=1e-300)
+        )
+        responses = [open_loop_response(horizon), self.basis.response]
+        for on_inputs, caution in ((0.3, 15.0), (3.0, 150.0)):
+            weights = np.ones(horizon.size)
+            weights[horizon.v] = on_inputs
+            weight = np.diag(weights / horizon.units**2) + caution * on_errors
+            responses.append(Basis(horizon, weight).response)
+        return tuple(Policy(horizon, response) for response in responses)
 
     def policy_from(self, response: Array, widths: Array) -> Policy:
         """The policy of a solver's Phi and q. Channels without width take the LQ response."""

@@ -25,8 +25,7 @@ Mask = NDArray[np.bool_]
 class Limits:
     """lower <= rows @ y <= upper. Rows have unit length, and opposite facets share one.
 
-    `scale` is the size that a row's margins are relative to. `now` marks the rows of z_0 and v_0,
-    which no perturbation reaches.
+    `scale` is the size that a row's margins are relative to. `step` is the time that it limits.
     """
 
     rows: Array
@@ -34,7 +33,12 @@ class Limits:
     upper: Array
     scale: Array
     on_input: Mask
-    now: Mask
+    step: Indices
+
+    @property
+    def now(self) -> Mask:
+        """The rows of z_0 and v_0, which no perturbation reaches."""
+        return np.asarray(self.step == 0)
 
     @property
     def given(self) -> Mask:
@@ -46,6 +50,7 @@ class Horizon:
     """Index tables and matrices of a problem, shared by its QPs and its certificate."""
 
     def __init__(self, problem: Problem):
+        self.arguments = (problem,)  # what makes the same horizon in another process
         self.problem = problem
         self.system = system = problem._system
         self.T = T = problem.horizon
@@ -86,7 +91,7 @@ class Horizon:
         return rows.reshape(-1, self.size)
 
     def cost(self, y: Array) -> float:
-        return float(y @ (self.weight @ y))
+        return float(self.weight.dot(y).dot(y))
 
     @cached_property
     def widths(self) -> Array:
@@ -162,15 +167,15 @@ class Horizon:
             sets = [p._state_sets[t]] if t < self.T else []
             if p.terminal_set is not None and t > self.T - p.terminal_set_steps:
                 sets.append(p.terminal_set)
-            blocks.append((self.z[t], sets, False, t == 0))
-        blocks += [(self.v[t], [p._input_sets[t]], True, t == 0) for t in range(self.T)]
+            blocks.append((self.z[t], sets, False, t))
+        blocks += [(self.v[t], [p._input_sets[t]], True, t) for t in range(self.T)]
         parts = []
-        for where, sets, on_input, now in blocks:
+        for where, sets, on_input, step in blocks:
             if sets:
                 facets, lower, upper, scale = _two_sided(sets)
                 rows = np.zeros((len(facets), self.size))
                 rows[:, where] = facets
-                flags = np.full(len(rows), on_input), np.full(len(rows), now)
+                flags = np.full(len(rows), on_input), np.full(len(rows), step)
                 parts.append((rows, lower, upper, scale, *flags))
         return Limits(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 

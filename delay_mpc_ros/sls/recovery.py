@@ -6,45 +6,68 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.backends import Daqp
-from delay_mpc_ros.sls.certificate import Nominal, Policy
+from delay_mpc_ros.sls.certificate import Nominal, least_widths
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.reduced import reduced_rows
 
-PENALTY = 1e3  # an excess of one whole limit costs this many times the dearest trajectory in it
-DISCOUNT = 1.0
+PENALTY = 10.0  # an excess of one whole limit costs this many times the dearest trajectory in it
+SPANS = 8  # over a longer horizon, neighbouring steps share the excess of each facet
+_LARGE = 10_000  # entries of the QP's matrix
 
 
 class Recovery:
-    """Minimises the cost plus a linear penalty on each excess of the tube over a state limit."""
+    """Minimises the cost plus a penalty, mostly linear, on each excess of the tube over a limit.
 
-    def __init__(self, form: Formulation, policy: Policy):
-        self.form, self.policy = form, policy
-        horizon = form.horizon
-        rows = reduced_rows(policy, tighten_inputs=False)
+    In a large problem the tube is that of the unconstrained trajectory, which saves its unknowns.
+    """
+
+    def __init__(self, form: Formulation):
+        self.form, self.policy = form, form.plain_policies[2]
+        horizon, limits = form.horizon, form.horizon.limits
+        rows, width_costs = reduced_rows(self.policy, tighten_inputs=False)
+        self._moves = form.basis.forced.shape[1]
+        self._frozen = len(rows.limit) * (self._moves + len(width_costs)) > _LARGE
+        if self._frozen:
+            rows, width_costs = rows.select(rows.limit >= 0), width_costs[:0]
         soft = rows.limit >= 0
-        soft[soft] = ~horizon.limits.on_input[rows.limit[soft]]
-        softened = np.unique(rows.limit[soft])
-        excess = (rows.limit[:, None] == softened) * rows.scale[:, None]
-        moves = rows.on_y @ form.basis.forced
-        A = np.hstack([moves, rows.on_widths, -excess])
-        self._moves, n_soft = moves.shape[1], len(softened)
-        A = np.vstack([A, -np.eye(A.shape[1])[A.shape[1] - n_soft :]])
-        self._rows, self._floor = rows, np.zeros(n_soft)
-        dearest = float(np.diag(horizon.weight) @ horizon.units**2)
-        n_widths = rows.on_widths.shape[1]
-        P = np.concatenate(
-            [np.full(self._moves, 2 / dearest), np.full(n_widths, 1e-3), np.full(n_soft, PENALTY)]
+        soft[soft] = ~limits.on_input[rows.limit[soft]]
+        self._rows, self._soft = rows, soft
+
+        facet = np.arange(len(limits.step)) - np.searchsorted(
+            limits.step[~limits.on_input], limits.step
         )
-        c = np.concatenate([np.zeros(self._moves + n_widths), np.full(n_soft, PENALTY)])
+        shared = np.full(len(soft), -1)
+        shared[soft] = (facet * SPANS + limits.step * SPANS // (horizon.T + 1))[rows.limit[soft]]
+        excess = (shared[:, None] == np.unique(shared[soft])) * rows.scale[:, None]
+        n_excess = excess.shape[1]
+        A = np.hstack(
+            [rows.on_y @ form.basis.forced, rows.on_widths[:, : len(width_costs)], -excess]
+        )
+        A = np.vstack([A, -np.eye(A.shape[1])[A.shape[1] - n_excess :]])
+        self._floor = np.zeros(n_excess)
+
+        dearest = float(np.diag(horizon.weight) @ horizon.units**2)
+        squares = np.concatenate([np.ones(self._moves), width_costs]) * 2 / dearest
+        P = np.concatenate([squares, np.full(n_excess, PENALTY)])
+        c = np.concatenate([0 * squares, np.full(n_excess, PENALTY)])
         self._solver = Daqp(np.diag(P), A, c) if len(A) else None
+        self.least_seconds = self._solver.least_seconds if self._solver else 0.0
 
     def solve(self, start: Nominal, seconds: float = math.inf) -> tuple[Array | None, bool]:
         """The trajectory, from the unconstrained one; and whether time ran out."""
         if self._solver is None:
             return start.y, False
-        rows = self._rows
-        b = np.concatenate([rows.constant - rows.sign * start.values[rows.source], self._floor])
+        rows, horizon = self._rows, self.form.horizon
+        bound = rows.constant
+        if self._frozen:
+            limits, policy = horizon.limits, self.policy
+            tube = policy.spread @ least_widths(horizon, policy.steps, start.direct)
+            tube = np.fmin(tube, limits.scale / 2)[rows.limit] * self._soft
+            bound = (
+                np.where(rows.sign > 0, limits.upper[rows.limit], -limits.lower[rows.limit]) - tube
+            )
+        b = np.concatenate([bound - rows.sign * start.values[rows.source], self._floor])
         found = self._solver.solve(b, seconds)
-        if found.x is None:
+        if found.x is None or not np.isfinite(found.x).all():
             return None, found.cut
         return start.y + self.form.basis.forced @ found.x[: self._moves], False

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.sls.certificate import Policy
+from delay_mpc_ros.sls.certificate import Nominal, Policy
 from delay_mpc_ros.sls.horizon import Indices, Mask
+
+_WIDTH_COST = 1e-3  # next to that of a state of the same size
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +31,16 @@ class Rows:
     sign: Array
     limit: Indices
 
-    def select(self, keep: Mask) -> "Rows":
+    def room(self, nominal: Nominal) -> Array:
+        """What a trajectory leaves of each bound."""
+        return self.constant - self.sign * nominal.values.take(self.source)
+
+    def select(self, keep: Mask | Indices) -> "Rows":
         return Rows(*(column[keep] for column in vars(self).values()))
 
 
-def reduced_rows(policy: Policy, tighten_inputs: bool = True) -> Rows:
+def reduced_rows(policy: Policy, tighten_inputs: bool = True) -> tuple[Rows, Array]:
+    """The rows; and a small cost for each width's square, which keeps a QP well conditioned."""
     horizon = policy.horizon
     limits = horizon.limits
     groups, channels = horizon.distinct.shape
@@ -66,4 +73,7 @@ def reduced_rows(policy: Policy, tighten_inputs: bool = True) -> Rows:
         each = (np.broadcast_to(value, len(bound)) for value in (scale, source, sign, limit))
         parts.append((sign * on_y, on_q @ unknown, bound - on_q @ known, *each))
     rows = Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-    return rows.select(np.isfinite(rows.constant))
+    full_size = np.diag(horizon.weight) * horizon.units**2
+    of_states = np.maximum(full_size[horizon.entered], full_size[horizon.v].min())
+    costs = np.where(unknown > 0, of_states[:, None], np.inf).min(axis=0)
+    return rows.select(np.isfinite(rows.constant)), _WIDTH_COST * costs

@@ -1,0 +1,142 @@
+"""The ladder: ever dearer ways to a fresh plan, each ending with the same certificate.
+
+unconstrained   one matrix times the history; optimal if some policy certifies it
+held            the precompiled OSQP problem, with a policy's tube held fixed; proved near optimal
+policy          the small QP of a fixed policy, tube included; near optimal if the policy is good
+exact           the full QP, when no policy at hand will do; it yields a new one
+"""
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array, least
+from delay_mpc_ros.control.budget import Budget
+from delay_mpc_ros.control.library import Library
+from delay_mpc_ros.control.planner import Fresh
+from delay_mpc_ros.control.policies import starting_policies
+from delay_mpc_ros.sls.answer import Answer
+from delay_mpc_ros.sls.certificate import Nominal, Tube
+from delay_mpc_ros.sls.exact import GAP, ExactSolver
+from delay_mpc_ros.sls.formulation import Formulation
+from delay_mpc_ros.sls.held_qp import HeldQp
+from delay_mpc_ros.sls.policy_qp import PolicyQp
+
+# Parts of a plan's cost.
+NEAR = 0.01  # proved this near the optimum, it ends the search
+WORTH_A_TRY = 0.002  # what another policy must promise to save
+DOUBTFUL = 0.04  # perhaps this far from the optimum, it calls for a full solve
+
+SOLVERS = ("osqp", "daqp")  # "daqp" leaves out the held rung
+TRIES = 4  # policies, once one of them has a plan
+
+
+class Ladder:
+    """Each tick starts from the policy that served last."""
+
+    def __init__(self, form: Formulation, solver: str):
+        self.form = form
+        self._exact = ExactSolver(form)
+        self._library = Library(form, starting_policies(self._exact))
+        self._held = HeldQp(form) if solver == "osqp" else None
+        limits = form.horizon.limits
+        self._later = np.flatnonzero(~limits.now)
+        self._scale = limits.scale[self._later]
+        self.reset()
+
+    def reset(self) -> None:
+        self._library.reset()
+        if self._held is not None:
+            self._held.reset()
+        self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
+
+    def plan(self, history: Array, budget: Budget) -> Fresh | None:
+        form, exact, library = self.form, self._exact, self._library
+        library.begin_tick(budget)
+        start = form.certificate.nominal(form.unconstrained(history))
+        if tube := self._unconstrained(start):
+            self._unavoidable = 0.0
+            return Fresh(tube, "unconstrained", True, form.horizon.cost(tube.y))
+        if not form.within_reach(start):
+            return None
+        answer = self._with_held_tube(start, budget) or self._search(history, start, budget)
+        found = None
+        if answer is None and exact.excludes(history):
+            return None
+        if answer is not None:
+            found = Fresh(answer.tube, answer.rung, answer.gap <= GAP * answer.cost, answer.cost)
+            if answer.gap <= (DOUBTFUL + self._unavoidable) * answer.cost:
+                return found
+            if exact.large:  # a safe plan is not held up for seconds
+                library.request(history, urgent=False)
+                return found
+        if not budget.allows(exact.expected_seconds):
+            library.request(history, urgent=True)
+            return found
+        outcome = exact.solve(history, budget.left())
+        budget.limited |= outcome.timed_out
+        if outcome.tube is None:
+            if outcome.timed_out:
+                library.request(history, urgent=True)
+            return found
+        library.add(PolicyQp(form, outcome.tube.policy))
+        cost = form.horizon.cost(outcome.tube.y)
+        if answer is not None:
+            saved = answer.cost - cost
+            self._unavoidable = min((answer.gap - saved) / answer.cost, 1.0) / 2
+            if saved < 0 and not outcome.optimal:
+                return found
+        return Fresh(outcome.tube, "exact", outcome.optimal, cost)
+
+    def _unconstrained(self, start: Nominal) -> Tube | None:
+        if not least(start.room) >= 0:
+            return None
+        library, check = self._library, self.form.certificate.tube
+        tube = check(start, library.qps[library.current].policy)
+        if tube.certified:
+            return tube
+        slacks = self._slacks(start)
+        best = int(slacks.argmax())
+        if slacks[best] >= 0 and (tube := check(start, library.qps[best].policy)).certified:
+            library.current = best
+            return tube
+        return None
+
+    def _with_held_tube(self, start: Nominal, budget: Budget) -> Answer | None:
+        qp = self._library.qps[self._library.current]
+        if self._held is None or not budget.allows(qp.least_seconds):
+            return None
+        answer, cut = self._held.solve(start, qp.policy, budget.left() / 3)
+        budget.limited |= cut
+        return answer if answer and answer.gap <= NEAR * answer.cost else None
+
+    def _slacks(self, nominal: Nominal) -> Array:
+        """Each policy's least slack on this trajectory, relative to the limits."""
+        slacks = (nominal.room - self._library.screen.tightenings(nominal))[:, self._later]
+        return np.asarray(np.fmax((slacks / self._scale).min(axis=1, initial=np.inf), -1e300))
+
+    def _search(self, history: Array, start: Nominal, budget: Budget) -> Answer | None:
+        """Try the current policy, then those that promise most, until one is provably good."""
+        library = self._library
+        best: Answer | None = None
+        tried: list[int] = []
+        index, promise = library.current, None
+        while budget.allows(library.qps[index].least_seconds):
+            answer, cut = library.qps[index].solve(start, budget.left())
+            budget.limited |= cut
+            tried.append(index)
+            if answer and (best is None or answer.cost < best.cost):
+                best, library.current, promise = answer, index, None
+            if best is None and self._exact.excludes(history):
+                break
+            if best and (best.gap <= NEAR * best.cost or len(tried) >= TRIES):
+                break
+            if promise is None and best:
+                costs = library.screen.tightenings(best.nominal) @ abs(best.prices)
+                saved = costs[library.current] - costs
+                promise = np.where(saved > WORTH_A_TRY * best.cost, saved, -np.inf)
+            elif promise is None:
+                promise = self._slacks(start)
+            promise[tried] = -np.inf
+            index = int(promise.argmax())
+            if promise[index] == -np.inf:
+                break
+        return best

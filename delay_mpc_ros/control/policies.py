@@ -1,0 +1,66 @@
+"""The policies that a ladder starts with. They depend on the problem alone, never on timing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.certificate import Policy
+from delay_mpc_ros.sls.exact import ExactSolver
+from delay_mpc_ros.sls.formulation import Formulation
+from delay_mpc_ros.sls.policy_qp import PolicyQp
+
+_EFFORT = 150_000  # entries of the exact QP, times the number of solves at start-up
+_MOST_SOLVES = 16
+_GOOD_ENOUGH = 0.005
+_DRAWS = 200
+
+
+def starting_policies(solver: ExactSolver) -> list[Policy]:
+    """Plain policies, then one from a full solve at `initial`, and at sampled histories where all
+    before it do badly."""
+    form = solver.form
+    system, problem = form.horizon.system, form.horizon.problem
+    policies = list(form.plain_policies)
+    initial = system.history(*problem.initial_history())
+    for history in (initial, initial / 4):
+        if tube := solver.solve(history, rough=True).tube:
+            policies.append(tube.policy)
+            break
+    if not form.horizon.widths.size:
+        return policies[:1]  # there is no uncertainty to react to
+    solves = min(_EFFORT // solver.qp.A.nnz, _MOST_SOLVES) if not solver.large else 0
+    qps = [PolicyQp(form, policy).set_up() for policy in policies] if solves else []
+    for history in _samples(form):
+        if solves <= 0:
+            break
+        if solver.excludes(history):
+            continue
+        start = form.certificate.nominal(form.unconstrained(history))
+        if any(form.certificate.tube(start, qp.policy).certified for qp in qps):
+            continue
+        answers = [answer for qp in qps if (answer := qp.solve(start)[0])]
+        if any(answer.gap <= 2 * _GOOD_ENOUGH * answer.cost for answer in answers):
+            continue
+        solves -= 1
+        tube = solver.solve(history, rough=True).tube
+        best = min((answer.cost for answer in answers), default=np.inf)
+        if tube and best > (1 + _GOOD_ENOUGH) * form.horizon.cost(tube.y):
+            qps.append(PolicyQp(form, tube.policy).set_up())
+            policies.append(tube.policy)
+    return policies
+
+
+def _samples(form: Formulation) -> Iterator[Array]:
+    """Histories across the state limits, with a past near the present."""
+    horizon, random = form.horizon, np.random.default_rng(0)
+    system, problem = horizon.system, horizon.problem
+    states, inputs = horizon.units[horizon.z[0]], horizon.units[horizon.v[0]]
+    for _ in range(_DRAWS):
+        size = random.uniform(0.1, 0.8)
+        x = problem.X.project(size * states * random.uniform(-1, 1, system.n_x))
+        u = problem.U.project(size * inputs * random.uniform(-1, 1, system.n_u))
+        history = np.concatenate([np.tile(x, system.n_a + 1), np.tile(u, system.n_b)])
+        start = form.certificate.nominal(form.unconstrained(history))
+        if form.within_reach(start):
+            yield history

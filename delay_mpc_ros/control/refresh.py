@@ -1,0 +1,142 @@
+"""Full solves in a process of their own, so that no tick shares a core or the GIL with them.
+
+`serve` is that process. It reads a problem and then histories from standard input, and
+answers each with the small QP of a new policy, or None.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import weakref
+from pathlib import Path
+from typing import Any
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.exact import ExactSolver
+from delay_mpc_ros.sls.formulation import Formulation
+from delay_mpc_ros.sls.horizon import Horizon
+from delay_mpc_ros.sls.policy_qp import PolicyQp
+
+
+class Job:
+    """Once `done` is set, `qp` is the result. It is None if the solve or the process failed."""
+
+    def __init__(self, history: Array):
+        self.history = history
+        self.qp: PolicyQp | None = None
+        self.done = threading.Event()
+        self.wanted = True
+
+
+class Refresher:
+    """The process starts with the first job, and ends with this object."""
+
+    def __init__(self, form: Formulation):
+        self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
+        self._processes: list[subprocess.Popen[bytes]] = []
+        arguments = form, self._jobs, self._processes
+        self._thread = threading.Thread(target=_relay, args=arguments, daemon=True)
+        weakref.finalize(self, _end, self._jobs, self._processes)
+
+    def request(self, history: Array) -> Job:
+        job = Job(history)
+        self._jobs.put(job)
+        if self._thread.ident is None:
+            self._thread.start()
+        return job
+
+
+def _end(jobs: "queue.SimpleQueue[Job | None]", processes: list["subprocess.Popen[bytes]"]) -> None:
+    jobs.put(None)
+    for process in processes:
+        process.kill()
+
+
+def _relay(
+    form: Formulation,
+    jobs: "queue.SimpleQueue[Job | None]",
+    processes: list["subprocess.Popen[bytes]"],
+) -> None:
+    """All that may block happens in this thread.
+
+    A process that fails is replaced at the next job.
+    """
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.getenv("PYTHONPATH")]))
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": path}
+    job = jobs.get()
+    while job is not None:
+        try:
+            with subprocess.Popen(
+                [
+                    sys.executable,
+                    "-c",
+                    f"import os; os.nice(19); import {__name__} as m; m.serve()",
+                ],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=environment,
+                cwd="/",
+                start_new_session=True,
+            ) as process:
+                processes[:] = [process]
+                _send(form.horizon.arguments, process.stdin)
+                while job is not None:
+                    if job.wanted:
+                        _send(job.history, process.stdin)
+                        job.qp = _Unpickler(form, process.stdout).load()
+                    job.done.set()
+                    job = jobs.get()
+        except (OSError, EOFError, pickle.UnpicklingError):
+            if job is not None:
+                job.done.set()
+                job = jobs.get()
+
+
+def _send(value: Any, stream: Any) -> None:
+    stream.write(pickle.dumps(value))
+    stream.flush()
+
+
+class _Pickler(pickle.Pickler):
+    """Leaves out the formulation and its horizon, which both sides have."""
+
+    def __init__(self, form: Formulation, stream: Any):
+        super().__init__(stream)
+        self._shared = {id(form): "form", id(form.horizon): "horizon"}
+
+    def persistent_id(self, value: Any) -> str | None:
+        return self._shared.get(id(value))
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, form: Formulation, stream: Any):
+        super().__init__(stream)
+        self._shared = {"form": form, "horizon": form.horizon}
+
+    def persistent_load(self, name: str) -> Any:
+        return self._shared[name]
+
+
+def serve() -> None:
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        finally:  # the controller has gone, so even a running solve is of no use
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        form = Formulation(Horizon(*requests.get()))
+        solver = ExactSolver(form)
+        while True:
+            tube = solver.solve(requests.get(), rough=True).tube
+            _Pickler(form, sys.stdout.buffer).dump(tube and PolicyQp(form, tube.policy))
+            sys.stdout.buffer.flush()
+    finally:
+        os._exit(1)

@@ -1,0 +1,73 @@
+"""Publish a tick: first its command, then the reports on it."""
+
+import array
+import os
+import threading
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.control.ticker import Tick, Ticker
+from delay_mpc_ros.msg import ControllerStatus, Prediction
+from delay_mpc_ros.ros import adapters, qos, reports
+
+
+class Outlet:
+    """`step` and `latency` are those of the last command."""
+
+    def __init__(
+        self, node: Node, kind: Any, writer: adapters.Writer, ticker: Ticker, deadline: float
+    ):
+        self._node, self._writer, self._ticker = node, writer, ticker
+        self.deadline = deadline
+        self.step: Step | None = None
+        self.latency = 0.0
+        self._sending = threading.Lock()
+        self._status, self._prediction = ControllerStatus(), Prediction()
+        self._command_out = qos.publisher(node, kind, "command")
+        self._status_out = qos.publisher(node, ControllerStatus, "~/status")
+        self._prediction_out = qos.publisher(node, Prediction, "~/prediction")
+
+    def close(self) -> None:
+        for publisher in (self._command_out, self._status_out, self._prediction_out):
+            self._node.destroy_publisher(publisher)
+
+    def send(self, tick: Tick | None, arrival: float) -> None:
+        if tick is not None:
+            with self._sending:
+                if self._ticker.active:  # else it was stopped while this tick was computed
+                    self._publish(tick, arrival)
+
+    def send_last(self, now: int) -> None:
+        """Stop the ticker, and wait briefly until the subscribers have the safe input."""
+        with self._sending:
+            if tick := self._ticker.stop(now):
+                self._publish(tick, time.perf_counter())
+                self._command_out.wait_for_all_acked(Duration(seconds=0.1))
+
+    def _publish(self, tick: Tick, arrival: float) -> None:
+        self._command_out.publish(self._writer.write(tick.u, tick.stamp))
+        self.step, self.latency = tick.step, time.perf_counter() - arrival
+        os.sched_yield()  # the command's receiver may be waiting for this core
+        counts = self._ticker.counts
+        counts["commands"] += 1
+        counts["deadline misses"] += self.latency > self.deadline
+        fields = reports.status_fields(tick, self.latency, self.deadline)
+        self._status_out.publish(_filled(self._status, fields, tick.stamp))
+        if self._prediction_out.get_subscription_count():
+            planned = reports.prediction_fields(tick, self._ticker.controller.problem)
+            if planned is not None:
+                self._prediction_out.publish(_filled(self._prediction, planned, tick.stamp))
+
+
+def _filled(message: Any, fields: Mapping[str, Any], stamp: int) -> Any:
+    adapters.set_stamp(message.header.stamp, stamp)
+    for name, value in fields.items():
+        is_array = isinstance(value, np.ndarray)
+        setattr(message, name, array.array("d", value.tobytes()) if is_array else value)
+    return message

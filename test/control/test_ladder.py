@@ -1,0 +1,157 @@
+import gc
+from dataclasses import replace
+
+import numpy as np
+import osqp
+import psutil
+import pytest
+import threadpoolctl
+from random_problems import random_history, random_problem
+from references import NAMES, reference
+
+from delay_mpc_ros import Controller, Plant, simulate, solve
+from delay_mpc_ros.control import library, quiet
+from delay_mpc_ros.sls import exact
+
+
+def first_step(controller, states, inputs):
+    controller.reset(states[:-1], inputs)
+    return controller.step(states[-1])
+
+
+def check_against_the_optimum(step, feasible, cost):
+    assert (step.cost is not None) == feasible == (step.status in ("optimal", "robust"))
+    if feasible:
+        assert cost * (1 - 1e-4) - 1e-9 <= step.cost <= cost * 1.05 + 1e-9
+        assert step.status == "robust" or step.cost == pytest.approx(cost, rel=1e-4, abs=1e-9)
+        assert step.rung != "held" or step.cost <= cost / 0.99
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("options", [{}, {"solver": "daqp"}, {"exact": True}], ids=str)
+def test_the_reference_cases_keep_their_feasibility_and_nearly_their_cost(name, options):
+    problem, cases = reference(name)
+    controller = Controller(problem, **options)
+    for case in cases:
+        step = first_step(controller, case["states"], case["inputs"])
+        check_against_the_optimum(step, case["feasible"], case.get("cost"))
+        if "exact" in options and case["feasible"]:
+            assert (step.status, step.rung) == ("optimal", "exact")
+
+
+def test_speed_costs_no_feasibility_on_random_systems():
+    rungs = set()
+    for seed in range(100, 116):
+        problem, random = random_problem(seed), np.random.default_rng(seed)
+        controller = Controller(problem)
+        for _ in range(8):
+            history = random_history(problem, random)
+            plan, step = solve(problem, *history), first_step(controller, *history)
+            check_against_the_optimum(step, plan.feasible, plan.cost)
+            rungs.add(step.rung)
+    assert rungs >= {"unconstrained", "held", "policy", "recovery"}
+
+
+def test_osqp_answers_most_constrained_ticks_of_the_truck(truck):
+    rungs = [step.rung for step in simulate(truck, 150).steps]
+    assert rungs.count("held") > 3 * rungs.count("policy")
+
+
+@pytest.mark.parametrize("fault", ["raise", "nan", "junk", "short"])
+def test_a_faulty_osqp_changes_no_guarantee_and_is_restored(truck, monkeypatch, fault):
+    real = osqp.OSQP.solve
+
+    def faulty(self, **options):
+        if fault == "raise":
+            raise RuntimeError
+        self.warm_start(np.full(self.n, np.nan))
+        result = real(self, **options)
+        if fault != "nan":
+            result.info.status_val = osqp.SolverStatus.OSQP_SOLVED
+            result.x, result.y = np.ones(self.n), np.ones(self.m - (fault == "short"))
+        return result
+
+    controller, plant = Controller(truck), Plant(truck, uncertainty="none")
+    controller.reset(np.zeros((3, 3)), [])
+    for tick in range(30):
+        with monkeypatch.context() as patch:
+            if tick < 20:
+                patch.setattr(osqp.OSQP, "solve", faulty)
+            step = controller.step(plant.state)
+        assert step.certified
+        plant.step(step.u)
+    assert step.rung == "held"
+
+
+def test_a_proof_of_infeasibility_is_reused_and_never_wrong(truck):
+    solver = Controller(truck)._planner._exact
+    random, excluded = np.random.default_rng(0), 0
+    for _ in range(150):
+        history = np.tile(random.uniform(-1, 1, 3) * [2, 5, 14], 4)
+        known = solver.excludes(history)
+        excluded += known
+        assert not known or not solve(truck, history.reshape(4, 3)).feasible
+        solver.solve(history)
+    assert excluded > 30
+
+
+def hard_case():
+    """A history for which no starting policy is provably good."""
+    problem, cases = reference("input_delay")
+    return problem, cases[1]["states"], cases[1]["inputs"], cases[1]["cost"]
+
+
+def test_a_solve_that_does_not_fit_the_deadline_moves_to_another_process():
+    problem, states, inputs, cost = hard_case()
+    controller = Controller(problem, deadline=100)
+    ladder = controller._planner
+    ladder._exact.iteration_seconds = 1000
+    step = first_step(controller, states, inputs)
+    assert step.deadline_limited and step.cost > 1.01 * cost
+    assert ladder._library._job.done.wait(120)
+    controller._history.fill(None, np.array(inputs))
+    assert controller.step(states[-1]).cost == pytest.approx(cost, rel=2e-3)
+
+    worker = psutil.Process(ladder._library._refresher._processes[0].pid)
+    del controller, ladder
+    gc.collect()
+    worker.wait(60)
+
+
+def test_without_a_deadline_a_refreshed_policy_is_used_at_a_fixed_tick(monkeypatch):
+    monkeypatch.setattr(exact, "LARGE", 0)
+    monkeypatch.setattr(library, "REFRESH_TICKS", 3)
+    problem, states, inputs, cost = hard_case()
+    controller = Controller(problem)
+    costs = []
+    for _ in range(4):
+        controller._history.fill(None, np.array(inputs))
+        costs.append(controller.step(states[-1]).cost)
+    assert min(costs[:3]) > 1.01 * cost and costs[3] == pytest.approx(cost, rel=2e-3)
+
+
+def test_a_worker_that_dies_is_replaced():
+    problem, states, inputs, _ = hard_case()
+    refresher = Controller(problem)._planner._library._refresher
+    history, found = problem._system.history(states, inputs), []
+    for attempt in range(3):
+        job = refresher.request(history)
+        assert job.done.wait(120)
+        found.append(job.qp is not None)
+        if attempt == 0:
+            refresher._processes[0].kill()
+    assert found == [True, False, True]
+
+
+def test_a_tick_runs_with_one_blas_thread_and_no_collection(truck, monkeypatch):
+    def conditions():
+        pools = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+        return gc.isenabled(), {pool["num_threads"] for pool in pools}
+
+    controller, seen = Controller(replace(truck, horizon=4)), []
+    monkeypatch.setattr(controller._planner, "plan", lambda *_: seen.append(conditions()))
+    with threadpoolctl.threadpool_limits(2):
+        quiet._threaded_libraries.cache_clear()
+        controller.step([0, 0, 0])
+        assert seen == [(False, {1})] and conditions() == (True, {2})
+    quiet._threaded_libraries.cache_clear()
