@@ -1,0 +1,1 @@
+"""Benchmarks. From the top of the checkout: ``python -m benchmarks [--quick] [PART ...]``."""

@@ -1,0 +1,56 @@
+"""Run the benchmarks, print their tables, and save the figures and plots."""
+
+import argparse
+import json
+import os
+import platform
+import time
+from importlib import import_module, metadata
+from pathlib import Path
+
+PARTS = ("speed", "cost", "deadline", "latency", "memory")
+EXTRA: tuple[str, ...] = ()
+
+
+def machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines() if platform.system() == "Linux" else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    packages = ", ".join(
+        f"{p} {metadata.version(p)}" for p in ("numpy", "osqp", "daqp", "clarabel")
+    )
+    processor = names[0] if names else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help=f"default: {' '.join(PARTS)}; also {' '.join(EXTRA)}",
+    )
+    parser.add_argument("--quick", action="store_true", help="fewer and smaller runs")
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), metavar="DIR")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - {*PARTS, *EXTRA}:
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    from delay_mpc_ros.errors import MissingDependencyError
+
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    print(machine())
+    for part in arguments.parts or PARTS:
+        started = time.monotonic()
+        print(f"\n## {part}\n", flush=True)
+        try:
+            result = import_module(f"benchmarks.{part}").run(arguments.quick, arguments.out)
+        except MissingDependencyError as error:
+            print(f"skipped: {error}")
+            continue
+        (arguments.out / f"{part}.json").write_text(json.dumps(result, indent=1, default=float))
+        print(f"({time.monotonic() - started:.0f} s)", flush=True)
+
+
+if __name__ == "__main__":
+    main()

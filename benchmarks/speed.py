@@ -1,0 +1,179 @@
+"""`Controller.step` beside the exact QP, in closed loop, on the truck-trailer and on Table 1.
+
+No deadline is set, so a tick has a fresh plan just when the exact QP is feasible. Only those ticks
+count. A run of Table 1 ends at its first infeasible tick.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import tools
+from benchmarks.baselines import Baselines
+from benchmarks.systems import PAPER_SECONDS, table_system
+from delay_mpc_ros import Controller, Plant, Problem, load_problem
+from delay_mpc_ros.arrays import Array
+
+SOLVERS = {"osqp": "OSQP", "clarabel": "Clarabel", "piqp": "PIQP"}
+# By the largest state lag: systems with baselines; their samples; how many of those PIQP gets;
+# and exact solves per system for the cost gap.
+EFFORT = {
+    0: (5, 6, 6, 6),
+    8: (6, 6, 6, 6),
+    16: (4, 4, 4, 6),
+    24: (3, 3, 1, 3),
+    32: (2, 3, 1, 2),
+    40: (2, 3, 1, 2),
+}
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.seconds: dict[str, list[float]] = defaultdict(list)
+        self.rungs: Counter[str] = Counter()
+        self.failures: Counter[str] = Counter()
+        self.draws: Counter[str] = Counter()
+        self.gaps: list[float] = []
+
+    def run(self, controllers: list[Controller], seed: int, ticks: int, stop: bool) -> list[Any]:
+        """The second controller, with DAQP, sees the first one's histories."""
+        problem = controllers[0].problem
+        plant, (states, inputs) = Plant(problem, seed), problem.initial_history()
+        for controller in controllers:
+            controller.reset(states[:-1], inputs)
+        feasible, applied = [], None
+        for _ in range(ticks):
+            step, seconds = tools.timed(controllers[0].step, plant.state)
+            if step.cost is None and stop:
+                break
+            others = [tools.timed(c.step, plant.state, applied)[1] for c in controllers[1:]]
+            if step.cost is not None:
+                feasible.append((plant._history, step))
+                self.seconds["step"].append(seconds)
+                self.seconds["step, daqp"] += others
+                self.rungs[step.rung] += 1
+            plant.step(applied := step.u)
+        whole = len(feasible) == ticks
+        self.draws["feasible" if whole else "turn infeasible" if feasible else "infeasible"] += 1
+        return feasible
+
+    def compare(self, baselines: Baselines, name: str, histories: list[Array]) -> None:
+        for history in histories:
+            seconds, passed = getattr(baselines, name)(history)
+            self.seconds[SOLVERS[name]].append(seconds)
+            self.failures[SOLVERS[name]] += not passed
+
+    def measure_gaps(self, problem: Problem, ticks: list[Any], solves: int) -> None:
+        """A tick marked optimal has no gap. An even sample of the others stands for them all."""
+        others = [tick for tick in ticks if tick[1].status != "optimal"]
+        self.gaps += [0.0] * (len(ticks) - len(others))
+        for group in np.array_split(np.arange(len(others)), solves):
+            if len(group):
+                history, step = others[group[len(group) // 2]]
+                if best := tools.optimal_cost(problem, history):
+                    self.gaps += [100 * (step.cost / best - 1)] * len(group)
+
+    def row(self, name: str) -> dict[str, Any]:
+        times = {f"{key} ms": tools.milliseconds(value) for key, value in self.seconds.items()}
+        total = self.rungs.total()
+
+        def ratio(key: str) -> list[float]:
+            pairs = zip(times.get("OSQP ms", [])[:2], times.get(key, []), strict=False)
+            return [slow / fast for slow, fast in pairs]
+
+        return {
+            "problem": name,
+            **times,
+            "faster": ratio("step ms"),
+            "faster, daqp": ratio("step, daqp ms"),
+            "failures": {k: f"{self.failures[k]}/{len(self.seconds[k])}" for k in SOLVERS.values()},
+            "runs": dict(self.draws),
+            "rungs %": {rung: 100 * count / total for rung, count in self.rungs.most_common()},
+            "gap %": np.percentile(self.gaps, [50, 95, 100]).tolist() if self.gaps else [],
+        }
+
+
+def start_up(problem: Problem) -> dict[str, Any]:
+    _, seconds = tools.timed(Controller, problem)
+    memory = tools.peak_megabytes()
+    history = problem._system.history(*problem.initial_history())
+    one_solve = Baselines(problem).clarabel(history)[0]
+    return {"start-up s": seconds, "in exact solves": seconds / one_solve, "peak MB": memory}
+
+
+def example_row(problem: Problem, runs: int, compared: int) -> dict[str, Any]:
+    tally, baselines = Tally(), Baselines(problem)
+    controllers = [Controller(problem), Controller(problem, solver="daqp")]
+    for seed in range(runs):
+        ticks = tally.run(controllers, seed, 150, stop=False)
+        tally.measure_gaps(problem, ticks, 150)
+        for name in SOLVERS if seed < compared else ():
+            tally.compare(baselines, name, [history for history, _ in ticks])
+    return tally.row(problem.name) | tools.in_fresh_process(start_up, replace(problem))
+
+
+def table_row(size: tuple[int, int, int], draws: int) -> dict[str, Any]:
+    tally, (compared, samples, with_piqp, solves) = Tally(), EFFORT[size[0]]
+    first = None
+    for draw in range(draws):
+        problem = table_system(size, draw)
+        ticks = tally.run([Controller(problem)], draw, 100, stop=True)
+        tally.measure_gaps(problem, ticks, solves)
+        if compared and len(ticks) == 100:
+            baselines = Baselines(problem)
+            chosen = np.linspace(1, 99, samples).astype(int)
+            for k in chosen:
+                baselines.osqp(ticks[k - 1][0])  # so that the timed solve starts warm
+                tally.compare(baselines, "osqp", [ticks[k][0]])
+            tally.compare(baselines, "clarabel", [ticks[k][0] for k in chosen])
+            if first is None or size[0] < 32:  # at the two largest sizes PIQP takes up to a minute
+                tally.compare(baselines, "piqp", [ticks[k][0] for k in chosen[:with_piqp]])
+            compared, first = compared - 1, first or table_system(size, draw)
+    row = tally.row(str(size)) | {"paper ms": 1e3 * PAPER_SECONDS[size]}
+    return row | tools.in_fresh_process(start_up, first or table_system(size, 0))
+
+
+def plot(rows: list[dict[str, Any]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for offset, key in enumerate(("step", "OSQP", "Clarabel", "PIQP")):
+        at = [
+            (i + 0.14 * (offset - 1.5), *row[f"{key} ms"][:2])
+            for i, row in enumerate(rows)
+            if row.get(f"{key} ms")
+        ]
+        x, p50, p99 = np.array(at).T
+        label = "Controller.step" if key == "step" else f"exact QP, {key}"
+        axes.errorbar(x, p50, [0 * p50, p99 - p50], fmt="o", capsize=2, label=label)
+    paper = [row.get("paper ms", np.nan) for row in rows]
+    axes.plot(paper, "k_", markersize=22, label="the paper's mean, on other hardware")
+    axes.set_xticks(range(len(rows)), [row["problem"] for row in rows], rotation=25, ha="right")
+    axes.set(yscale="log", ylabel="ms: p50, with a bar up to p99", xlabel="(n_a, n_b, T)")
+    axes.grid(axis="y", alpha=0.3)
+    figure.legend(loc="outside upper center", ncols=5, frameon=False, fontsize="small")
+    figure.savefig(path, dpi=110)
+
+
+def print_rows(rows: list[dict[str, Any]]) -> None:
+    print("Times are p50 / p99 / maximum; ratios to OSQP p50 / p99; gaps p50 / p95 / maximum.\n")
+    solvers = [f"{name} ms" for name in SOLVERS.values()]
+    tools.print_table(rows, ["problem", "step ms", *solvers, "faster", "paper ms"])
+    tools.print_table(
+        [r for r in rows if r["faster, daqp"]], ["problem", "step, daqp ms", "faster, daqp"]
+    )
+    tools.print_table(rows, ["problem", "runs", "rungs %", "gap %", "failures"])
+    tools.print_table(rows, ["problem", "start-up s", "in exact solves", "peak MB"])
+
+
+def run(quick: bool, out: Path) -> list[dict[str, Any]]:
+    rows = [example_row(load_problem("truck_trailer"), *((2, 1) if quick else (20, 5)))]
+    for size in [(8, 4, 13), (0, 0, 13)] if quick else PAPER_SECONDS:
+        rows.append(table_row(size, 3 if quick else 20))
+    print_rows(rows)
+    plot(rows, out / "speed.png")
+    return rows
