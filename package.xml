@@ -35,7 +35,7 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- osqp, piqp, clarabel, daqp, threadpoolctl, rosbags and mcap come from pip: see docs/install.md. -->
+  <!-- osqp, clarabel, daqp, threadpoolctl, rosbags and mcap come from pip: see docs/install.md. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>

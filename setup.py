@@ -30,6 +30,7 @@ SCRIPTS = {
     "delay-mpc": f"{NAME}.cli.main:main",
     "delay_mpc_controller": f"{NAME}.ros.main:controller",
     "delay_mpc_plant": f"{NAME}.ros.main:plant",
+    "delay_mpc_markers": f"{NAME}.ros.main:markers",
 }
 
 setup(

@@ -9,7 +9,7 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 PARTS = ("speed", "cost", "deadline", "latency", "memory")
-EXTRA: tuple[str, ...] = ()
+EXTRA = ("soak", "network")
 
 
 def machine() -> str:

@@ -20,7 +20,7 @@ class Baselines:
         self._qp = qp = self._solver.qp
         self._zero = np.zeros(qp.A.shape[1])
         # OSQP's own default, or fewer where an iteration takes milliseconds. A cap flatters it.
-        self.cap = int(np.clip(6e7 // qp.A.nnz, 400, 4000))
+        self.cap = int(np.clip(4e7 // qp.A.nnz, 300, 4000))
         self._osqp: Osqp | None = None
         self._piqp: piqp.SparseSolver | None = None
 

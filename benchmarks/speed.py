@@ -1,7 +1,8 @@
 """`Controller.step` beside the exact QP, in closed loop, on the truck-trailer and on Table 1.
 
 No deadline is set, so a tick has a fresh plan just when the exact QP is feasible. Only those ticks
-count. A run of Table 1 ends at its first infeasible tick.
+count. A run of Table 1 ends at its first infeasible tick, and is then timed apart. At the three
+largest sizes, so is a "hard" one that needs a second full solve, since each takes seconds.
 """
 
 from collections import Counter, defaultdict
@@ -25,8 +26,8 @@ EFFORT = {
     8: (6, 6, 6, 6),
     16: (4, 4, 4, 6),
     24: (3, 3, 1, 3),
-    32: (2, 3, 1, 2),
-    40: (2, 3, 1, 2),
+    32: (2, 2, 1, 3),
+    40: (1, 3, 1, 3),
 }
 
 
@@ -44,20 +45,27 @@ class Tally:
         plant, (states, inputs) = Plant(problem, seed), problem.initial_history()
         for controller in controllers:
             controller.reset(states[:-1], inputs)
-        feasible, applied = [], None
+        feasible, times, applied, kind = [], [], None, "feasible"
         for _ in range(ticks):
             step, seconds = tools.timed(controllers[0].step, plant.state)
-            if step.cost is None and stop:
-                break
             others = [tools.timed(c.step, plant.state, applied)[1] for c in controllers[1:]]
             if step.cost is not None:
                 feasible.append((plant._history, step))
-                self.seconds["step"].append(seconds)
-                self.seconds["step, daqp"] += others
-                self.rungs[step.rung] += 1
+                times.append((seconds, others))
+            elif stop:
+                kind = "turn infeasible" if feasible else "infeasible"
+                break
+            slow = problem.n_a >= 24 and sum(tick.rung == "exact" for _, tick in feasible) >= 2
+            if slow:
+                kind = "hard"
+                break
             plant.step(applied := step.u)
-        whole = len(feasible) == ticks
-        self.draws["feasible" if whole else "turn infeasible" if feasible else "infeasible"] += 1
+        self.draws[kind] += 1
+        self.rungs.update(step.rung for _, step in feasible)
+        self.seconds["step" if kind == "feasible" else "step, other runs"] += [
+            own for own, _ in times
+        ]
+        self.seconds["step, daqp"] += [seconds for _, others in times for seconds in others]
         return feasible
 
     def compare(self, baselines: Baselines, name: str, histories: list[Array]) -> None:
@@ -121,7 +129,7 @@ def table_row(size: tuple[int, int, int], draws: int) -> dict[str, Any]:
     for draw in range(draws):
         problem = table_system(size, draw)
         ticks = tally.run([Controller(problem)], draw, 100, stop=True)
-        tally.measure_gaps(problem, ticks, solves)
+        tally.measure_gaps(problem, ticks, solves if len(ticks) == 100 else 1)
         if compared and len(ticks) == 100:
             baselines = Baselines(problem)
             chosen = np.linspace(1, 99, samples).astype(int)
@@ -166,7 +174,9 @@ def print_rows(rows: list[dict[str, Any]]) -> None:
     tools.print_table(
         [r for r in rows if r["faster, daqp"]], ["problem", "step, daqp ms", "faster, daqp"]
     )
-    tools.print_table(rows, ["problem", "runs", "rungs %", "gap %", "failures"])
+    tools.print_table(
+        rows, ["problem", "runs", "rungs %", "step, other runs ms", "gap %", "failures"]
+    )
     tools.print_table(rows, ["problem", "start-up s", "in exact solves", "peak MB"])
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 _NAME = "delay_mpc_ros"
 _PACKAGE = Path(__file__).resolve().parent
-_ENTRY_POINTS = {"delay_mpc_controller": "controller", "delay_mpc_plant": "plant"}
+_ENTRY_POINTS = {f"delay_mpc_{node}": node for node in ("controller", "plant", "markers")}
 
 
 def share_path(*parts: str) -> Path:
@@ -22,7 +22,7 @@ def example_names() -> list[str]:
 
 
 def executable(name: str) -> list[str]:
-    """The command that starts `delay_mpc_controller` or `delay_mpc_plant` from this very code."""
+    """The command that starts a node, such as `delay_mpc_controller`, from this very code."""
     if name not in _ENTRY_POINTS:
         raise ValueError(f"expected one of {', '.join(_ENTRY_POINTS)}, got {name!r}")
     scripts = _editable_scripts() if _in_checkout() else _prefix() / "bin"

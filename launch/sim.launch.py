@@ -2,6 +2,7 @@
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, Shutdown
+from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -14,6 +15,8 @@ ARGUMENTS = {
     "namespace": ("", "Namespace of the nodes and their topics."),
     "uncertainty": ("uniform", "What the plant draws: uniform, vertices or none."),
     "lockstep": ("false", "Step on each command, not in real time."),
+    "rviz": ("false", "Show the truck, the trailer and the tube in RViz."),
+    "markers": (LaunchConfiguration("rviz"), "Publish the markers, with or without RViz."),
 }
 
 
@@ -21,34 +24,44 @@ def value(name: str, kind: type) -> ParameterValue:
     return ParameterValue(LaunchConfiguration(name), value_type=kind)
 
 
-def node(executable: str, **parameters: ParameterValue) -> Node:
-    shared = PathJoinSubstitution(
-        [FindPackageShare("delay_mpc_ros"), "config", "params", "sim.yaml"]
-    )
+def config(*parts: str) -> PathJoinSubstitution:
+    return PathJoinSubstitution([FindPackageShare("delay_mpc_ros"), "config", *parts])
+
+
+def node(executable: str, parameters: dict[str, object], **options: object) -> Node:
     return Node(
         package="delay_mpc_ros",
         executable=executable,
         namespace=LaunchConfiguration("namespace"),
-        parameters=[shared, {"problem_file": value("problem", str), **parameters}],
+        parameters=[
+            config("params", "sim.yaml"),
+            {"problem_file": value("problem", str), **parameters},
+        ],
         output="screen",
-        on_exit=Shutdown(),
+        **options,
     )
 
 
 def generate_launch_description() -> LaunchDescription:
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    kinds = {"seed": int, "steps": int, "uncertainty": str, "lockstep": bool}
+    plant = {name: value(name, kind) for name, kind in kinds.items()}
+    rviz = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=LaunchConfiguration("namespace"),
+        arguments=["-d", config("rviz", "truck_trailer.rviz")],
+        condition=IfCondition(LaunchConfiguration("rviz")),
+    )
     return LaunchDescription(
         [
-            *(
-                DeclareLaunchArgument(name, default_value=default, description=description)
-                for name, (default, description) in ARGUMENTS.items()
-            ),
-            node("delay_mpc_controller"),
-            node(
-                "delay_mpc_plant",
-                seed=value("seed", int),
-                steps=value("steps", int),
-                uncertainty=value("uncertainty", str),
-                lockstep=value("lockstep", bool),
-            ),
+            *declared,
+            rviz,
+            node("delay_mpc_markers", {}, condition=IfCondition(LaunchConfiguration("markers"))),
+            node("delay_mpc_controller", {}, on_exit=Shutdown()),
+            node("delay_mpc_plant", plant, on_exit=Shutdown()),
         ]
     )

@@ -18,7 +18,7 @@ from delay_mpc_ros.msg import ControllerStatus
 from delay_mpc_ros.ros import processes
 from delay_mpc_ros.ros.adapters import set_stamp
 
-PATIENCE = 60
+PATIENCE = float(os.environ.get("DELAY_MPC_PATIENCE", "60"))  # seconds
 _NUMBERS = itertools.count()
 
 
@@ -108,7 +108,7 @@ class Robot:
         self.graph = graph
         self.commands = graph.listen(command, "command")
         self.statuses = graph.listen(ControllerStatus, "delay_mpc_controller/status")
-        self._diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
+        self.diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
         self.state_out = graph.node.create_publisher(state, "state", qos)
         self.applied_out = graph.node.create_publisher(applied, "applied_input", qos)
 
@@ -162,7 +162,7 @@ class Robot:
         """(level, message, figures) of each diagnostic of this controller."""
         return [
             (ord(status.level), status.message, {pair.key: pair.value for pair in status.values})
-            for array in self._diagnostics
+            for array in self.diagnostics
             for status in array.status
             if status.name.startswith(f"{self.graph.namespace}/")
         ]

@@ -32,6 +32,11 @@ def test_the_sample_problem_file_is_feasible(cli, tmp_path):
     assert cli("solve", tmp_path / "cart.yaml")[0] == 0
 
 
+def test_the_guide_shows_the_tested_parameter_file():
+    tested = ROOT / "config" / "params" / "odometry_twist.yaml"
+    assert blocks("robot-guide.md", "yaml") == [tested.read_text()]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -46,6 +46,7 @@ class Ladder:
         self._library.reset()
         if self._held is not None:
             self._held.reset()
+        self._hurried = False
         self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
 
     def plan(self, history: Array, budget: Budget) -> Fresh | None:
@@ -53,7 +54,7 @@ class Ladder:
         library.begin_tick(budget)
         start = form.certificate.nominal(form.unconstrained(history))
         if tube := self._unconstrained(start):
-            self._unavoidable = 0.0
+            self._unavoidable, self._hurried = 0.0, False
             return Fresh(tube, "unconstrained", True, form.horizon.cost(tube.y))
         if not form.within_reach(start):
             return None
@@ -62,14 +63,18 @@ class Ladder:
         if answer is None and exact.excludes(history):
             return None
         if answer is not None:
+            self._hurried = False
             found = Fresh(answer.tube, answer.rung, answer.gap <= GAP * answer.cost, answer.cost)
             if answer.gap <= (DOUBTFUL + self._unavoidable) * answer.cost:
                 return found
             if exact.large:  # a safe plan is not held up for seconds
                 library.request(history, urgent=False)
                 return found
+        # One tick that was held up says nothing against the policies at hand.
+        hurried, self._hurried = budget.limited and not self._hurried, budget.limited
         if not budget.allows(exact.expected_seconds):
-            library.request(history, urgent=True)
+            if not hurried:
+                library.request(history, urgent=True)
             return found
         outcome = exact.solve(history, budget.left())
         budget.limited |= outcome.timed_out

@@ -18,6 +18,7 @@ from delay_mpc_ros.control.step import Step
 
 SECOND = 10**9
 _LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeout` is longer
+_WARY = 200  # periods after an overruled command in which a missing report is no good news
 _STRAGGLER = 10 * SECOND  # how late a message can be
 
 
@@ -221,8 +222,9 @@ class Ticker:
             controller.correct_input(self._safe_input)
             controller._doubt_input()
         self._stopped = False
-        if self._reported < self._index <= self._overruled + 2:
-            controller._doubt_input()  # the last commands were overruled, and of this one no word
+        unreported = self._reported < self._index <= self._reported + 2
+        if unreported and self._index <= self._overruled + _WARY:
+            controller._doubt_input()
         while self._index < slot - 1:
             skipped = self._waiting.pop(self._index + 1, None)
             self.counts["lost states"] += skipped is None

@@ -12,14 +12,13 @@ from delay_mpc_ros.ros import declaration
 from delay_mpc_ros.ros.diagnostics import Diagnostics
 from delay_mpc_ros.ros.link import Link
 from delay_mpc_ros.ros.parameters import CONTROLLER
+from delay_mpc_ros.ros.served import Served
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
 
-class ControllerNode(LifecycleNode):
+class ControllerNode(Served, LifecycleNode):
     """Configure compiles, activate starts commanding, deactivate sends the safe input."""
-
-    finished = False
 
     def __init__(self) -> None:
         super().__init__("delay_mpc_controller")
@@ -46,7 +45,6 @@ class ControllerNode(LifecycleNode):
             self._link.wake()
 
     def interrupt(self) -> None:
-        """A signal has come. This runs in another thread, perhaps in the middle of a solve."""
         self._diagnostics.silent = True
         if link := self._link:
             link.stop()

@@ -28,6 +28,10 @@ def plant() -> int:
     return _run("plant_node", "PlantNode")
 
 
+def markers() -> int:
+    return _run("markers_node", "MarkersNode")
+
+
 class _Stopper(threading.Thread):
     def __init__(self) -> None:
         super().__init__(daemon=True)

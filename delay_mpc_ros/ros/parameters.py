@@ -151,6 +151,8 @@ PLANT = (
     ),
 )
 
+MARKERS = (_PROBLEM,)
+
 
 def checked(table: tuple[Parameter, ...], given: Mapping[str, Any]) -> dict[str, Any]:
     """Every parameter of `table`, from `given` or by default."""

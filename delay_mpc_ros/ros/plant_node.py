@@ -14,13 +14,14 @@ from delay_mpc_ros.control.ticker import SECOND
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.ros import adapters, declaration, installed_types, qos, wiring
 from delay_mpc_ros.ros.parameters import CONTROLLER, PLANT, checked
+from delay_mpc_ros.ros.served import Served
 from delay_mpc_ros.sim.plant import Plant
 
 _SETTLE = 0.3  # real seconds from our side of discovery until the controller's is surely done
 _REPEAT = 0.5  # real seconds until an unanswered state is sent again, in lockstep
 
 
-class PlantNode(Node):
+class PlantNode(Served, Node):
     """It starts once a controller listens.
 
     The newest command of a period is that period's input.
@@ -28,7 +29,6 @@ class PlantNode(Node):
 
     def __init__(self) -> None:
         super().__init__("delay_mpc_plant")
-        self.finished = False
         declaration.declare(self, PLANT)
         self._values = values = declaration.current(self, PLANT)
         self._problem = problem = wiring.problem_of(values)
@@ -56,11 +56,6 @@ class PlantNode(Node):
 
     def begin(self) -> None:
         self.get_logger().info(f"{self._problem.name}: waiting for a controller")
-
-    def interrupt(self) -> None:
-        """A simulated plant has nothing to make safe."""
-
-    end = interrupt
 
     def serve(self, executor: Executor) -> None:
         executor.spin_once(0.02 if self._stamp is None else _REPEAT)

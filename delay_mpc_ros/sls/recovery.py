@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, least, magnitude
 from delay_mpc_ros.sls.backends import Daqp
 from delay_mpc_ros.sls.certificate import Nominal, least_widths
 from delay_mpc_ros.sls.formulation import Formulation
@@ -50,6 +50,8 @@ class Recovery:
         squares = np.concatenate([np.ones(self._moves), width_costs]) * 2 / dearest
         P = np.concatenate([squares, np.full(n_excess, PENALTY)])
         c = np.concatenate([0 * squares, np.full(n_excess, PENALTY)])
+        self._P, self._A, self._c = P, A, c
+        self._row = 1 / np.linalg.norm(A, axis=1)
         self._solver = Daqp(np.diag(P), A, c) if len(A) else None
         self.least_seconds = self._solver.least_seconds if self._solver else 0.0
 
@@ -68,6 +70,18 @@ class Recovery:
             )
         b = np.concatenate([bound - rows.sign * start.values[rows.source], self._floor])
         found = self._solver.solve(b, seconds)
-        if found.x is None or not np.isfinite(found.x).all():
+        if found.x is None or found.dual is None or not self._is_optimal(found.x, found.dual, b):
             return None, found.cut
         return start.y + self.form.basis.forced @ found.x[: self._moves], False
+
+    def _is_optimal(self, x: Array, dual: Array, b: Array) -> bool:
+        """Roughly: enough to tell an answer from nonsense."""
+        dual = np.maximum(dual, 0)
+        slope = self._c + dual.dot(self._A)
+        cost = (self._P * x).dot(x) / 2 + self._c.dot(x)
+        bound = -(slope / self._P).dot(slope) / 2 - dual.dot(b)
+        room = (b - self._A.dot(x)) * self._row
+        return (
+            least(room) > -1e-4 * (1 + magnitude(b * self._row))
+            and cost - bound < 1e-2 * cost + 1e-6
+        )

@@ -1,0 +1,13 @@
+# Odometry in, Twist out.
+/**/delay_mpc_controller:
+  ros__parameters:
+    problem_file: rover
+    state:
+      type: nav_msgs/msg/Odometry
+      fields: [pose.pose.position.x, pose.pose.orientation.yaw]
+    command:
+      type: geometry_msgs/msg/Twist
+      fields: [linear.x, angular.z]
+    applied_input:
+      type: geometry_msgs/msg/Twist
+      fields: [linear.x, angular.z]

@@ -1,0 +1,92 @@
+"""The node delay_mpc_markers: the truck, its trailer and the predicted tube, for RViz.
+
+The model has no coordinate along the road, so the trailer's rear stays at x = 0 and the tube is
+drawn ahead of it, in the direction of reversing.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point
+from rclpy.node import Node
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.msg import ControllerStatus, Prediction
+from delay_mpc_ros.ros import declaration, qos, wiring
+from delay_mpc_ros.ros.parameters import MARKERS
+from delay_mpc_ros.ros.served import Served
+
+STATES = ("hitch_angle", "trailer_angle", "rear_position")
+TRUCK, TRAILER, WIDTH = 2.8, 5.5, 1.8  # metres
+STRIDE = 1.0  # metres drawn per predicted step
+_BLUE, _GREY, _GREEN, _RED = (0.2, 0.5, 0.9), (0.8, 0.8, 0.8), (0.2, 0.8, 0.3), (0.9, 0.2, 0.2)
+
+
+class MarkersNode(Served, Node):
+    """A process of its own, so that drawing takes nothing from a tick."""
+
+    def __init__(self) -> None:
+        super().__init__("delay_mpc_markers")
+        declaration.declare(self, MARKERS)
+        problem = wiring.problem_of(declaration.current(self, MARKERS))
+        if problem.states != STATES:
+            raise InputError(f"problem_file: markers need the states {', '.join(STATES)}")
+        self._limits = [bound[2] for bound in problem.X.bounds if math.isfinite(bound[2])]
+        self._out = qos.publisher(self, MarkerArray, "markers")
+        qos.subscription(self, ControllerStatus, "delay_mpc_controller/status", self._on_status)
+        qos.subscription(self, Prediction, "delay_mpc_controller/prediction", self._on_prediction)
+
+    def _on_status(self, status: Any) -> None:
+        if len(status.x) != len(STATES):
+            return
+        hitch_angle, heading, offset = status.x
+        rear = np.array([0.0, offset])
+        hitch = rear + TRAILER * _direction(heading)
+        limits = _marker("limits", Marker.LINE_LIST, _RED, 0.15)
+        limits.points = [Point(x=x, y=float(y)) for y in self._limits for x in (-20.0, 20.0)]
+        bodies = [
+            _body("trailer", rear, heading, TRAILER, _GREY),
+            _body("truck", hitch, heading + hitch_angle, TRUCK, _BLUE),
+        ]
+        self._out.publish(MarkerArray(markers=[*bodies, limits]))
+
+    def _on_prediction(self, prediction: Any) -> None:
+        colour = _GREEN if prediction.certified else _RED
+        path = _marker("plan", Marker.LINE_STRIP, colour, 0.1)
+        tube = _marker("tube", Marker.LINE_LIST, colour, 0.8 * STRIDE, alpha=0.5)
+        arrays = prediction.states, prediction.state_lower, prediction.state_upper
+        for step, (nominal, *ends) in enumerate(
+            zip(*(array[2::3] for array in arrays), strict=True)
+        ):
+            path.points.append(Point(x=-STRIDE * step, y=nominal))
+            tube.points.extend(Point(x=-STRIDE * step, y=end) for end in ends)
+        for marker in (path, tube):
+            marker.lifetime.sec = 1
+        self._out.publish(MarkerArray(markers=[path, tube]))
+
+
+def _direction(angle: float) -> Array:
+    return np.array([math.cos(angle), math.sin(angle)])
+
+
+def _marker(
+    name: str, kind: int, colour: tuple[float, ...], size: float, alpha: float = 1.0
+) -> Any:
+    red, green, blue = colour
+    marker = Marker(ns=name, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=alpha))
+    marker.header.frame_id = "map"
+    marker.scale.x = size
+    return marker
+
+
+def _body(name: str, rear: Array, heading: float, length: float, colour: tuple[float, ...]) -> Any:
+    marker = _marker(name, Marker.CUBE, colour, length)
+    marker.scale.y, marker.scale.z = WIDTH, 1.0
+    pose = marker.pose
+    pose.position.x, pose.position.y = (rear + length / 2 * _direction(heading)).tolist()
+    pose.orientation.w, pose.orientation.z = _direction(heading / 2).tolist()
+    return marker
