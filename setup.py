@@ -31,6 +31,7 @@ SCRIPTS = {
     "delay_mpc_controller": f"{NAME}.ros.main:controller",
     "delay_mpc_plant": f"{NAME}.ros.main:plant",
     "delay_mpc_markers": f"{NAME}.ros.main:markers",
+    "delay_mpc_recorder": f"{NAME}.ros.main:recorder",
 }
 
 setup(
@@ -55,9 +56,10 @@ setup(
     entry_points={"console_scripts": [f"{script} = {call}" for script, call in SCRIPTS.items()]},
     install_requires=[
         "clarabel>=0.11",
-        "daqp>=0.10",
-        "matplotlib>=3.6",
-        "mcap>=1.2",
+        "daqp>=0.11",
+        "lz4>=4",
+        "matplotlib>=3.7",
+        "mcap>=1.6",
         "numpy>=1.24",
         "osqp>=1.1",  # 1.0 refuses the setting check_dualgap
         "pyyaml>=5.4",
@@ -65,6 +67,7 @@ setup(
         "scipy>=1.11",
         "threadpoolctl>=3.1",
         "tqdm>=4.60",
+        "zstandard>=0.19",
     ],
     extras_require={
         "ros": [

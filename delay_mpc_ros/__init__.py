@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from delay_mpc_ros.problem.polytope import Polytope
     from delay_mpc_ros.problem.problem import Problem
     from delay_mpc_ros.problem.system import Vertex
+    from delay_mpc_ros.ros.bags.replay import ReplayResult, replay
     from delay_mpc_ros.sim.loop import Run, simulate
     from delay_mpc_ros.sim.plant import Plant
     from delay_mpc_ros.sls.plan import Plan
@@ -29,11 +30,13 @@ __all__ = [
     "Polytope",
     "Problem",
     "ProblemError",
+    "ReplayResult",
     "Run",
     "SolverError",
     "Step",
     "Vertex",
     "load_problem",
+    "replay",
     "simulate",
     "solve",
 ]
@@ -46,6 +49,7 @@ _HOMES = {
     "problem.polytope": ("Polytope",),
     "problem.problem": ("Problem",),
     "problem.system": ("Vertex",),
+    "ros.bags.replay": ("ReplayResult", "replay"),
     "sim.loop": ("Run", "simulate"),
     "sim.plant": ("Plant",),
     "sls.plan": ("Plan",),

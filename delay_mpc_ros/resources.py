@@ -7,7 +7,9 @@ from pathlib import Path
 
 _NAME = "delay_mpc_ros"
 _PACKAGE = Path(__file__).resolve().parent
-_ENTRY_POINTS = {f"delay_mpc_{node}": node for node in ("controller", "plant", "markers")}
+_ENTRY_POINTS = {
+    f"delay_mpc_{node}": node for node in ("controller", "plant", "markers", "recorder")
+}
 
 
 def share_path(*parts: str) -> Path:

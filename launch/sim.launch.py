@@ -3,7 +3,12 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, Shutdown
 from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch.substitutions import (
+    LaunchConfiguration,
+    NotEqualsSubstitution,
+    PathJoinSubstitution,
+    PythonExpression,
+)
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
@@ -15,6 +20,7 @@ ARGUMENTS = {
     "namespace": ("", "Namespace of the nodes and their topics."),
     "uncertainty": ("uniform", "What the plant draws: uniform, vertices or none."),
     "lockstep": ("false", "Step on each command, not in real time."),
+    "record": ("", "Folder of a new bag of the run."),
     "rviz": ("false", "Show the truck, the trailer and the tube in RViz."),
     "markers": (LaunchConfiguration("rviz"), "Publish the markers, with or without RViz."),
 }
@@ -49,6 +55,18 @@ def generate_launch_description() -> LaunchDescription:
     ]
     kinds = {"seed": int, "steps": int, "uncertainty": str, "lockstep": bool}
     plant = {name: value(name, kind) for name, kind in kinds.items()}
+    recording = NotEqualsSubstitution(LaunchConfiguration("record"), "")
+    listeners = PythonExpression(["2 if '", recording, "' == 'true' else 1"])
+    plant["listeners"] = ParameterValue(listeners, value_type=int)
+    recorder = Node(
+        package="delay_mpc_ros",
+        executable="delay_mpc_recorder",
+        namespace=LaunchConfiguration("namespace"),
+        parameters=[{"record": value("record", str)}],
+        output="screen",
+        on_exit=Shutdown(),
+        condition=IfCondition(recording),
+    )
     rviz = Node(
         package="rviz2",
         executable="rviz2",
@@ -60,6 +78,7 @@ def generate_launch_description() -> LaunchDescription:
         [
             *declared,
             rviz,
+            recorder,
             node("delay_mpc_markers", {}, condition=IfCondition(LaunchConfiguration("markers"))),
             node("delay_mpc_controller", {}, on_exit=Shutdown()),
             node("delay_mpc_plant", plant, on_exit=Shutdown()),

@@ -32,6 +32,15 @@ def test_the_sample_problem_file_is_feasible(cli, tmp_path):
     assert cli("solve", tmp_path / "cart.yaml")[0] == 0
 
 
+def test_the_regression_recipe_runs(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rover.yaml").write_text((ROOT / "config" / "rover.yaml").read_text())
+    assert cli("simulate", "rover", "--steps=20", "--record=bags/docking")[0] == 0
+    names = {}
+    exec(blocks("replay.md", "python")[0], names)
+    names["test_docking"]()
+
+
 def test_the_guide_shows_the_tested_parameter_file():
     tested = ROOT / "config" / "params" / "odometry_twist.yaml"
     assert blocks("robot-guide.md", "yaml") == [tested.read_text()]

@@ -5,6 +5,8 @@ import sys
 
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.problem.file import find_problem, load_problem
+from delay_mpc_ros.report.plot import save_plot
+from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.ros.availability import require_ros
 from delay_mpc_ros.sim.summary import Summary
 
@@ -26,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem = load_problem(arguments.problem)
+    options.check_outputs(arguments)
     require_ros()
     from delay_mpc_ros.ros.demo import Demo
 
@@ -33,6 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     plant = {
         name: getattr(arguments, name) for name in ("seed", "steps", "uncertainty", "lockstep")
     }
+    trace = Trace()
     summary = Summary(problem, keep_trajectory=arguments.json)
     controller = {
         "deadline": arguments.deadline or 0.0,
@@ -40,10 +44,12 @@ def run(arguments: argparse.Namespace) -> int:
         "exact": arguments.exact,
     }
     with (
-        Demo(arguments.namespace, shared | controller, shared | plant) as demo,
+        Demo(arguments.namespace, shared | controller, shared | plant, arguments.record) as demo,
         output.progress(arguments.steps) as bar,
     ):
         bar.write(f"{problem.name}: starting two nodes on ROS domain {demo.domain}", sys.stderr)
+        if arguments.plot:
+            demo.trace_into(trace)
         for status, x, u in demo.ticks(lambda line: bar.write(line, sys.stderr)):
             summary.add_tick(
                 x, u, status.status, status.safe_steps, status.latency, status.deadline_missed
@@ -53,6 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
             if bar.disable and summary.ticks % max(arguments.steps // 10, 1) == 0:
                 state = output.named(problem.states, x)
                 print(f"tick {summary.ticks}: {status.status}, {state}", file=sys.stderr)
+    if arguments.plot:
+        save_plot(
+            trace, problem, arguments.plot, f"{problem.name} over ROS 2, seed {arguments.seed}"
+        )
     result = summary.as_dict()
     if arguments.json:
         output.print_json(result)

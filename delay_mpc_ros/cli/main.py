@@ -8,7 +8,7 @@ from importlib import import_module
 
 from delay_mpc_ros.errors import DelayMpcError, SolverError
 
-COMMANDS = ("demo", "check", "solve", "simulate")
+COMMANDS = ("demo", "check", "solve", "simulate", "verify", "replay", "report")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

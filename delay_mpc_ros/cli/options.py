@@ -3,10 +3,15 @@
 import argparse
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from delay_mpc_ros.control.ladder import SOLVERS
+from delay_mpc_ros.report.plot import check_plot_path
 from delay_mpc_ros.resources import example_names
 from delay_mpc_ros.sim.plant import UNCERTAINTIES
+
+if TYPE_CHECKING:
+    from delay_mpc_ros.ros.bags.recording import Recording
 
 
 def whole(least: int) -> Callable[[str], int]:
@@ -42,21 +47,67 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", metavar="PROBLEM", help=problem_help())
 
 
-def add_solver(parser: argparse.ArgumentParser) -> None:
+def add_plot(parser: argparse.ArgumentParser, default: str = "") -> None:
+    parser.add_argument("--plot", metavar="FILE", help=f"draw the run: .png, .svg or .pdf{default}")
+
+
+def add_loop(parser: argparse.ArgumentParser, recorded: str) -> None:
+    """The arguments of any closed loop."""
+    parser.add_argument("--steps", type=whole(1), default=150, help="default: 150")
+    parser.add_argument("--seed", type=whole(0), default=0, help="of the plant's draws; default: 0")
     parser.add_argument(
         "--solver", choices=SOLVERS, default="osqp", help="of the small QP; default: osqp"
     )
     parser.add_argument("--exact", action="store_true", help="solve the full QP on every tick")
+    parser.add_argument("--record", metavar="DIR", help=f"write a bag of {recorded}")
+    add_plot(parser)
 
 
 def add_run(parser: argparse.ArgumentParser, deadline_default: str) -> None:
     """The arguments of one closed-loop run."""
-    add_solver(parser)
-    parser.add_argument("--steps", type=whole(1), default=150, help="default: 150")
-    parser.add_argument("--seed", type=whole(0), default=0, help="of the plant's draws; default: 0")
+    add_loop(parser, "the run")
     parser.add_argument(
         "--uncertainty", choices=UNCERTAINTIES, default="uniform", help="what the plant draws"
     )
     parser.add_argument(
         "--deadline", type=real(), metavar="SECONDS", help=f"per tick; default: {deadline_default}"
     )
+
+
+def check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse a place that cannot be written before the work, not after it."""
+    if arguments.plot:
+        arguments.plot = check_plot_path(arguments.plot)
+    if getattr(arguments, "record", None):
+        from delay_mpc_ros.ros.bags.writer import check_free
+
+        check_free(arguments.record)
+
+
+def add_bag(parser: argparse.ArgumentParser) -> None:
+    def remapping(text: str) -> tuple[str, str]:
+        name, _, topic = text.partition(":=")
+        if not topic:
+            raise argparse.ArgumentTypeError(f"expected NAME:=TOPIC, got {text!r}")
+        return name, topic
+
+    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")
+    parser.add_argument("--problem", help=f"{problem_help()}; default: the one recorded")
+    parser.add_argument("--params", "--params-file", metavar="FILE", help="the node's parameters")
+    parser.add_argument(
+        "-r",
+        "--remap",
+        type=remapping,
+        action="append",
+        default=[],
+        metavar="NAME:=TOPIC",
+        help="as for the node, such as state:=/odom",
+    )
+    parser.add_argument("--namespace", help="of the topics; default: where the bag has them")
+
+
+def open_bag(arguments: argparse.Namespace) -> "Recording":
+    from delay_mpc_ros.ros.bags.recording import Recording
+
+    remap = dict(arguments.remap)
+    return Recording(arguments.bag, arguments.problem, arguments.params, remap, arguments.namespace)

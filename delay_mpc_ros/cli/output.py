@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -39,9 +40,22 @@ def counted(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {name}" for name, count in counts.items()) or "none"
 
 
-def progress(total: int | None, unit: str = "tick") -> tqdm:
+def rounded_up(value: float) -> float:
+    """To three digits."""
+    if value <= 0:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return float(f"{math.ceil(value / unit) * unit:.3g}")
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def progress(total: int | None, unit: str = "tick", hidden: bool = False) -> tqdm:
     """A bar on standard error, if that is a terminal."""
-    return tqdm(total=total, unit=unit, disable=None, leave=False, dynamic_ncols=True)
+    return tqdm(total=total, unit=unit, disable=hidden or None, leave=False, dynamic_ncols=True)
 
 
 def print_summary(summary: Mapping[str, Any], states: Iterable[str]) -> None:

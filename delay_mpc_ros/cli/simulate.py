@@ -2,10 +2,12 @@
 
 import argparse
 
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli.watch import watch
 from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.file import load_problem
-from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.summary import Summary
 
@@ -17,17 +19,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem = load_problem(arguments.problem)
+    options.check_outputs(arguments)
     controller = Controller(
         problem, arguments.deadline, solver=arguments.solver, exact=arguments.exact
     )
     plant = Plant(problem, arguments.seed, arguments.uncertainty)
     summary = Summary(problem, keep_trajectory=arguments.json)
     with output.progress(arguments.steps) as bar:
-        for x, step in closed_loop(controller, plant, arguments.steps):
-            summary.add_tick(
-                x, step.u, step.status, step.safe_steps, step.solve_time, step.deadline_missed
-            )
+
+        def each(x: Array, step: Step) -> None:
+            summary.add_step(x, step)
             bar.update()
+
+        watch(arguments, controller, plant, f"{problem.name}, seed {arguments.seed}", each)
     result = summary.as_dict()
     if arguments.json:
         output.print_json(result)

@@ -30,6 +30,7 @@ class Tick(NamedTuple):
     x: Array | None
     u: Array
     step: Step | None
+    predicted: bool = False
 
 
 class _Sample(NamedTuple):
@@ -127,12 +128,22 @@ class Ticker:
             self._heard += round(tick.step.solve_time * SECOND)  # that silence was our own
         return tick
 
+    def slot_of_input(self, stamp: int) -> int:
+        """Without a stamp, an applied input belongs to the newest tick."""
+        return self._grid.slot_of(stamp) if stamp and self._grid else self._index
+
+    def on_sent(self, slot: int, u: Array) -> None:
+        """In a replay: the command that went out for this slot was another than ours."""
+        if self._grid is not None and not self.timed_out and slot >= self._first:
+            self._commands[slot] = u
+            self.controller.correct_input(u, self._index - slot)
+
     def on_applied(self, u: Array, stamp: int, now: int) -> None:
-        """A checked applied input. Without a stamp it belongs to the newest tick."""
+        """A checked applied input."""
         self._watch_clock(now)
         if self._grid is None or self.timed_out:
             return
-        slot = self._grid.slot_of(stamp) if stamp else self._index
+        slot = self.slot_of_input(stamp)
         if self._first <= slot <= self._index:
             self._apply(slot, u)
         elif self._index < slot <= self._index + self._longest_gap:
@@ -245,7 +256,7 @@ class Ticker:
             u = self._as_sent(u)
             controller.correct_input(u)
         self._open_slot(u)
-        return Tick(slot, stamp, x, u, step)
+        return Tick(slot, stamp, x, u, step, sample is None)
 
     def _open_slot(self, command: Array | None) -> None:
         self._index += 1

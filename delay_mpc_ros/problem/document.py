@@ -180,9 +180,13 @@ def read_document(path: Path) -> Value:
             data = stream.read(limits.FILE_BYTES + 1)
     except OSError as error:
         raise ProblemError("", f"cannot be read: {error.strerror}") from None
+    return parse_document(data)
+
+
+def parse_document(data: bytes) -> Value:
     if len(data) > limits.FILE_BYTES:
         raise ProblemError("", f"the file is too large: the limit is {limits.FILE_BYTES >> 20} MiB")
-    text = _decode(data)
+    text = decode(data)
     try:
         # The pure-Python loader, unlike libyaml's, takes JSON's escapes for emoji.
         loader = yaml.SafeLoader if "\\u" in text else _LOADER
@@ -206,7 +210,7 @@ def read_document(path: Path) -> Value:
     return Value(documents[0], "", documents[0].start_mark.line + 1)
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

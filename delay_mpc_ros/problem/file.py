@@ -1,6 +1,7 @@
 """The problem file: from its keys to a `Problem`."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import limits, values
-from delay_mpc_ros.problem.document import Value, read_document
+from delay_mpc_ros.problem.document import Value, parse_document, read_document
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.system import Vertex
@@ -33,17 +34,26 @@ def find_problem(source: str | os.PathLike[str]) -> Path:
 def load_problem(source: str | os.PathLike[str]) -> Problem:
     """Read a problem file, or a shipped example by name. A fault raises `ProblemError`."""
     path = find_problem(source)
+    return _read(lambda: read_document(path), str(path), path.stem)
+
+
+def parse_problem(data: bytes, origin: str, default_name: str) -> Problem:
+    """From the content of a file. `origin` names it in errors."""
+    return _read(lambda: parse_document(data), origin, default_name)
+
+
+def _read(document: Callable[[], Value], origin: str, default_name: str) -> Problem:
     top = None
     try:
-        top = read_document(path)
-        return _problem(top, path.stem)
+        top = document()
+        return _problem(top, default_name)
     except ProblemError as error:
         cause, line = error.cause, error.line
         if top is not None and line is None:
             value = top.find(error.key)
             line = value.line
             cause += value.comma_hint() if cause.startswith("expected") else ""
-        raise ProblemError(error.key, cause, str(path), line) from None
+        raise ProblemError(error.key, cause, origin, line) from None
 
 
 def _problem(top: Value, default_name: str) -> Problem:

@@ -74,6 +74,24 @@ def _yaw(path: Path, q: Any) -> float:
     return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
 
 
+def rounding(layout: Layout, limits: Polytope) -> Callable[[Array], Array] | None:
+    """With float32 fields: the map from an input to one that they hold, inside `limits`."""
+    single = np.array([path.hops[-1].field.type == "float32" for path in layout.paths])
+    if not single.any():
+        return None
+    inside = limits._ball[0]
+
+    def rounded(u: Array) -> Array:
+        for pull in (0.0, 2e-7, 1e-5, 1e-3, 1.0):
+            near = u + pull * (inside - u)
+            near = np.where(single, near.astype(np.float32), near)
+            if limits.contains(near):
+                break
+        return near
+
+    return rounded
+
+
 class Writer:
     """Fills one message again and again. Fields that no path names keep their defaults."""
 
@@ -90,7 +108,6 @@ class Writer:
         for path in layout.paths:  # first name every joint, so that all arrays get the full length
             self._place(path, make)
         self._places = [(*self._place(path, make), path.yaw) for path in layout.paths]
-        self._single = np.array([path.hops[-1].field.type == "float32" for path in layout.paths])
 
     def write(self, values: Array, stamp: int) -> Any:
         for (holder, where, yaw), value in zip(self._places, values.tolist(), strict=True):
@@ -104,22 +121,6 @@ class Writer:
         if self._stamp is not None:
             set_stamp(self._stamp, stamp)
         return self._message
-
-    def rounding(self, limits: Polytope) -> Callable[[Array], Array] | None:
-        """With float32 fields: the map from an input to one that they hold, inside `limits`."""
-        if not self._single.any():
-            return None
-        inside = limits._ball[0]
-
-        def rounded(u: Array) -> Array:
-            for pull in (0.0, 2e-7, 1e-5, 1e-3, 1.0):
-                near = u + pull * (inside - u)
-                near = np.where(self._single, near.astype(np.float32), near)
-                if limits.contains(near):
-                    break
-            return near
-
-        return rounded
 
     def _place(self, path: Path, make: Callable[[str], Any]) -> tuple[Any, int | str]:
         """What holds the end of a path, and under which index or name. Arrays grow as needed."""

@@ -16,7 +16,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import DelayMpcError, InputError
-from delay_mpc_ros.msg import ControllerStatus
+from delay_mpc_ros.msg import ControllerStatus, Prediction
+from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.ros import processes
 
@@ -26,10 +27,21 @@ _QUIET = 0.3  # seconds without a status, after the plant's end, until none is e
 class Demo:
     """A context that ends its nodes on leaving. Ctrl-C ends `ticks` in an orderly way."""
 
-    def __init__(self, namespace: str, controller: Mapping[str, Any], plant: Mapping[str, Any]):
+    def __init__(
+        self,
+        namespace: str,
+        controller: Mapping[str, Any],
+        plant: Mapping[str, Any],
+        record: str | None,
+    ):
         self.domain = processes.keep_to_this_machine()
         self._namespace = "/" + namespace.strip("/")
-        self._controller_parameters, self._plant_parameters = controller, plant
+        self._controller_parameters, self._plant_parameters = (
+            controller,
+            {**plant, "listeners": 2 if record else 1},
+        )
+        self._record = record
+        self._trace: Trace | None = None
         self._statuses: deque[Any] = deque()
         self._interrupted = False
 
@@ -44,6 +56,7 @@ class Demo:
             except InvalidNamespaceException as error:
                 raise InputError(f"--namespace: {error}") from None
             stack.callback(node.destroy_node)
+            self._node = node
             self._status_in = node.create_subscription(
                 ControllerStatus,
                 "delay_mpc_controller/status",
@@ -60,12 +73,23 @@ class Demo:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def trace_into(self, trace: Trace) -> None:
+        self._trace = trace
+        self._node.create_subscription(
+            Prediction,
+            "delay_mpc_controller/prediction",
+            lambda message: trace.add_prediction(_fields(message)),
+            10_000,
+        )
+
     def ticks(self, say: Callable[[str], Any]) -> Iterator[tuple[Any, Array, Array]]:
         """Each status with its state and input, until the plant ends.
 
         `say` gets the nodes' logs.
         """
-        controller = self._start("delay_mpc_controller", self._controller_parameters)
+        lasting = {"controller": self._start("delay_mpc_controller", self._controller_parameters)}
+        if self._record:
+            lasting["recorder"] = self._start("delay_mpc_recorder", {"record": self._record})
         plant = None
         heard = time.monotonic()
         while not self._interrupted:
@@ -77,10 +101,13 @@ class Demo:
                 plant = self._start("delay_mpc_plant", self._plant_parameters)
             while self._statuses:
                 status, heard = self._statuses.popleft(), time.monotonic()
+                if self._trace is not None:
+                    self._trace.add_status(_fields(status))
                 if len(status.x):
                     yield status, np.array(status.x), np.array(status.u)
-            if controller.poll() is not None or (plant is not None and plant.poll()):
-                which = "plant" if controller.returncode is None else "controller"
+            ended = [name for name, process in lasting.items() if process.poll() is not None]
+            if ended or (plant is not None and plant.poll()):
+                which = ended[0] if ended else "plant"
                 raise DelayMpcError(f"the {which} ended early. {self._lines.read()}".strip())
             if plant is not None and plant.returncode == 0 and time.monotonic() - heard > _QUIET:
                 return
@@ -94,3 +121,7 @@ class Demo:
 
     def _interrupt(self, *_: object) -> None:
         self._interrupted = True
+
+
+def _fields(message: Any) -> dict[str, Any]:
+    return {name: getattr(message, name) for name in message.get_fields_and_field_types()}

@@ -12,6 +12,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 from delay_mpc_ros.ros import qos
+from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
 
 
 class _Unserved(CallbackGroup):
@@ -54,7 +55,7 @@ class Intake:
     def take(self, topic: str) -> Iterator[tuple[Any, dict[str, Any]]]:
         """The waiting messages, each with its DDS times; at most a queue's worth."""
         subscription = self._subscriptions[topic]
-        for _ in range(qos.DEPTH):
+        for _ in range(QUEUE_DEPTH):
             taken = subscription.handle.take_message(subscription.msg_type, False)
             if taken is None:
                 return

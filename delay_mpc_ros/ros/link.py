@@ -52,7 +52,10 @@ class Link:
         )
         deadline = values["deadline"] or problem.dt / 2
         self._ticker = wiring.make_ticker(
-            values, problem, deadline, node.get_logger().warning, writer.rounding(problem.U)
+            values,
+            wiring.make_controller(values, problem, deadline),
+            node.get_logger().warning,
+            adapters.rounding(self._layouts["command"], problem.U),
         )
         self._rejection, self._rejected_at = "", -math.inf
         self._outlet = Outlet(node, kinds.pop("command"), writer, self._ticker, deadline)

@@ -17,7 +17,6 @@ from delay_mpc_ros.errors import DelayMpcError
 from delay_mpc_ros.ros.availability import require_ros
 
 _SIGNALS = {signal.SIGINT, signal.SIGTERM}
-_GRACE = 0.5  # seconds for an orderly end, after which a solve is not waited for
 
 
 def controller() -> int:
@@ -32,6 +31,10 @@ def markers() -> int:
     return _run("markers_node", "MarkersNode")
 
 
+def recorder() -> int:
+    return _run("recorder_node", "RecorderNode")
+
+
 class _Stopper(threading.Thread):
     def __init__(self) -> None:
         super().__init__(daemon=True)
@@ -44,12 +47,13 @@ class _Stopper(threading.Thread):
         signal.sigwait(_SIGNALS)
         self.signalled = True
         try:
-            if self.node is not None:
-                self.node.interrupt()
+            node = self.node
+            if node is not None:
+                node.interrupt()
             self.done.set()
             if self.executor is not None:
                 self.executor.wake()
-                time.sleep(_GRACE)
+                time.sleep(node.grace if node else 0.5)
         finally:
             os._exit(0)
 

@@ -12,6 +12,7 @@ from delay_mpc_ros.sim.plant import UNCERTAINTIES
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
+QUEUE_DEPTH = 100
 _OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
@@ -151,6 +152,7 @@ PLANT = (
     ),
 )
 
+RECORDER = (Parameter("record", "text", "", "Folder of the new bag."),)
 MARKERS = (_PROBLEM,)
 
 

@@ -7,7 +7,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-DEPTH = 100
+from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
+
 _POLICIES = QoSOverridingOptions(
     (
         QoSPolicyKind.HISTORY,
@@ -18,7 +19,7 @@ _POLICIES = QoSOverridingOptions(
 )
 
 
-def publisher(node: Node, kind: Any, topic: str, depth: int = DEPTH) -> Any:
+def publisher(node: Node, kind: Any, topic: str, depth: int = QUEUE_DEPTH) -> Any:
     """Reliable, which serves reliable and best-effort subscribers alike."""
     return node.create_publisher(kind, topic, depth, qos_overriding_options=_POLICIES)
 
@@ -33,7 +34,7 @@ def subscription(
 ) -> Any:
     """Best-effort by default, which accepts reliable and best-effort publishers alike."""
     reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-    profile = QoSProfile(depth=DEPTH, reliability=reliability)
+    profile = QoSProfile(depth=QUEUE_DEPTH, reliability=reliability)
     return node.create_subscription(
         kind, topic, callback, profile, callback_group=group, qos_overriding_options=_POLICIES
     )

@@ -7,6 +7,7 @@ class Served:
     """`main` calls `begin`, then `serve` until `finished` or a signal, then `end`."""
 
     finished = False
+    grace = 0.5  # seconds for an orderly end, after which a solve is not waited for
 
     def begin(self) -> None:
         """Before the first message."""

@@ -26,13 +26,19 @@ def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema
     return layout(f"{topic}.fields", schema, type_name, values[f"{topic}.fields"], names)
 
 
+def make_controller(
+    values: Mapping[str, Any], problem: Problem, deadline: float | None
+) -> Controller:
+    return Controller(problem, deadline, solver=values["solver"], exact=values["exact"])
+
+
 def make_ticker(
     values: Mapping[str, Any],
-    problem: Problem,
-    deadline: float | None,
+    controller: Controller,
     warn: Callable[[str], Any],
     as_sent: Callable[[Array], Array] | None = None,
 ) -> Ticker:
+    problem = controller.problem
     asked = vector("safe_input", values["safe_input"] or np.zeros(problem.n_u), problem.n_u)
     safe_input = problem.U.project(asked)
     if values["safe_input"] and not problem.U.contains(asked):
@@ -45,7 +51,7 @@ def make_ticker(
             f"state_timeout: expected more than dt ({problem.dt:g} s), got {timeout:g}"
         )
     return Ticker(
-        Controller(problem, deadline, solver=values["solver"], exact=values["exact"]),
+        controller,
         safe_input=safe_input,
         state_timeout=timeout,
         initial_history=values["history"] == "initial",

@@ -30,6 +30,7 @@ def closed_loop(controller: Controller, plant: Plant, steps: int) -> Iterator[tu
     state = plant.state
     for _ in range(steps):
         step = controller.step(state)
+        plant._watch(step)
         following = plant.step(step.u)
         yield state, step
         state = following

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, vector
+from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.problem import Problem
 
@@ -32,6 +33,9 @@ class Plant:
     @property
     def state(self) -> Array:
         return self._system.newest(self._history).copy()
+
+    def _watch(self, step: Step) -> None:
+        """An adversary may look at the controller's answer before it moves."""
 
     def step(self, u: ArrayLike) -> Array:
         """Apply an input, as it is, and return the next state."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import Problem
 
 
@@ -38,6 +39,11 @@ class Summary:
             self.state_violations += 1
             self.false_certificates += self._promised > 0
         self._promised = max(self._promised - 1, 0)
+
+    def add_step(self, x: Array, step: Step) -> None:
+        self.add_tick(
+            x, step.u, step.status, step.safe_steps, step.solve_time, step.deadline_missed
+        )
 
     def add_tick(
         self, x: Array, u: Array, status: str, safe_steps: float, seconds: float, missed: bool

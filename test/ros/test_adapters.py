@@ -82,10 +82,11 @@ def test_yaw_ignores_roll_and_refuses_a_zero_quaternion(types):
 
 
 def test_a_float32_command_stays_inside_the_limits(types):
-    writer = adapters.Writer("x", layout(types, "std_msgs/Float32MultiArray", []), types.make)
+    found = layout(types, "std_msgs/Float32MultiArray", [])
+    writer = adapters.Writer("x", found, types.make)
     limits = Polytope.box([-math.pi] * 2, [math.pi] * 2)
     assert not limits.contains(np.float32([math.pi, 0]))
-    sent = writer.write(writer.rounding(limits)(np.array([math.pi, -math.pi])), 0).data
+    sent = writer.write(adapters.rounding(found, limits)(np.array([math.pi, -math.pi])), 0).data
     assert limits.contains(list(sent)) and list(sent) == pytest.approx(
         [math.pi, -math.pi], rel=1e-6
     )

@@ -6,12 +6,15 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
+import foreign_bags
 import numpy as np
 import psutil
 import pytest
+from rosbags.highlevel import AnyReader
 
-from delay_mpc_ros import Plant, simulate
+from delay_mpc_ros import Plant, replay, simulate
 
 pytestmark = pytest.mark.usefixtures("ros")
 DEMO = [sys.executable, "-m", "delay_mpc_ros.cli.main", "demo"]
@@ -25,16 +28,27 @@ def demo(*arguments):
     return json.loads(result.stdout)
 
 
-def test_in_lockstep_the_demo_equals_the_simulation_and_settles(truck):
-    result = demo("--lockstep", "--seed=1", "--deadline=30")
+def test_in_lockstep_the_demo_equals_the_simulation_and_replays(truck, tmp_path):
+    result = demo("--lockstep", "--seed=1", "--deadline=30", f"--record={tmp_path}/bag")
     run = simulate(truck, 150, seed=1)
     assert np.array_equal(result["states"], run.states[:-1])
     assert np.array_equal(result["inputs"], run.inputs)
     assert np.abs(result["final_state"]).max() < 1.5
 
+    replayed = replay(tmp_path / "bag", truck)
+    assert (replayed.compared, replayed.max_difference, replayed.warnings) == (150, 0, [])
+    assert replay(tmp_path / "bag", replace(truck, R=1)).first_difference["difference"] > 1e-6
+    with AnyReader([tmp_path / "bag"]) as reader:
+        topics = {
+            c.topic for c, _, data in reader.messages() if reader.deserialize(data, c.msgtype)
+        }
+    assert len(topics) == 6
 
-def test_the_demo_runs_in_real_time_in_a_namespace():
-    result = demo("--steps=8", "--namespace=left/truck", "--uncertainty=none")
+
+def test_the_demo_runs_in_real_time_in_a_namespace(tmp_path):
+    outputs = f"--record={tmp_path}/bag", f"--plot={tmp_path}/run.svg"
+    result = demo("--steps=8", "--namespace=left/truck", "--uncertainty=none", *outputs)
+    assert replay(tmp_path / "bag").ticks == 8 and "tube" in (tmp_path / "run.svg").read_text()
     assert result["ticks"] == 8 and result["input_violations"] == 0
 
 
@@ -95,12 +109,31 @@ def test_a_deadline_too_short_for_any_solve_still_gives_a_command(robot, truck):
     assert status.deadline_limited and status.deadline_missed and truck.U.contains(status.u)
 
 
+def test_a_live_replay_drives_a_running_node(robot, tmp_path, truck):
+    graph = robot.graph
+    moved = (f"{graph.namespace}/state", foreign_bags.joints), ("/command", foreign_bags.array)
+    messages = list(foreign_bags.run(truck, 12, *moved))
+    robot.start(use_sim_time=True)
+    command = [
+        *DEMO[:-1],
+        "replay",
+        foreign_bags.write(tmp_path / "bag", messages),
+        "--live",
+        "--rate=4",
+    ]
+    assert subprocess.run(command, capture_output=True, timeout=120).returncode == 0
+    graph.wait(lambda: len(robot.commands) == 12)
+    assert np.array_equal([c.data for c in robot.commands], [m.data for *_, m in messages[1::2]])
+    graph.wait(lambda: robot.diagnostics[-1].header.stamp.sec == 1_700_000_001)
+
+
 @pytest.mark.skipif(
     not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")),
     reason="launch_ros and the ros2 command are not installed",
 )
-def test_the_launch_file_runs_and_ends_with_the_plant():
-    command = ["ros2", "launch", "delay_mpc_ros", "sim.launch.py", "steps:=5", "namespace:=a"]
+def test_the_launch_file_runs_and_ends_with_the_plant(tmp_path):
+    arguments = "steps:=5", "namespace:=a", "markers:=true", f"record:={tmp_path}/bag"
+    command = ["ros2", "launch", "delay_mpc_ros", "sim.launch.py", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert result.returncode == 0 and "finished after 5 steps" in result.stdout
-    assert "process has died" not in result.stdout
+    assert "process has died" not in result.stdout and replay(tmp_path / "bag").ticks == 5

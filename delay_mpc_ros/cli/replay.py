@@ -1,0 +1,157 @@
+"""Feed a bag through the controller, and compare its commands with the recorded ones."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.report.plot import save_plot
+from delay_mpc_ros.report.trace import Trace
+from delay_mpc_ros.ros import reports
+from delay_mpc_ros.ros.availability import require_ros
+
+if TYPE_CHECKING:
+    from delay_mpc_ros.ros.bags.pairing import Pair
+    from delay_mpc_ros.ros.bags.recording import Recording
+    from delay_mpc_ros.ros.bags.replay import ReplayResult
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_bag(parser)
+    options.add_plot(parser)
+    parser.add_argument(
+        "--tolerance", type=options.real(zero=True), default=1e-6, help="per input; default: 1e-6"
+    )
+    parser.add_argument(
+        "--skip",
+        type=options.whole(0),
+        default=0,
+        metavar="TICKS",
+        help="not compared, at the start",
+    )
+    parser.add_argument(
+        "--live", action="store_true", help="publish to a running node, with /clock"
+    )
+    parser.add_argument(
+        "--rate", type=options.real(), default=1.0, help="speed of --live; default: 1"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from delay_mpc_ros.ros.bags.replay import Replay
+
+    options.check_outputs(arguments)
+    with options.open_bag(arguments) as recording:
+        if arguments.live:
+            return _live(recording, arguments)
+        replay, trace = Replay(recording, arguments.tolerance), Trace()
+        problem = replay.problem
+        listing = "command" not in recording.roles and not arguments.json
+        with output.progress(recording.counts[recording.roles["state"]], hidden=listing) as bar:
+
+            def each(pair: "Pair") -> None:
+                bar.update()
+                if listing:
+                    status = pair.tick.step.status if pair.tick.step else "safe_input"
+                    inputs = output.named(problem.inputs, pair.tick.u)
+                    print(f"tick {pair.tick.slot}: {status}, {inputs}")
+                if arguments.plot:
+                    trace_pair(trace, pair, problem)
+
+            result = replay.run(arguments.skip, each)
+    output.warn(result.warnings)
+    if arguments.plot:
+        save_plot(
+            trace, problem, arguments.plot, f"{problem.name}: replay of {recording.path.name}"
+        )
+    if arguments.json:
+        output.print_json({**vars(result), "same": result.same})
+    else:
+        _print(result, problem)
+    return int(result.differing > 0)
+
+
+def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
+    """The time and the deadline are the recorded ones, where the bag has them."""
+    step, status = pair.tick.step, pair.status
+    timing = (
+        (status.latency, status.deadline) if status else (step.solve_time if step else 0.0, 0.0)
+    )
+    trace.add_status(reports.status_fields(pair.tick, *timing))
+    trace.add_prediction(reports.prediction_fields(pair.tick, problem))
+    if pair.command is not None:
+        trace.recorded[pair.tick.slot] = pair.command
+
+
+def _live(recording: "Recording", arguments: argparse.Namespace) -> int:
+    require_ros()
+    from delay_mpc_ros.ros.live_replay import INPUTS, play
+
+    output.warn(recording.warnings)
+    recording.require("state")
+    print(f"waiting for a subscriber of {recording.roles['state']}", file=sys.stderr)
+    total = sum(
+        recording.counts[recording.roles[role]] for role in INPUTS if role in recording.roles
+    )
+    with output.progress(total, "message") as bar:
+        counts = play(recording, arguments.rate, 60.0, bar.update)
+    if arguments.json:
+        ticks = counts[recording.roles["state"]]
+        output.print_json({"ticks": ticks, "max_difference": None, "published": counts})
+    else:
+        print(f"published {output.counted(counts)}")
+    return 0
+
+
+def _print(result: "ReplayResult", problem: Problem) -> None:
+    first, model = result.first_difference, result.model
+    rows = [
+        (
+            "ticks",
+            f"{result.ticks}: {output.counted(result.statuses)}; {result.certified} certified",
+        )
+    ]
+    if result.max_difference is None:
+        rows.append(("compared", "nothing: the bag has no command for these ticks"))
+    else:
+        verdict = f"{result.differing} differ" if first else "none differs"
+        rows.append(
+            (
+                "compared",
+                f"{result.compared} ticks: {verdict}; the most is {result.max_difference:.3g}",
+            )
+        )
+    if first:
+        after = "; the deadline had decided an earlier tick" * first["after_a_deadline_tick"]
+        rows += [
+            ("first difference", f"tick {first['tick']}, by {first['difference']:.3g}{after}"),
+            ("  recorded", output.named(problem.inputs, first["recorded"])),
+            ("  replayed", output.named(problem.inputs, first["replayed"])),
+        ]
+    if result.deadline_ticks:
+        rows.append(
+            (
+                "deadline decided",
+                f"{result.deadline_ticks} ticks, off by up to {result.deadline_max_difference:.3g}",
+            )
+        )
+    apart = {
+        "ticks with another history": result.warm_up_ticks,
+        "ticks with no recorded command": result.unanswered_ticks * bool(result.compared),
+        "commands with no tick": result.unpaired_commands,
+    }
+    for label, counts in (("not compared", apart), ("events", result.events)):
+        if any(counts.values()):
+            rows.append((label, output.counted({name: n for name, n in counts.items() if n})))
+    if not model["steps"]:
+        rows.append(("model", "not checked: no step has all its states and inputs in the bag"))
+    else:
+        rows.append(
+            ("model", f"{model['outside']} of {model['steps']} steps leave the stated uncertainty")
+        )
+        if model["outside"]:
+            rows.append(("  by up to", output.named(problem.states, model["excess"])))
+        covering = [output.rounded_up(value) for value in model["covering_disturbance"]]
+        rows.append(("  covered by", f"disturbance: {covering}"))
+    output.print_rows(rows)

@@ -1,0 +1,48 @@
+"""Run one closed loop without ROS, recording and plotting it as asked."""
+
+import argparse
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.control.ticker import SECOND, Tick
+from delay_mpc_ros.report.plot import save_plot
+from delay_mpc_ros.report.trace import Trace
+from delay_mpc_ros.ros import reports
+from delay_mpc_ros.sim.loop import closed_loop
+from delay_mpc_ros.sim.plant import Plant
+
+
+def watch(
+    arguments: argparse.Namespace,
+    controller: Controller,
+    plant: Plant,
+    title: str,
+    each: Callable[..., Any] = lambda x, step: None,
+) -> None:
+    from delay_mpc_ros.ros.bags.simulation import SimulationWriter
+
+    problem, trace, deadline = controller.problem, Trace(), controller.deadline or 0.0
+    given = {
+        "problem_file": arguments.problem,
+        "solver": arguments.solver,
+        "exact": arguments.exact,
+    }
+    with (
+        SimulationWriter(arguments.record, problem, given)
+        if arguments.record
+        else nullcontext() as bag
+    ):
+        for k, (x, step) in enumerate(closed_loop(controller, plant, arguments.steps)):
+            each(x, step)
+            if bag or arguments.plot:
+                tick = Tick(k, SECOND + k * round(problem.dt * SECOND), x, step.u, step)
+                status = reports.status_fields(tick, step.solve_time, deadline)
+            if bag:
+                bag.add_tick(tick, status)
+            if arguments.plot:
+                trace.add_status(status)
+                trace.add_prediction(reports.prediction_fields(tick, problem))
+    if arguments.plot:
+        save_plot(trace, problem, arguments.plot, title)

@@ -1,0 +1,182 @@
+"""Draw a run: states and inputs against their bounds, tubes, statuses and solve times."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.problem.polytope import Polytope
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.report.trace import Trace
+
+FORMATS = (".png", ".svg", ".pdf")
+_MOST_PANELS = 12  # of states, and of inputs
+_LINE, _BAD, _GOOD, _WARM = "#12436d", "#c62828", "#2e9e5b", "#e08a00"
+_STATUSES = ("optimal", "robust", "stored", "recovery", "fallback", "safe_input")
+
+
+def check_plot_path(path: str | Path) -> Path:
+    path = Path(path)
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(
+            f"--plot: expected a name ending in {', '.join(FORMATS)}; got {path.name!r}"
+        )
+    if not path.parent.is_dir():
+        raise InputError(f"--plot: there is no folder {path.parent}")
+    return path
+
+
+def save_plot(trace: Trace, problem: Problem | None, path: Path, title: str) -> None:
+    """Without a problem there are no bounds to draw."""
+    import matplotlib
+
+    if not any(len(row.x) for row in trace.rows):
+        raise InputError("--plot: there is no tick to draw")
+    # Names are the user's text, never mathematics or TeX. SVG keeps them as text.
+    style = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 9}
+    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph")
+        try:
+            _figure(trace, problem, title).savefig(path, dpi=110)
+        except OSError as error:
+            raise InputError(f"--plot: cannot write {path}: {error.strerror}") from None
+
+
+def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
+    from matplotlib.figure import Figure
+
+    rows = trace.rows
+    sizes = max(len(row.x) for row in rows), len(rows[0].u)
+    if problem is not None and sizes != (problem.n_x, problem.n_u):
+        raise InputError(
+            f"the run has {sizes[0]} states and {sizes[1]} inputs, which {problem.name} has not"
+        )
+    numbered = [
+        [f"{letter}{i + 1}" for i in range(n)] for letter, n in zip("xu", sizes, strict=True)
+    ]
+    state_names, input_names = (
+        (problem.states, problem.inputs) if problem else trace.names or numbered
+    )
+    dt = (problem.dt if problem else trace.dt) or 1.0
+    time = np.array([row.tick for row in rows]) * dt
+    shown = [min(n, _MOST_PANELS) for n in sizes]
+    figure = Figure(figsize=(9, 1.25 * sum(shown) + 3.2), layout="constrained")
+    axes = figure.subplots(
+        sum(shown) + 2, sharex=True, height_ratios=[1.0] * sum(shown) + [0.8, 0.9]
+    )
+    figure.suptitle(
+        title + ("" if tuple(shown) == sizes else f" (the first {_MOST_PANELS} of each)")
+    )
+
+    states, targets = (
+        _filled([getattr(row, name) for row in rows], sizes[0]) for name in ("x", "target")
+    )
+    limits = problem.X if problem else Polytope(np.zeros((0, sizes[0])), [])
+    broken = (states @ limits.F.T > limits.b) @ (limits.F != 0)  # the states in a broken facet
+    for i, panel in enumerate(axes[: shown[0]]):
+        _tubes(panel, trace, i, sizes[0], dt)
+        panel.plot(time, states[:, i], color=_LINE, label="run")
+        if np.isfinite(targets).any():
+            panel.plot(time, targets[:, i], ":", color="black", label="target")
+        if (outside := broken[:, i]).any():
+            panel.plot(
+                time[outside], states[outside, i], ".", color=_BAD, ms=4, label="outside the limits"
+            )
+        _finish(panel, state_names[i], states[:, i], limits, i)
+    inputs = _filled([row.u for row in rows], sizes[1])
+    for i, panel in enumerate(axes[shown[0] : -2]):
+        panel.step(time, inputs[:, i], where="post", color=_LINE)
+        if trace.recorded:
+            recorded = [u[i] for u in trace.recorded.values()]
+            panel.plot(
+                np.array(list(trace.recorded)) * dt,
+                recorded,
+                ".",
+                color=_WARM,
+                ms=3,
+                label="recorded command",
+            )
+        _finish(panel, input_names[i], inputs[:, i], problem.U if problem else None, i)
+    _statuses(axes[-2], trace, time)
+    _times(axes[-1], trace, time)
+    axes[-1].set_xlabel("seconds" if problem or trace.dt else "ticks")
+    labelled = {
+        label: handle
+        for panel in axes
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=5, frameon=False)
+    figure.align_ylabels()
+    return figure
+
+
+def _filled(vectors: list[Array], size: int) -> Array:
+    return np.array([v if len(v) == size else np.full(size, np.nan) for v in vectors])
+
+
+def _tubes(panel: Any, trace: Trace, i: int, size: int, dt: float) -> None:
+    for tube in trace.tubes:
+        lower, upper = (np.asarray(tube[name])[i::size] for name in ("state_lower", "state_upper"))
+        colour, label = (
+            (_GOOD, "certified tube") if tube["certified"] else (_WARM, "uncertified tube")
+        )
+        time = (tube["tick"] + np.arange(len(lower))) * dt
+        panel.fill_between(time, lower, upper, color=colour, alpha=0.25, linewidth=0, label=label)
+
+
+def _finish(panel: Any, name: str, values: Array, limits: Polytope | None, i: int) -> None:
+    """Draw the bounds, and keep to the run: a far bound or a wild tube must not flatten it."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    span = max(high - low, 1e-3 * max(abs(low), abs(high)), 1e-9)
+    for bound in np.array(limits.bounds)[:, i] if limits else ():
+        if low - 3 * span <= bound <= high + 3 * span:
+            panel.axhline(bound, color=_BAD, linestyle="--", linewidth=1, label="limit")
+            low, high = min(low, bound), max(high, bound)
+    panel.set_ylim(low - 0.15 * (high - low or span), high + 0.15 * (high - low or span))
+    panel.set_ylabel(name if len(name) < 22 else f"{name[:20]}…")
+    panel.grid(alpha=0.25)
+
+
+def _statuses(panel: Any, trace: Trace, time: Array) -> None:
+    seen = {row.status for row in trace.rows}
+    order = [status for status in _STATUSES if status in seen] + sorted(seen - set(_STATUSES))
+    level = np.array([order.index(row.status) for row in trace.rows])
+    certified = np.array([row.certified for row in trace.rows], dtype=bool)
+    for chosen, colour, label in (
+        (certified, _GOOD, "certified"),
+        (~certified, _BAD, "not certified"),
+    ):
+        if chosen.any():
+            panel.plot(
+                time[chosen],
+                level[chosen],
+                "|",
+                color=colour,
+                mew=2,
+                label=label,
+                rasterized=len(time) > 5000,
+            )
+    panel.set_yticks(range(len(order)), order)
+    panel.set_ylim(len(order) - 0.4, -0.6)
+
+
+def _times(panel: Any, trace: Trace, time: Array) -> None:
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    seconds, deadlines = np.array([(row.seconds, row.deadline) for row in trace.rows]).T
+    timed = seconds > 0
+    panel.plot(
+        time[timed], 1e3 * seconds[timed], ".", color=_LINE, ms=3, rasterized=len(time) > 5000
+    )
+    if deadlines.max() > 0:
+        panel.axhline(
+            1e3 * deadlines.max(), color="black", linestyle="-.", linewidth=1, label="deadline"
+        )
+    values = 1e3 * np.append(seconds[timed], deadlines.max() or 1e-3)
+    panel.set(yscale="log", ylabel="tick, ms", ylim=(min(values.min() / 2, 0.1), values.max() * 2))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    panel.yaxis.set_minor_formatter(NullFormatter())
+    panel.grid(alpha=0.25)

@@ -1,0 +1,50 @@
+"""What a picture of a run shows, gathered tick by tick."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+
+_MOST_TUBES = 48
+
+
+class Row(NamedTuple):
+    tick: int
+    x: Array
+    u: Array
+    status: str
+    certified: bool
+    seconds: float
+    deadline: float
+    target: Array
+
+
+class Trace:
+    """Takes the fields of `ControllerStatus` and `Prediction`. It keeps an even sample of tubes."""
+
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        self.tubes: list[Mapping[str, Any]] = []
+        self.recorded: dict[int, Array] = {}  # commands to show beside the replayed ones
+        self.names: tuple[Sequence[str], Sequence[str]] | None = None
+        self.dt: float | None = None
+        self._stride = 1
+
+    def add_status(self, status: Mapping[str, Any]) -> None:
+        x, u, target = (np.array(status[name]) for name in ("x", "u", "target"))
+        rest = status["status"], status["certified"], status["latency"], status["deadline"]
+        self.rows.append(Row(status["tick"], x, u, *rest, target))
+
+    def add_prediction(self, prediction: Mapping[str, Any] | None) -> None:
+        if prediction is None:
+            return
+        self.names, self.dt = (
+            (prediction["state_names"], prediction["input_names"]),
+            prediction["dt"],
+        )
+        if not self.tubes or not 0 <= prediction["tick"] - self.tubes[-1]["tick"] < self._stride:
+            self.tubes.append(prediction)
+        if len(self.tubes) > _MOST_TUBES:
+            self.tubes, self._stride = self.tubes[::2], 2 * self._stride

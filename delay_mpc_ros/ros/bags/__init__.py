@@ -1,0 +1,1 @@
+"""Write, read and replay rosbag2 bags. Nothing here needs ROS."""

@@ -1,0 +1,82 @@
+"""Pair replayed ticks with recorded commands, which carry no stamp to go by."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from delay_mpc_ros.arrays import Array, equal, magnitude
+from delay_mpc_ros.control.ticker import Tick
+
+_OPEN = 100  # ticks that are kept open for what is recorded about them later
+_BACKLOG = 8  # ticks that a command can be behind
+
+
+@dataclass(slots=True)
+class Pair:
+    """A replayed tick, and what the bag says of the same one."""
+
+    tick: Tick
+    time: int
+    command: Array | None = None
+    applied: Array | None = None
+    status: Any = None
+
+    @property
+    def difference(self) -> float | None:
+        return None if self.command is None else magnitude(self.command - self.tick.u)
+
+
+class Pairing:
+    """A command belongs to the newest unanswered tick, unless its value fits an older one."""
+
+    def __init__(self, tolerance: float, period: int):
+        self._tolerance, self._period = tolerance, period
+        self._open: deque[Pair] = deque()
+        self._unanswered: deque[Pair] = deque(maxlen=_BACKLOG)
+        self._early: tuple[Array, int] | None = None
+        self.commands = 0
+
+    def agree(self, first: Array, second: Array) -> bool:
+        return magnitude(first - second) <= self._tolerance
+
+    def add_tick(self, tick: Tick, time: int) -> Iterator[Pair]:
+        """Yields the pair that this closes."""
+        pair, early, self._early = Pair(tick, time), self._early, None
+        # A recorder may log a command just before the state that caused it.
+        if early and time - early[1] < self._period / 10 and self.agree(early[0], tick.u):
+            pair.command = early[0]
+        else:
+            self._unanswered.append(pair)
+        self._open.append(pair)
+        if len(self._open) > _OPEN:
+            yield self._open.popleft()
+
+    def add_command(self, u: Array, time: int) -> Pair | None:
+        self.commands += 1
+        waiting = self._unanswered
+        if not waiting:
+            self._early = u, time
+            return None
+        recent = (
+            p for p in waiting if time - p.time < 3 * self._period and self.agree(u, p.tick.u)
+        )
+        pair = next(recent, waiting[-1])
+        while waiting.popleft() is not pair:
+            pass
+        pair.command = u
+        return pair
+
+    def add_status(self, status: Any) -> None:
+        for pair in islice(reversed(self._open), 2 * _BACKLOG):
+            if pair.status is None and pair.tick.x is not None and equal(pair.tick.x, status.x):
+                pair.status = status
+                return
+
+    def at(self, slot: int) -> Pair | None:
+        recent = islice(reversed(self._open), 2 * _BACKLOG)
+        return next((pair for pair in recent if pair.tick.slot == slot), None)
+
+    def close(self) -> Iterator[Pair]:
+        yield from self._open

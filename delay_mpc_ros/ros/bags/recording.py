@@ -1,0 +1,152 @@
+"""A bag seen as a controller's topics, with the problem and the parameters that go with it."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.problem.document import suggestion
+from delay_mpc_ros.problem.file import load_problem, parse_problem
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.ros.bags.reader import Bag
+from delay_mpc_ros.ros.bags.types import Types
+from delay_mpc_ros.ros.bags.writer import NOTE, NOTE_VERSION
+from delay_mpc_ros.ros.parameter_file import read_parameter_file
+from delay_mpc_ros.ros.parameters import CONTROLLER, checked, unknown_names
+
+File = str | os.PathLike[str]
+# Each role's topic, relative to the namespace.
+TOPICS = {
+    "state": "state",
+    "command": "command",
+    "applied_input": "applied_input",
+    "status": "delay_mpc_controller/status",
+    "prediction": "delay_mpc_controller/prediction",
+    "clock": "/clock",
+}
+
+
+class Recording(Bag):
+    """`roles` gives the topic of each role that the bag has.
+
+    The problem and the parameters are those passed, else those that the bag carries.
+    """
+
+    def __init__(
+        self,
+        path: File,
+        problem: Problem | File | None = None,
+        params: File | None = None,
+        remap: Mapping[str, str] | None = None,
+        namespace: str | None = None,
+    ):
+        remap = dict(remap or {})
+        for role in remap.keys() - TOPICS.keys():
+            raise InputError(f"remap: there is no topic {role!r}; {suggestion(role, TOPICS)}")
+        from_file = {} if params is None else read_parameter_file(params)
+        problem = problem or from_file.get("problem_file") or None
+        self._problem = (
+            problem if problem is None or isinstance(problem, Problem) else load_problem(problem)
+        )
+        names = TOPICS | remap
+        endings = tuple(f"/{name.lstrip('/')}" for name in names.values())
+        super().__init__(path, lambda topic: _absolute(topic).endswith(endings))
+        self.warnings += unknown_names(CONTROLLER, from_file)
+        self.damaged: Counter[str] = Counter()
+        try:
+            self.given = self._carried_parameters() | from_file
+            self.values = checked(CONTROLLER, self.given)
+            self._names = self._resolved(names, namespace)
+            present = {_absolute(name): name for name in self.topics}
+            self.roles = {
+                role: present[name] for role, name in self._names.items() if name in present
+            }
+            for role in remap:
+                self.require(role)
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def __enter__(self) -> "Recording":
+        return self
+
+    @cached_property
+    def problem(self) -> Problem | None:
+        text = self.notes.get(NOTE, {}).get("problem")
+        if self._problem is None and text is not None:
+            return parse_problem(text.encode(), f"the problem in {self.path}", "problem")
+        return self._problem
+
+    def needed_problem(self) -> Problem:
+        if self.problem is None:
+            raise InputError(f"{self.path} does not carry its problem: give one with --problem")
+        return self.problem
+
+    def require(self, role: str) -> None:
+        if role not in self.roles:
+            raise InputError(
+                f"{self.path} has no topic {self._names[role]}. It has {self.listing()}. "
+                f"Name the right one with --remap {role}:=TOPIC"
+            )
+
+    def types(self, role: str) -> Types:
+        topic = self.topics[self.roles[role]]
+        try:
+            return Types(topic.type, topic.definition)
+        except InputError as error:
+            raise InputError(f"{topic.name}: {error}") from None
+
+    def decoded(self, types: Mapping[str, Types]) -> Iterator[tuple[str, int, Any]]:
+        """Role, time and message for these roles.
+
+        One that cannot be decoded counts as `damaged`.
+        """
+        by_topic: dict[str, list[str]] = {}
+        for role in types:
+            by_topic.setdefault(self.roles[role], []).append(role)
+        for topic, time, data in self.messages(by_topic):
+            for role in by_topic[topic]:
+                try:
+                    message = types[role].decode(data)[0]
+                except InputError:
+                    self.damaged[topic] += 1
+                else:
+                    yield role, time, message
+
+    def _carried_parameters(self) -> dict[str, Any]:
+        note = self.notes.get(NOTE, {"version": str(NOTE_VERSION), "parameters": "{}"})
+        try:
+            if int(note["version"]) > NOTE_VERSION:
+                raise InputError(f"{self.path} was written by a newer release of delay_mpc_ros")
+            return dict(json.loads(note["parameters"]))
+        except (KeyError, TypeError, json.JSONDecodeError):
+            raise InputError(f"{self.path}: its record of parameters is damaged") from None
+
+    def _resolved(self, names: dict[str, str], namespace: str | None) -> dict[str, str]:
+        """Without a namespace, it is the one that holds the controller's status, or its state."""
+        for role in ("status", "state", "command"):
+            ending = f"/{names[role]}"
+            found = {
+                _absolute(topic).removesuffix(ending)
+                for topic in self.topics
+                if _absolute(topic).endswith(ending)
+            }
+            if namespace is None and len(found) > 1 and "" not in found:
+                raise InputError(
+                    f"{self.path} has several {role} topics: "
+                    f"choose --namespace from {', '.join(sorted(found))}"
+                )
+            if namespace is None and found:
+                namespace = min(found)
+        prefix = _absolute(namespace or "").rstrip("/")
+        return {
+            role: name if name.startswith("/") else f"{prefix}/{name}"
+            for role, name in names.items()
+        }
+
+
+def _absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")

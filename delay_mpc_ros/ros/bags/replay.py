@@ -1,0 +1,230 @@
+"""Feed a bag through the node's adapters and tick logic, and compare the commands."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from delay_mpc_ros.control.ticker import Tick
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.ros import adapters, wiring
+from delay_mpc_ros.ros.bags.model_fit import ModelFit
+from delay_mpc_ros.ros.bags.pairing import Pair, Pairing
+from delay_mpc_ros.ros.bags.recording import File, Recording
+
+TOLERANCE = 1e-6
+_VECTORS = ("state", "command", "applied_input")
+_LONGEST_SILENCE = 1000  # periods of safe input that are replayed, in each gap
+
+
+@dataclass
+class ReplayResult:
+    """docs/replay.md explains each field."""
+
+    ticks: int = 0
+    compared: int = 0
+    differing: int = 0
+    max_difference: float | None = None
+    first_difference: dict[str, Any] | None = None
+    deadline_ticks: int = 0
+    deadline_max_difference: float | None = None
+    warm_up_ticks: int = 0
+    unanswered_ticks: int = 0
+    unpaired_commands: int = 0
+    statuses: Counter[str] = field(default_factory=Counter)
+    certified: int = 0
+    events: dict[str, int] = field(default_factory=dict)
+    model: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def same(self) -> bool:
+        """Commands were compared, and none differed by more than the tolerance."""
+        return self.compared > 0 and self.differing == 0
+
+
+def replay(
+    bag: File,
+    problem: Problem | File | None = None,
+    *,
+    params: File | None = None,
+    remap: Mapping[str, str] | None = None,
+    namespace: str | None = None,
+    tolerance: float = TOLERANCE,
+    skip: int = 0,
+) -> ReplayResult:
+    """Replay a bag with no deadline, as `delay-mpc replay` does."""
+    with Recording(bag, problem, params, remap, namespace) as recording:
+        return Replay(recording, tolerance).run(skip)
+
+
+class Replay:
+    """The recorded inputs, not the replayed ones, enter the buffer: they moved the plant."""
+
+    def __init__(self, recording: Recording, tolerance: float = TOLERANCE):
+        if not tolerance >= 0:
+            raise InputError(f"tolerance: expected zero or more, got {tolerance!r}")
+        recording.require("state")
+        self._recording, self._tolerance = recording, tolerance
+        self.problem = problem = recording.needed_problem()
+        simulated = str(recording.given.get("use_sim_time")).lower() == "true"
+        roles = [*_VECTORS, "status", *(["clock"] if simulated else [])]
+        self._types = {role: recording.types(role) for role in roles if role in recording.roles}
+        self._layouts = {
+            role: wiring.topic_layout(
+                role, recording.values | {f"{role}.type": types.name}, problem, types.schema
+            )
+            for role, types in self._types.items()
+            if role in _VECTORS
+        }
+        self._values = dict(recording.values)
+        self._controller = wiring.make_controller(self._values, problem, None)
+        self._warnings: list[str] = []
+        if "history" not in recording.given and "command" in self._types:
+            self._guess_history()
+
+    def run(self, skip: int = 0, each: Callable[[Pair], None] = lambda _: None) -> ReplayResult:
+        result, fit = ReplayResult(), ModelFit(self.problem)
+        limited = -math.inf  # the last tick that the deadline decided
+        for pair in self.pairs():
+            each(pair)
+            tick, step, status, difference = pair.tick, pair.tick.step, pair.status, pair.difference
+            took = pair.command if pair.applied is None else pair.applied
+            fit.add(tick.stamp, None if tick.predicted else tick.x, took)
+            result.ticks += 1
+            result.statuses[step.status if step else "safe_input"] += 1
+            result.certified += bool(step and step.certified)
+            limited = tick.slot if status and status.deadline_limited else limited
+            if difference is None:
+                result.unanswered_ticks += 1
+                continue
+            differs = difference > self._tolerance
+            # A plan that the deadline decided is followed for up to a horizon.
+            if tick.slot == limited or (differs and tick.slot - limited < self.problem.horizon):
+                result.deadline_ticks += 1
+                result.deadline_max_difference = max(
+                    result.deadline_max_difference or 0.0, difference
+                )
+            elif tick.slot < skip or (
+                differs and status and step and status.history_complete != step.history_complete
+            ):
+                result.warm_up_ticks += 1
+            else:
+                result.compared += 1
+                result.differing += differs
+                result.max_difference = max(result.max_difference or 0.0, difference)
+                if differs and result.first_difference is None:
+                    result.first_difference = _described(pair, limited > -math.inf)
+        return self._finished(result, fit)
+
+    def pairs(self) -> Iterator[Pair]:
+        """Each tick, once nothing more will be heard of it."""
+        recording, layouts = self._recording, self._layouts
+        command = layouts.get("command")
+        as_sent = command and adapters.rounding(command, self.problem.U)
+        self._controller.reset()
+        self._ticker = ticker = wiring.make_ticker(
+            self._values, self._controller, self._warnings.append, as_sent
+        )
+        self._pairing = pairing = Pairing(self._tolerance, ticker.period)
+        ticker.active = True
+        recording.damaged.clear()
+        now = 0
+        for role, time, message in recording.decoded(self._types):
+            if role == "clock" or "clock" not in self._types:
+                now = adapters.nanoseconds(message.clock) if role == "clock" else time
+                for tick, at in self._until(now):
+                    yield from pairing.add_tick(tick, time - (now - at))
+            if role == "status":
+                pairing.add_status(message)
+            elif role != "clock" and (found := self._take(role, message, time, now)):
+                yield from pairing.add_tick(found, time)
+        yield from pairing.close()
+
+    def _until(self, now: int) -> Iterator[tuple[Tick, int]]:
+        """The ticks that the node's clock would have made."""
+        for _ in range(_LONGEST_SILENCE):
+            event = self._ticker.next_event()
+            if event is None or event >= now:
+                return
+            if tick := self._ticker.poll(event):
+                yield tick, event
+        self._ticker.poll(now)
+
+    def _take(self, role: str, message: Any, time: int, now: int) -> Tick | None:
+        ticker, pairing = self._ticker, self._pairing
+        try:
+            values, stamp = adapters.read(self._layouts[role], message)
+        except InputError as error:
+            key = f"rejected {role} messages"
+            if not ticker.counts[key]:
+                self._warnings.append(f"rejected {role}: {error}")
+            ticker.counts[key] += 1
+            return None
+        if role == "state":
+            return ticker.on_state(values, stamp, now)
+        if role == "command":
+            pair = pairing.add_command(values, time)
+            if pair and pair.applied is None and not pairing.agree(values, pair.tick.u):
+                ticker.on_sent(pair.tick.slot, values)
+            return None
+        pair = pairing.at(ticker.slot_of_input(stamp))
+        if pair is not None:
+            pair.applied = values
+        # Another machine rounds differently, which must not look like an overruled command.
+        ticker.on_applied(
+            pair.tick.u if pair and pairing.agree(values, pair.tick.u) else values, stamp, now
+        )
+        return None
+
+    def _guess_history(self) -> None:
+        """Nothing says how the buffer was started. Take `initial` only if the commands show it."""
+        count, worst = max(self.problem.n_a, self.problem.n_b) + 1, {}
+        for history in ("initial", "hold"):
+            self._values["history"] = history
+            pairs = list(islice(self.pairs(), count))
+            worst[history] = max((pair.difference or 0.0 for pair in pairs), default=0.0)
+        self._warnings.clear()
+        start = pairs[0].tick.x if pairs else None
+        at_start = start is not None and np.allclose(start, self.problem.initial_state)
+        if at_start and worst["initial"] < worst["hold"] > self._tolerance:
+            self._values["history"] = "initial"
+            self._warnings.append("the first commands fit `history: initial`, so that is assumed.")
+
+    def _finished(self, result: ReplayResult, fit: ModelFit) -> ReplayResult:
+        recording = self._recording
+        result.unpaired_commands = self._pairing.commands - (result.ticks - result.unanswered_ticks)
+        result.events = dict(+self._ticker.counts)
+        damaged = [
+            f"{count} messages of {topic} cannot be decoded."
+            for topic, count in recording.damaged.items()
+        ]
+        result.warnings = [*recording.warnings, *damaged, *self._warnings]
+        if not result.ticks:
+            cause = " ".join(result.warnings) or "It is empty."
+            raise InputError(
+                f"{recording.path}: {recording.roles['state']} holds no usable state. {cause}"
+            )
+        result.model = {
+            "steps": fit.steps,
+            "outside": fit.outside,
+            "excess": fit.excess.tolist() if fit.steps else None,
+            "covering_disturbance": fit.needed.tolist() if fit.steps else None,
+        }
+        return result
+
+
+def _described(pair: Pair, after_deadline: bool) -> dict[str, Any]:
+    return {
+        "tick": pair.tick.slot,
+        "stamp": pair.tick.stamp / 1e9,
+        "difference": pair.difference,
+        "recorded": np.asarray(pair.command).tolist(),
+        "replayed": pair.tick.u.tolist(),
+        "after_a_deadline_tick": after_deadline,
+    }

@@ -1,0 +1,73 @@
+"""Message types without ROS: the standard ones, this package's, and those that a bag defines."""
+
+import re
+from typing import Any
+
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.resources import share_path
+from delay_mpc_ros.ros.fields import Field
+
+STATUS = "delay_mpc_ros/msg/ControllerStatus"
+PREDICTION = "delay_mpc_ros/msg/Prediction"
+
+
+class Types:
+    """One type, with all that it contains. A bag's own definition comes before the built-in one."""
+
+    def __init__(self, name: str, definition: str = ""):
+        self.name = name
+        self.store = get_typestore(Stores.EMPTY)
+        fields = dict(get_typestore(Stores.ROS2_JAZZY).fielddefs)
+        if name in (STATUS, PREDICTION):
+            text = share_path("msg", f"{name.split('/')[-1]}.msg").read_text()
+            fields |= get_types_from_msg(text, name)
+        try:
+            fields |= _parse(name, definition)
+            self.store.register({key: fields[key] for key in _needed(name, fields)})
+            self._decoder = self.store.get_msgdef(name)
+        except Exception as error:  # rosbags has several kinds
+            cause = "is not in the bag" if not definition else f"cannot be read ({error!s:.100})"
+            raise InputError(f"{name} is not a standard type, and its definition {cause}") from None
+
+    def schema(self, name: str) -> dict[str, Field]:
+        return {key: _field(kind) for key, kind in self.store.fielddefs[name][1]}
+
+    def decode(self, data: bytes) -> tuple[Any, int]:
+        """The message and its length. rclpy pads some messages more than rosbags would accept."""
+        decoder = self._decoder
+        try:
+            decode = decoder.deserialize_cdr_le if data[1] else decoder.deserialize_cdr_be
+            message, length = decode(data[4:], 0, decoder.cls, self.store)
+        except Exception:  # damaged bytes fail in many ways
+            raise InputError(f"it cannot be decoded as {self.name}") from None
+        return message, length + 4
+
+    def encode(self, stamp: int | None = None, **fields: Any) -> bytes:
+        """A message of these fields, with a header if there is a `stamp`."""
+        types = self.store.types
+        if stamp is not None:
+            time = types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
+            fields["header"] = types["std_msgs/msg/Header"](time, "")
+        return bytes(self.store.serialize_cdr(types[self.name](**fields), self.name))
+
+
+def _parse(name: str, definition: str) -> dict[str, Any]:
+    parts = re.split(r"^=+\nIDL: .*\n", definition, flags=re.M)
+    if len(parts) > 1:
+        return {key: value for part in parts[1:] for key, value in get_types_from_idl(part).items()}
+    return get_types_from_msg(definition, name) if definition.strip() else {}
+
+
+def _needed(name: str, fields: dict[str, Any]) -> set[str]:
+    inner = {_field(kind).type for _, kind in fields[name][1]}
+    return {name}.union(*(_needed(other, fields) for other in inner if "/" in other))
+
+
+def _field(kind: Any) -> Field:
+    node, detail = kind
+    if node in (Nodetype.ARRAY, Nodetype.SEQUENCE):
+        return Field(_field(detail[0]).type, detail[1] if node == Nodetype.ARRAY else 0)
+    return Field(detail if node == Nodetype.NAME else detail[0])

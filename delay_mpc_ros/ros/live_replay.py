@@ -1,0 +1,76 @@
+"""Publish a bag's inputs, with /clock, to a controller that is running."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rosgraph_msgs.msg import Clock
+
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.ros import adapters, installed_types
+from delay_mpc_ros.ros.bags.recording import Recording
+from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
+
+INPUTS = ("state", "applied_input", "clock")
+_CLOCK_PERIOD = 0.01  # real seconds
+_SETTLE = 0.5  # real seconds for the other side's discovery, and for its last answers
+
+
+def play(
+    recording: Recording, rate: float, patience: float, progress: Callable[[], Any]
+) -> Counter[str]:
+    """The count of messages by topic.
+
+    What the controller published is left out: it does so again.
+    """
+    recording.require("state")
+    roles = recording.roles
+    kinds = {
+        roles[role]: installed_types.message_class(recording.topics[roles[role]].type, roles[role])
+        for role in INPUTS
+        if role in roles
+    }
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node, executor = rclpy.create_node("delay_mpc_replay"), SingleThreadedExecutor()
+        executor.add_node(node)
+        publishers = {
+            topic: node.create_publisher(kind, topic, QUEUE_DEPTH) for topic, kind in kinds.items()
+        }
+        clock = None if "clock" in roles else node.create_publisher(Clock, "/clock", 10)
+        counts: Counter[str] = Counter()
+
+        def set_clock(now: int) -> None:
+            if clock is not None:
+                message = Clock()
+                adapters.set_stamp(message.clock, now)
+                clock.publish(message)
+
+        end = time.monotonic() + patience
+        while not publishers[roles["state"]].get_subscription_count():
+            if time.monotonic() > end:
+                raise InputError(
+                    f"nothing has subscribed to {roles['state']} within {patience:g} s"
+                )
+            executor.spin_once(0.05)
+        first, started = None, time.monotonic() + _SETTLE
+        for topic, at, data in recording.messages(kinds):
+            first = at if first is None else first
+            while (left := started + (at - first) / 1e9 / rate - time.monotonic()) > 0:
+                set_clock(max(at - int(left * rate * 1e9), first))
+                time.sleep(min(left, _CLOCK_PERIOD))
+            set_clock(at)
+            publishers[topic].publish(data)
+            counts[topic] += 1
+            progress()
+        for publisher in publishers.values():
+            publisher.wait_for_all_acked(Duration(seconds=_SETTLE))
+        node.destroy_node()
+    finally:
+        rclpy.try_shutdown()
+    return counts

@@ -1,0 +1,67 @@
+"""Plants that stay inside the model, and do their worst there."""
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.sim.plant import Plant
+
+
+class ConstantPlant(Plant):
+    """One vertex and one corner of the disturbance, throughout.
+
+    `number` counts through them all.
+    """
+
+    def __init__(self, problem: Problem, number: int):
+        super().__init__(problem)
+        system = self._system
+        corner, self._vertex = divmod(number, len(system.errors))
+        if system.n_x > 6:  # too many corners to count through
+            corner = int(np.random.default_rng(corner).integers(2**62))
+        signs = np.array([1 - 2 * (corner >> i % 62 & 1) for i in range(system.n_x)])
+        self._push = signs * system.disturbance
+
+    def _perturbation(self, window: Array) -> Array:
+        return np.asarray(self._system.errors[self._vertex] @ window + self._push)
+
+
+class Adversary(Plant):
+    """It reads the controller's plan, finds the coming step at which the tube is nearest to a facet
+    of X, and takes the vertex and the corner that push that step furthest through the plan's
+    feedback.
+
+    It keeps to one facet for a random while, or to whichever is nearest.
+    """
+
+    def __init__(self, problem: Problem, seed: int):
+        super().__init__(problem, seed, "vertices")
+        self._limits = problem.X
+        self._facet = seed % (len(problem.X.b) + 1)  # the last stands for the nearest
+        self._direction: Array | None = None
+
+    def _watch(self, step: Step) -> None:
+        tube, F, b = step._tube, self._limits.F, self._limits.b
+        self._direction = None
+        if self._random.random() < 0.02:
+            self._facet = int(self._random.integers(len(b) + 1))
+        if tube is None or not len(b):
+            return
+        horizon, n_x = tube.policy.horizon, self._system.n_x
+        age = min(step.plan_age, horizon.T - 1)
+        coming = horizon.z[age + 1 :]
+        responses = F @ tube.policy.response[coming][..., age * n_x :]  # (steps, facets, channels)
+        reach = tube.y[coming] @ F.T + np.abs(responses) @ tube.widths[age * n_x :]
+        nearness = (reach - b) / (np.abs(F) @ horizon.units[horizon.z[0]])
+        facet = self._facet if self._facet < len(b) else int(nearness.max(axis=0).argmax())
+        self._direction = responses[nearness[:, facet].argmax(), facet, :n_x]
+
+    def _perturbation(self, window: Array) -> Array:
+        if self._direction is None:
+            return super()._perturbation(window)
+        # A trace of noise decides between choices that are equally bad.
+        direction = self._direction + 1e-9 * self._random.normal(size=self._system.n_x)
+        errors = self._system.errors @ window
+        worst = errors[(errors @ direction).argmax()]
+        return np.asarray(worst + np.sign(direction) * self._system.disturbance)

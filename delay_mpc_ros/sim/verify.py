@@ -1,0 +1,118 @@
+"""Many closed loops from the problem's start, on all cores."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
+from delay_mpc_ros.sim.loop import closed_loop
+from delay_mpc_ros.sim.plant import Plant
+from delay_mpc_ros.sim.summary import Summary
+
+KINDS = ("uniform", "vertices", "constant", "adversary")
+
+
+class Trial(NamedTuple):
+    kind: str
+    seed: int
+
+    def plant(self, problem: Problem) -> Plant:
+        if self.kind == "constant":
+            return ConstantPlant(problem, self.seed)
+        if self.kind == "adversary":
+            return Adversary(problem, self.seed)
+        return Plant(problem, self.seed, self.kind)
+
+
+class Finding(NamedTuple):
+    """`excess` is the furthest that a state went beyond X; negative if none did."""
+
+    trial: Trial
+    ticks: int
+    uncertified: int
+    state_violations: int
+    input_violations: int
+    false_certificates: int
+    excess: float
+    cost: float
+
+    @property
+    def badness(self) -> tuple[int, float, int, float]:
+        return (
+            self.false_certificates + self.input_violations,
+            max(self.excess, 0.0),
+            self.uncertified,
+            self.cost,
+        )
+
+
+def trials(problem: Problem, runs: int, seed: int) -> list[Trial]:
+    """The kinds in turn.
+
+    Once every constant plant has been tried, the adversary takes its turns.
+    """
+    constants = len(problem._system.errors) * 2 ** min(problem.n_x, 30)
+    found = []
+    for i in range(runs):
+        turn, kind = i // len(KINDS), KINDS[i % len(KINDS)]
+        if kind == "constant" and turn < constants:
+            found.append(Trial(kind, turn))
+        else:
+            found.append(Trial("adversary" if kind == "constant" else kind, seed + i))
+    return found
+
+
+def run_trial(controller: Controller, trial: Trial, steps: int) -> Finding:
+    plant, summary = trial.plant(controller.problem), Summary(controller.problem)
+    for x, step in closed_loop(controller, plant, steps):
+        summary.add_step(x, step)
+    summary.add_state(plant.state)
+    return Finding(
+        trial,
+        summary.ticks,
+        summary.ticks - summary.certified,
+        summary.state_violations,
+        summary.input_violations,
+        summary.false_certificates,
+        summary.worst_excess,
+        summary.cost,
+    )
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def verify(
+    controller: Controller, options: dict[str, Any], chosen: list[Trial], steps: int, jobs: int
+) -> Iterator[Finding]:
+    """A finding per trial, in order.
+
+    `options` made the `controller`, and make one in each process.
+    """
+    if min(jobs, len(chosen)) == 1:
+        yield from (run_trial(controller, trial, steps) for trial in chosen)
+        return
+    context = multiprocessing.get_context("spawn")
+    with context.Pool(
+        min(jobs, len(chosen)), _Worker.start, (controller.problem, options, steps)
+    ) as pool:
+        yield from pool.imap(_Worker.run, chosen)
+
+
+class _Worker:
+    controller: Controller
+    steps: int
+
+    @classmethod
+    def start(cls, problem: Problem, options: dict[str, Any], steps: int) -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # the parent ends the pool
+        cls.controller, cls.steps = Controller(problem, **options), steps
+
+    @classmethod
+    def run(cls, trial: Trial) -> Finding:
+        return run_trial(cls.controller, trial, cls.steps)
