@@ -5,6 +5,7 @@ count. A run of Table 1 ends at its first infeasible tick, and is then timed apa
 largest sizes, so is a "hard" one that needs a second full solve, since each takes seconds.
 """
 
+import sys
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -181,9 +182,11 @@ def print_rows(rows: list[dict[str, Any]]) -> None:
 
 
 def run(quick: bool, out: Path) -> list[dict[str, Any]]:
-    rows = [example_row(load_problem("truck_trailer"), *((2, 1) if quick else (20, 5)))]
+    names, effort = ("truck_trailer", "truck_trailer_lq"), (2, 1) if quick else (20, 5)
+    rows = [example_row(load_problem(name), *effort) for name in names]
     for size in [(8, 4, 13), (0, 0, 13)] if quick else PAPER_SECONDS:
         rows.append(table_row(size, 3 if quick else 20))
+        print(f"{size} is done", file=sys.stderr)
     print_rows(rows)
     plot(rows, out / "speed.png")
     return rows

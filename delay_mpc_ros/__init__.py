@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from delay_mpc_ros.control.controller import Controller
     from delay_mpc_ros.control.step import Step
     from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
+    from delay_mpc_ros.problem.continuous import from_continuous
     from delay_mpc_ros.problem.file import load_problem
     from delay_mpc_ros.problem.polytope import Polytope
     from delay_mpc_ros.problem.problem import Problem
@@ -35,6 +36,7 @@ __all__ = [
     "SolverError",
     "Step",
     "Vertex",
+    "from_continuous",
     "load_problem",
     "replay",
     "simulate",
@@ -45,6 +47,7 @@ _HOMES = {
     "control.controller": ("Controller",),
     "control.step": ("Step",),
     "errors": ("DelayMpcError", "InputError", "ProblemError", "SolverError"),
+    "problem.continuous": ("from_continuous",),
     "problem.file": ("load_problem",),
     "problem.polytope": ("Polytope",),
     "problem.problem": ("Problem",),

@@ -5,7 +5,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-TOPICS = ("state", "command", "applied_input")
+TOPICS = ("state", "command", "applied_input", "reference")
 ARGUMENTS = {
     "params_file": ("", "The controller's parameter file."),
     "problem": ("", "Path of a problem file, or an example's name. It overrides problem_file."),

@@ -11,6 +11,11 @@ from delay_mpc_ros.cli.main import main
 from delay_mpc_ros.ros.availability import require_ros
 
 
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture(scope="session")
 def truck():
     return load_problem("truck_trailer")

@@ -1,12 +1,14 @@
 """Validate a problem and describe it."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.sls.assembly import assemble
+from delay_mpc_ros.sls.formulation import formulations
 from delay_mpc_ros.sls.horizon import Horizon
 
 
@@ -16,7 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     p = load_problem(arguments.problem)
-    horizon = Horizon(p)
+    *lasting, horizon = (form.horizon for form in formulations(p))
+    invariant = _invariant(lasting[0]) if lasting else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(p._system.augmented[0])).max())
     notes = [
@@ -38,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         "inputs": p.inputs,
         "state_delay": p.n_a,
         "input_delay": p.n_b,
-        "vertices": len(p.vertices),
+        "vertices": len(p._system.errors) if p._system.errors.any() else 0,
         "disturbance": p.disturbance,
         "horizon": p.horizon,
         "filter": p.filter,
@@ -46,6 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         "safe_steps": horizon.safe_steps,
         "qp_unknowns": unknowns,
         "qp_rows": rows,
+        "invariant_set": invariant,
         "notes": notes,
     }
     if arguments.json:
@@ -66,8 +70,28 @@ def run(arguments: argparse.Namespace) -> int:
             ("disturbance", output.named(p.states, p.disturbance)),
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
             ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
+            *(
+                (
+                    "for ever",
+                    f"from a plan that ends in a set of {found['facets']} facets, which "
+                    f"reaches {output.named(p.states, found['reach'])}",
+                )
+                for found in ([invariant] if invariant else [])
+            ),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             *(("note", note) for note in notes),
         ]
     )
     return 0
+
+
+def _invariant(horizon: Horizon) -> dict[str, Any] | None:
+    """The set's size, as the reach along each state from a history at rest."""
+    if horizon.invariant is None:
+        return None
+    system, polytope = horizon.system, horizon.invariant.polytope
+    at_rest = (
+        polytope.F[:, : system.n_past_states].reshape(len(polytope.b), -1, system.n_x).sum(axis=1)
+    )
+    reach = 1 / (np.abs(at_rest) / polytope.b[:, None]).max(axis=0)
+    return {"facets": len(polytope.b), "reach": reach, "gain": horizon.invariant.gain}

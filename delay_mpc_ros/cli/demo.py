@@ -3,8 +3,10 @@
 import argparse
 import sys
 
+import numpy as np
+
 from delay_mpc_ros.cli import options, output
-from delay_mpc_ros.problem.file import find_problem, load_problem
+from delay_mpc_ros.problem.file import find_problem
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.ros.availability import require_ros
@@ -27,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem = load_problem(arguments.problem)
+    problem = options.problem_of(arguments)
     options.check_outputs(arguments)
     require_ros()
     from delay_mpc_ros.ros.demo import Demo
@@ -37,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         name: getattr(arguments, name) for name in ("seed", "steps", "uncertainty", "lockstep")
     }
     trace = Trace()
-    summary = Summary(problem, keep_trajectory=arguments.json)
+    summary = Summary(problem, arguments.json, arguments.reference)
     controller = {
         "deadline": arguments.deadline or 0.0,
         "solver": arguments.solver,
@@ -48,6 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         output.progress(arguments.steps) as bar,
     ):
         bar.write(f"{problem.name}: starting two nodes on ROS domain {demo.domain}", sys.stderr)
+        if arguments.reference is not None:
+            demo.steer_to(arguments.reference)
         if arguments.plot:
             demo.trace_into(trace)
         for status, x, u in demo.ticks(lambda line: bar.write(line, sys.stderr)):
@@ -55,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
                 x, u, status.status, status.safe_steps, status.latency, status.deadline_missed
             )
             bar.set_postfix_str(f"{status.status}, |x| = {abs(x).max():.2f}", refresh=False)
+            summary.target = np.array(status.target) if status.target_adjusted else None
             bar.update()
             if bar.disable and summary.ticks % max(arguments.steps // 10, 1) == 0:
                 state = output.named(problem.states, x)

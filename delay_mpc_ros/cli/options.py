@@ -6,9 +6,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from delay_mpc_ros.control.ladder import SOLVERS
+from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import check_plot_path
 from delay_mpc_ros.resources import example_names
 from delay_mpc_ros.sim.plant import UNCERTAINTIES
+from delay_mpc_ros.sls.target import checked_reference
 
 if TYPE_CHECKING:
     from delay_mpc_ros.ros.bags.recording import Recording
@@ -51,6 +54,18 @@ def add_plot(parser: argparse.ArgumentParser, default: str = "") -> None:
     parser.add_argument("--plot", metavar="FILE", help=f"draw the run: .png, .svg or .pdf{default}")
 
 
+def add_reference(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--reference", type=float, nargs="+", metavar="X", help="a target state")
+
+
+def problem_of(arguments: argparse.Namespace) -> Problem:
+    """Load the problem, and check the reference against it."""
+    problem = load_problem(arguments.problem)
+    if arguments.reference is not None:
+        arguments.reference = checked_reference(arguments.reference, problem.n_x)
+    return problem
+
+
 def add_loop(parser: argparse.ArgumentParser, recorded: str) -> None:
     """The arguments of any closed loop."""
     parser.add_argument("--steps", type=whole(1), default=150, help="default: 150")
@@ -59,6 +74,7 @@ def add_loop(parser: argparse.ArgumentParser, recorded: str) -> None:
         "--solver", choices=SOLVERS, default="osqp", help="of the small QP; default: osqp"
     )
     parser.add_argument("--exact", action="store_true", help="solve the full QP on every tick")
+    add_reference(parser)
     parser.add_argument("--record", metavar="DIR", help=f"write a bag of {recorded}")
     add_plot(parser)
 

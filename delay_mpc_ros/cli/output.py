@@ -63,19 +63,33 @@ def print_summary(summary: Mapping[str, Any], states: Iterable[str]) -> None:
     if summary["state_violations"]:
         outside += f" (by up to {summary['worst_excess']:.3g})"
     latency = ", ".join(f"{name} {ms:.2f} ms" for name, ms in summary["latency_ms"].items())
+    certified = f"{summary['certified']} of {summary['ticks']}"
+    certified += f", {summary['safe_for_ever']} for ever" if summary["safe_for_ever"] else ""
     final = summary["final_state"]
     print_rows(
         [
             ("problem", summary["problem"]),
             ("ticks", f"{summary['ticks']}: {counted(summary['statuses'])}"),
-            ("certified", f"{summary['certified']} of {summary['ticks']}"),
+            ("certified", certified),
             ("deadline misses", summary["deadline_misses"]),
             ("violations", f"{outside}, {summary['input_violations']} inputs"),
             ("latency", latency),
             ("cost", f"{summary['cost']:.6g}"),
             ("final state", "none" if final is None else named(states, final)),
+            *adjusted_target(states, summary["adjusted_target"]),
         ]
     )
+
+
+def adjusted_target(names: Iterable[str], target: Iterable[float] | None) -> list[tuple[str, str]]:
+    """A row on a target that is not the reference, if there is one."""
+    if target is None:
+        return []
+    return [("target", f"{named(names, target)}: the nearest steady state that is allowed")]
+
+
+def guarantee(safe_steps: float) -> str:
+    return "for ever" if safe_steps == math.inf else f"for {safe_steps} steps"
 
 
 def violated(summary: Mapping[str, Any]) -> bool:

@@ -7,7 +7,6 @@ from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.cli.watch import watch
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.summary import Summary
 
@@ -18,13 +17,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem = load_problem(arguments.problem)
+    problem = options.problem_of(arguments)
     options.check_outputs(arguments)
     controller = Controller(
         problem, arguments.deadline, solver=arguments.solver, exact=arguments.exact
     )
     plant = Plant(problem, arguments.seed, arguments.uncertainty)
-    summary = Summary(problem, keep_trajectory=arguments.json)
+    summary = Summary(problem, arguments.json, arguments.reference)
     with output.progress(arguments.steps) as bar:
 
         def each(x: Array, step: Step) -> None:

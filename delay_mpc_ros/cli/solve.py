@@ -3,19 +3,29 @@
 import argparse
 
 from delay_mpc_ros.cli import options, output
-from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.sls.solve import solve
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
+    options.add_reference(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem = load_problem(arguments.problem)
-    plan = solve(problem, *problem.initial_history())
+    problem = options.problem_of(arguments)
+    plan = solve(problem, *problem.initial_history(), arguments.reference)
     if arguments.json:
-        names = ("feasible", "u", "cost", "safe_steps", "slack", "states", "inputs")
+        names = (
+            "feasible",
+            "u",
+            "cost",
+            "safe_steps",
+            "slack",
+            "states",
+            "inputs",
+            "target",
+            "target_adjusted",
+        )
         output.print_json({name: getattr(plan, name) for name in names})
     elif plan.u is None:
         inside = problem.X.contains(problem.initial_state)
@@ -27,9 +37,12 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         output.print_rows(
             [
-                ("feasible", f"yes, certified for {plan.safe_steps} steps"),
+                ("feasible", f"yes, certified {output.guarantee(plan.safe_steps)}"),
                 ("input", output.named(problem.inputs, plan.u)),
                 ("cost", f"{plan.cost:.8g}"),
+                *output.adjusted_target(
+                    problem.states, plan.target if plan.target_adjusted else None
+                ),
             ]
         )
     return 0 if plan.feasible else 1

@@ -11,8 +11,7 @@ import numpy as np
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.cli.watch import watch
 from delay_mpc_ros.control.controller import Controller
-from delay_mpc_ros.problem.file import load_problem
-from delay_mpc_ros.sim.verify import KINDS, Finding, cores, trials, verify
+from delay_mpc_ros.sim.verify import KINDS, Finding, Task, cores, trials, verify
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,13 +22,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem = load_problem(arguments.problem)
+    problem = options.problem_of(arguments)
     options.check_outputs(arguments)
     settings = {"solver": arguments.solver, "exact": arguments.exact}
     controller, findings = Controller(problem, **settings), []
     chosen = trials(problem, arguments.runs, arguments.seed)
+    task = Task(arguments.steps, arguments.reference)
     with output.progress(len(chosen), "run") as bar:
-        for finding in verify(controller, settings, chosen, arguments.steps, arguments.jobs):
+        for finding in verify(controller, settings, chosen, task, arguments.jobs):
             findings.append(finding)
             bar.update()
     worst = max(findings, key=lambda finding: finding.badness)

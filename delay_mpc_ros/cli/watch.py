@@ -34,7 +34,11 @@ def watch(
         if arguments.record
         else nullcontext() as bag
     ):
-        for k, (x, step) in enumerate(closed_loop(controller, plant, arguments.steps)):
+        if bag and arguments.reference is not None:
+            bag.add_reference(arguments.reference, SECOND)
+        for k, (x, step) in enumerate(
+            closed_loop(controller, plant, arguments.steps, arguments.reference)
+        ):
             each(x, step)
             if bag or arguments.plot:
                 tick = Tick(k, SECOND + k * round(problem.dt * SECOND), x, step.u, step)

@@ -1,26 +1,41 @@
 """The time that a tick may still spend on solving."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import perf_counter
+
+# Parts of the deadline by which the search for a plan, and then recovery, must end. The rest is
+# for the fallback, for publishing, and for the operating system.
+_PLANNING_SHARE, _RECOVERY_SHARE = 0.45, 0.7
 
 
 class Budget:
     """`limited` records that time, not the problem, has decided something."""
 
-    def __init__(self, end: float = math.inf):
-        self.end = end
+    def __init__(self, arrival: float, deadline: float):
+        self._arrival, self._deadline = arrival, deadline
+        self._end = arrival + _PLANNING_SHARE * deadline
+        self.unlimited = deadline == math.inf
         self.limited = False
 
-    @property
-    def unlimited(self) -> bool:
-        return self.end == math.inf
-
     def left(self) -> float:
-        return self.end - perf_counter() if self.end < math.inf else math.inf
+        return math.inf if self.unlimited else self._end - perf_counter()
 
     def allows(self, seconds: float) -> bool:
         """Whether work that takes this long can start."""
-        if self.end == math.inf or self.left() > seconds:
+        if self.unlimited or self.left() > seconds:
             return True
         self.limited = True
         return False
+
+    @contextmanager
+    def halved(self) -> Iterator[None]:
+        end, self._end = self._end, perf_counter() + self.left() / 2
+        try:
+            yield
+        finally:
+            self._end = end
+
+    def extend_for_recovery(self) -> None:
+        self._end = self._arrival + _RECOVERY_SHARE * self._deadline

@@ -22,6 +22,7 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
         found += [
             (ERROR, f"{step.rung}: not certified", step.rung in ("recovery", "fallback")),
             (WARN, "the plant has left its model", step.model_violated),
+            (OK, "steering to the nearest steady state that is allowed", step.target_adjusted),
             (WARN, "following a stored plan", step.rung == "stored"),
             (WARN, "the command missed its deadline", missed),
             (WARN, "the buffer holds assumed samples", not step.history_complete),

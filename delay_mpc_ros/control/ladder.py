@@ -34,8 +34,8 @@ class Ladder:
 
     def __init__(self, form: Formulation, solver: str):
         self.form = form
-        self._exact = ExactSolver(form)
-        self._library = Library(form, starting_policies(self._exact))
+        self.exact = ExactSolver(form)
+        self._library = Library(form, starting_policies(self.exact))
         self._held = HeldQp(form) if solver == "osqp" else None
         limits = form.horizon.limits
         self._later = np.flatnonzero(~limits.now)
@@ -49,41 +49,44 @@ class Ladder:
         self._hurried = False
         self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
 
-    def plan(self, history: Array, budget: Budget) -> Fresh | None:
-        form, exact, library = self.form, self._exact, self._library
+    def plan(
+        self, history: Array, goal: Array | None, budget: Budget, thorough: bool = True
+    ) -> Fresh | None:
+        """Unless `thorough`, it stops short of the exact rung."""
+        form, exact, library = self.form, self.exact, self._library
         library.begin_tick(budget)
-        start = form.certificate.nominal(form.unconstrained(history))
+        start = form.start(history, goal)
         if tube := self._unconstrained(start):
             self._unavoidable, self._hurried = 0.0, False
-            return Fresh(tube, "unconstrained", True, form.horizon.cost(tube.y))
+            return Fresh(tube, "unconstrained", True, tube.cost)
         if not form.within_reach(start):
             return None
         answer = self._with_held_tube(start, budget) or self._search(history, start, budget)
         found = None
-        if answer is None and exact.excludes(history):
+        if answer is None and (not thorough or exact.excludes(history)):
             return None
         if answer is not None:
             self._hurried = False
             found = Fresh(answer.tube, answer.rung, answer.gap <= GAP * answer.cost, answer.cost)
-            if answer.gap <= (DOUBTFUL + self._unavoidable) * answer.cost:
+            if not thorough or answer.gap <= (DOUBTFUL + self._unavoidable) * answer.cost:
                 return found
             if exact.large:  # a safe plan is not held up for seconds
-                library.request(history, urgent=False)
+                library.request(history, goal, urgent=False)
                 return found
         # One tick that was held up says nothing against the policies at hand.
         hurried, self._hurried = budget.limited and not self._hurried, budget.limited
         if not budget.allows(exact.expected_seconds):
             if not hurried:
-                library.request(history, urgent=True)
+                library.request(history, goal, urgent=True)
             return found
-        outcome = exact.solve(history, budget.left())
+        outcome = exact.solve(history, goal, budget.left())
         budget.limited |= outcome.timed_out
         if outcome.tube is None:
             if outcome.timed_out:
-                library.request(history, urgent=True)
+                library.request(history, goal, urgent=True)
             return found
         library.add(PolicyQp(form, outcome.tube.policy))
-        cost = form.horizon.cost(outcome.tube.y)
+        cost = outcome.tube.cost
         if answer is not None:
             saved = answer.cost - cost
             self._unavoidable = min((answer.gap - saved) / answer.cost, 1.0) / 2
@@ -130,7 +133,7 @@ class Ladder:
             tried.append(index)
             if answer and (best is None or answer.cost < best.cost):
                 best, library.current, promise = answer, index, None
-            if best is None and self._exact.excludes(history):
+            if best is None and self.exact.excludes(history):
                 break
             if best and (best.gap <= NEAR * best.cost or len(tried) >= TRIES):
                 break

@@ -34,13 +34,13 @@ class Library:
         self.screen = Screen([entry.policy for entry in self.qps])
         self.current = len(self.qps) - 1
 
-    def request(self, history: Array, urgent: bool) -> None:
+    def request(self, history: Array, goal: Array | None, urgent: bool) -> None:
         """Ask for a policy from a full solve in the background, unless one is under way.
 
         An `urgent` one is used as soon as it is ready, and any other after a fixed number of ticks.
         """
         if self._job is None:
-            self._job = self._refresher.request(history)
+            self._job = self._refresher.request(history, goal)
             self._ticks_left = -1 if urgent else REFRESH_TICKS
 
     def begin_tick(self, budget: Budget) -> None:

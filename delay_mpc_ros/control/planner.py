@@ -21,27 +21,27 @@ class ExactPlanner:
 
     def __init__(self, form: Formulation):
         history = form.horizon.system.history(*form.horizon.problem.initial_history())
-        self._solver = ExactSolver(form)
-        self._solver.solve(history)  # sets the solver up, and times it
-        self._solver.solve_warm(history)
+        self.exact = ExactSolver(form)
+        self.exact.solve(history)  # sets the solver up, and times it
+        self.exact.solve_warm(history)
 
     def reset(self) -> None:
-        self._solver.osqp.reset()
+        self.exact.osqp.reset()
 
-    def plan(self, history: Array, budget: Budget) -> Fresh | None:
-        solver = self._solver
+    def plan(
+        self, history: Array, goal: Array | None, budget: Budget, thorough: bool = True
+    ) -> Fresh | None:
+        solver = self.exact
         outcome = Outcome()
         if not solver.form.admits(history):
             return None
         if budget.allows(4 * solver.iteration_seconds):
-            outcome = solver.solve_warm(history, budget.left() / 4)
+            outcome = solver.solve_warm(history, goal, budget.left() / 4)
             budget.limited |= outcome.timed_out
         if not (outcome.optimal or outcome.proof) and budget.allows(solver.expected_seconds):
-            finished = solver.solve(history, budget.left())
+            finished = solver.solve(history, goal, budget.left())
             budget.limited |= finished.timed_out
             outcome = finished if finished.tube else outcome
         if outcome.tube is None:
             return None
-        return Fresh(
-            outcome.tube, "exact", outcome.optimal, solver.form.horizon.cost(outcome.tube.y)
-        )
+        return Fresh(outcome.tube, "exact", outcome.optimal, outcome.tube.cost)

@@ -36,7 +36,7 @@ def starting_policies(solver: ExactSolver) -> list[Policy]:
             break
         if solver.excludes(history):
             continue
-        start = form.certificate.nominal(form.unconstrained(history))
+        start = form.start(history)
         if any(form.certificate.tube(start, qp.policy).certified for qp in qps):
             continue
         answers = [answer for qp in qps if (answer := qp.solve(start)[0])]
@@ -45,7 +45,7 @@ def starting_policies(solver: ExactSolver) -> list[Policy]:
         solves -= 1
         tube = solver.solve(history, rough=True).tube
         best = min((answer.cost for answer in answers), default=np.inf)
-        if tube and best > (1 + _GOOD_ENOUGH) * form.horizon.cost(tube.y):
+        if tube and best > (1 + _GOOD_ENOUGH) * tube.cost:
             qps.append(PolicyQp(form, tube.policy).set_up())
             policies.append(tube.policy)
     return policies
@@ -61,6 +61,6 @@ def _samples(form: Formulation) -> Iterator[Array]:
         x = problem.X.project(size * states * random.uniform(-1, 1, system.n_x))
         u = problem.U.project(size * inputs * random.uniform(-1, 1, system.n_u))
         history = np.concatenate([np.tile(x, system.n_a + 1), np.tile(u, system.n_b)])
-        start = form.certificate.nominal(form.unconstrained(history))
+        start = form.start(history)
         if form.within_reach(start):
             yield history

@@ -24,8 +24,8 @@ from delay_mpc_ros.sls.policy_qp import PolicyQp
 class Job:
     """Once `done` is set, `qp` is the result. It is None if the solve or the process failed."""
 
-    def __init__(self, history: Array):
-        self.history = history
+    def __init__(self, history: Array, goal: Array | None):
+        self.question = history, goal
         self.qp: PolicyQp | None = None
         self.done = threading.Event()
         self.wanted = True
@@ -41,8 +41,8 @@ class Refresher:
         self._thread = threading.Thread(target=_relay, args=arguments, daemon=True)
         weakref.finalize(self, _end, self._jobs, self._processes)
 
-    def request(self, history: Array) -> Job:
-        job = Job(history)
+    def request(self, history: Array, goal: Array | None = None) -> Job:
+        job = Job(history, goal)
         self._jobs.put(job)
         if self._thread.ident is None:
             self._thread.start()
@@ -85,7 +85,7 @@ def _relay(
                 _send(form.horizon.arguments, process.stdin)
                 while job is not None:
                     if job.wanted:
-                        _send(job.history, process.stdin)
+                        _send(job.question, process.stdin)
                         job.qp = _Unpickler(form, process.stdout).load()
                     job.done.set()
                     job = jobs.get()
@@ -135,7 +135,8 @@ def serve() -> None:
         form = Formulation(Horizon(*requests.get()))
         solver = ExactSolver(form)
         while True:
-            tube = solver.solve(requests.get(), rough=True).tube
+            history, goal = requests.get()
+            tube = solver.solve(history, goal, rough=True).tube
             _Pickler(form, sys.stdout.buffer).dump(tube and PolicyQp(form, tube.policy))
             sys.stdout.buffer.flush()
     finally:

@@ -34,6 +34,10 @@ class Step:
     """The deadline cut a solve short, or kept one from starting."""
     plan_age: int = 0
     """Ticks since `plan` was made."""
+    target: Array | None = None
+    """The steady state steered to; None without a reference."""
+    target_adjusted: bool = False
+    """The reference is no steady state, or the limits do not allow it."""
     _tube: Tube | None = field(default=None, repr=False)
 
     @property

@@ -24,8 +24,12 @@ class StoredPlan:
     def safe_steps(self) -> float:
         return max(self._promised - self.age, 0)
 
-    def input(self) -> Array | None:
-        """The input for the newest state; None once the plan has run out."""
-        if self.age >= self.tube.policy.horizon.T:
-            return None
+    def input(self, history: Array) -> Array | None:
+        """The input for the newest state; None once the plan has run out.
+
+        A plan that ends in the invariant set never does: the set's gain follows it.
+        """
+        horizon = self.tube.policy.horizon
+        if self.age >= horizon.T:
+            return None if horizon.invariant is None else horizon.invariant.gain @ history
         return self.tube.feedback(np.concatenate(self._seen))

@@ -68,6 +68,7 @@ class Ticker:
         self._heard: int | None = None  # when the last usable state came
         self._due: int | None = None  # the next tick by the timer, or the next safe input
         self.timed_out = False
+        self._reference: Array | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -149,6 +150,11 @@ class Ticker:
         elif self._index < slot <= self._index + self._longest_gap:
             self._early_inputs[slot] = u
 
+    def on_reference(self, reference: Array | None) -> None:
+        """A checked target state, or None for no target. It outlasts resets."""
+        self._reference = reference
+        self.controller._set_reference(reference)
+
     def poll(self, now: int) -> Tick | None:
         """Act on the passing of time. However much has passed, there is at most one tick."""
         self._watch_clock(now)
@@ -201,6 +207,7 @@ class Ticker:
         if self._from_initial:
             states, inputs = problem.initial_history()
             self.controller.reset(states[:-1], inputs)
+            self.controller._set_reference(self._reference)
             if not np.allclose(sample.x, states[-1], rtol=1e-6, atol=1e-9):
                 self.controller._doubt_past()  # the plant is not where that past led
         else:

@@ -106,13 +106,16 @@ def _by_lag(value: Value) -> dict[int, Any]:
 
 
 def _uncertainty(value: Value | None) -> dict[str, Any]:
-    keys = value.fields((), ("vertices", "disturbance")) if value else {}
+    keys = value.fields((), ("vertices", "disturbance", "input_delay")) if value else {}
     found: dict[str, Any] = {}
     if "vertices" in keys:
         found["vertices"] = [
             Vertex(**{name: _by_lag(part) for name, part in item.fields((), ("dA", "dB")).items()})
             for item in keys["vertices"].items()
         ]
+    if "input_delay" in keys:
+        ends = keys["input_delay"].fields(("min", "max"))
+        found["input_delay"] = ends["min"].count(), ends["max"].count()
     if "disturbance" in keys:
         found["disturbance"] = keys["disturbance"].numbers()
     return found
@@ -123,7 +126,9 @@ def _constraints(value: Value, n_x: int, n_u: int) -> dict[str, Any]:
     found: dict[str, Any] = {"input_set": _polytope(keys["input"], n_u, "input")}
     if "state" in keys:
         found["state_set"] = _polytope(keys["state"], n_x, "state")
-    if "terminal" in keys:
+    if "terminal" in keys and not keys["terminal"].is_mapping:
+        found["terminal_set"] = keys["terminal"].text("invariant, or a set").lower()
+    elif "terminal" in keys:
         found["terminal_set"] = _polytope(keys["terminal"], n_x, "state", "steps")
         if steps := keys["terminal"].fields((), (*_SET_KEYS, "steps")).get("steps"):
             found["terminal_set_steps"] = steps.count()
@@ -163,6 +168,8 @@ def _polytope(value: Value, size: int, what: str, *other_keys: str) -> Polytope:
 def _cost(value: Value) -> dict[str, Any]:
     keys = value.fields(("Q", "R"), ("terminal",))
     found = {"Q": keys["Q"].numbers(), "R": keys["R"].numbers()}
+    if "terminal" in keys and not keys["terminal"].is_mapping:
+        return found | {"terminal_cost": keys["terminal"].text("lq, or {Q, steps}").lower()}
     terminal = keys["terminal"].fields((), ("Q", "steps")) if "terminal" in keys else {}
     if "Q" in terminal:
         found["terminal_cost"] = terminal["Q"].numbers()

@@ -12,6 +12,7 @@ from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import limits, values
 from delay_mpc_ros.problem.polytope import Polytope, checked
+from delay_mpc_ros.problem.riccati import terminal_weight
 from delay_mpc_ros.problem.system import Lagged, System, Vertex, build_system, largest_lags
 
 FILTERS = ("ball", "diagonal", "full")
@@ -38,9 +39,10 @@ class Problem:
     input_set: Polytope | tuple[Polytope, ...]
     vertices: tuple[Vertex, ...]
     disturbance: Array
-    terminal_set: Polytope | None
+    input_delay: tuple[int, int] | None
+    terminal_set: Polytope | str | None
     terminal_set_steps: int
-    terminal_cost: Array | None
+    terminal_cost: Array | str | None
     terminal_cost_steps: int | None
     filter: str
     dt: float
@@ -63,9 +65,10 @@ class Problem:
         input_set: Sets | None = None,
         vertices: Sequence[Vertex] = (),
         disturbance: ArrayLike = 0.0,
-        terminal_set: Polytope | None = None,
+        input_delay: tuple[int, int] | None = None,
+        terminal_set: Polytope | str | None = None,
         terminal_set_steps: int = 1,
-        terminal_cost: ArrayLike | None = None,
+        terminal_cost: ArrayLike | str | None = None,
         terminal_cost_steps: int | None = None,
         filter: str = "diagonal",
         dt: float = 1.0,
@@ -84,6 +87,7 @@ class Problem:
             )
         self._set(filter=filter)
         self._set_model(values.by_lag("model.A", A), values.by_lag("model.B", B), states, inputs)
+        self._set_delay(input_delay)
         self._set_uncertainty(vertices, disturbance)
         self._set_limits(state_set, input_set, terminal_set, terminal_set_steps)
         self._set_cost(Q, R, terminal_cost, terminal_cost_steps)
@@ -125,11 +129,20 @@ class Problem:
 
     @cached_property
     def _system(self) -> System:
-        return build_system(self.A, self.B, self.vertices, self.disturbance, self.n_u)
+        return build_system(self.A, self.B, self.vertices, self.disturbance, self.n_u, self._delays)
 
     @cached_property
     def _lags(self) -> tuple[int, int]:
-        return largest_lags(self.A, self.B, self.vertices)
+        return largest_lags(self.A, self.B, self.vertices, self._delays)
+
+    @property
+    def _delays(self) -> range:
+        shortest, longest = self.input_delay or (0, 0)
+        return range(shortest, longest + 1)
+
+    @cached_property
+    def _lq_weight(self) -> Array:
+        return terminal_weight(self._system, self.Q, self.R)
 
     @property
     def _state_sets(self) -> tuple[Polytope, ...]:
@@ -164,6 +177,15 @@ class Problem:
         self._set(inputs=values.names("inputs", inputs))
         limits.check_dimensions(self.n_x, self.n_u)
         self._set(A=self._sized("model.A", A, False), B=self._sized("model.B", B, True))
+
+    def _set_delay(self, delay: Any) -> None:
+        key = "uncertainty.input_delay"
+        if delay is not None:
+            if not isinstance(delay, Sequence) or len(delay) != 2:
+                raise ProblemError(key, f"expected (min, max), got {delay!r:.60}")
+            shortest = values.whole(f"{key}.min", delay[0], 0)
+            delay = shortest, values.whole(f"{key}.max", delay[1], shortest)
+        self._set(input_delay=delay)
 
     def _set_uncertainty(self, vertices: Sequence[Vertex], disturbance: ArrayLike) -> None:
         sized = []
@@ -202,7 +224,9 @@ class Problem:
             return tuple(checked(f"{key}.{t}", one, size, what) for t, one in enumerate(value))
 
         limits.check_horizon(self.horizon)
-        if terminal is not None:
+        if isinstance(terminal, str):
+            values.word("constraints.terminal", terminal, "invariant", "a set")
+        elif terminal is not None:
             terminal = checked("constraints.terminal", terminal, self.n_x, "state")
         self._set(
             state_set=sets("constraints.state", states, self.n_x, "state"),
@@ -211,8 +235,9 @@ class Problem:
             terminal_set_steps=self._steps("constraints.terminal.steps", steps),
         )
         facets = max(len(s.b) for s in self._state_sets) + max(len(s.b) for s in self._input_sets)
-        facets += 0 if terminal is None else len(terminal.b)
-        limits.check_size(self.n_x, self.n_u, *self._lags, self.horizon, len(self.vertices), facets)
+        facets += len(terminal.b) if isinstance(terminal, Polytope) else 0
+        vertices = max(len(self.vertices), 1) * len(self._delays)
+        limits.check_size(self.n_x, self.n_u, *self._lags, self.horizon, vertices, facets)
 
     def _steps(self, key: str, value: Any) -> int:
         steps = values.whole(key, value, 1)
@@ -225,7 +250,10 @@ class Problem:
             Q=values.weight("cost.Q", Q, self.n_x, definite=False),
             R=values.weight("cost.R", R, self.n_u, definite=True),
         )
-        if terminal is not None:
+        if isinstance(terminal, str):
+            values.word("cost.terminal", terminal, "lq", "{Q, steps}")
+            _ = self._lq_weight  # a model that cannot be stabilised is refused here
+        elif terminal is not None:
             terminal = values.weight("cost.terminal.Q", terminal, self.n_x, definite=False)
         self._set(
             terminal_cost=terminal,

@@ -38,6 +38,7 @@ class System:
     nominal: Array
     errors: Array
     disturbance: Array
+    n_delays: int  # the vertices come in this many groups, one for each whole input delay
 
     @property
     def n_past_states(self) -> int:
@@ -80,26 +81,39 @@ class System:
         return step[:, :n], step[:, n:], entry
 
 
-def largest_lags(A: Lagged, B: Lagged, vertices: Sequence[Vertex]) -> tuple[int, int]:
+def largest_lags(
+    A: Lagged, B: Lagged, vertices: Sequence[Vertex], delays: range
+) -> tuple[int, int]:
     """n_a and n_b."""
     return (
         max([0, *A, *(lag for vertex in vertices for lag in vertex.dA)]),
-        max([0, *B, *(lag for vertex in vertices for lag in vertex.dB)]),
+        max([0, *B, *(lag for vertex in vertices for lag in vertex.dB)]) + delays[-1],
     )
 
 
 def build_system(
-    A: Lagged, B: Lagged, vertices: Sequence[Vertex], disturbance: Array, n_u: int
+    A: Lagged, B: Lagged, vertices: Sequence[Vertex], disturbance: Array, n_u: int, delays: range
 ) -> System:
-    """Lay checked matrices by lag side by side, oldest first."""
-    n_x = len(disturbance)
-    n_a, n_b = largest_lags(A, B, vertices)
+    """Lay checked matrices by lag side by side, oldest first.
 
-    def side_by_side(of_states: Lagged, of_inputs: Lagged) -> Array:
+    An input that is late by any of `delays` makes the nominal model their mean, and pairs each
+    vertex with each delay.
+    """
+    n_x = len(disturbance)
+    n_a, n_b = largest_lags(A, B, vertices, delays)
+
+    def side_by_side(of_states: Lagged, of_inputs: Lagged, delay: int) -> Array:
         return np.hstack(
             [of_states.get(lag, np.zeros((n_x, n_x))) for lag in range(n_a, -1, -1)]
-            + [of_inputs.get(lag, np.zeros((n_x, n_u))) for lag in range(n_b, -1, -1)]
+            + [of_inputs.get(lag - delay, np.zeros((n_x, n_u))) for lag in range(n_b, -1, -1)]
         )
 
-    errors = [side_by_side(v.dA, v.dB) for v in vertices] or [side_by_side({}, {})]
-    return System(n_x, n_u, n_a, n_b, frozen(side_by_side(A, B)), frozen(errors), disturbance)
+    late = np.array([side_by_side({}, B, delay) for delay in delays])
+    mean = late.mean(axis=0)
+    errors = [
+        side_by_side(vertex.dA, vertex.dB, delay) + (of_delay - mean)
+        for delay, of_delay in zip(delays, late, strict=True)
+        for vertex in vertices or [Vertex({}, {})]
+    ]
+    nominal = frozen(side_by_side(A, {}, 0) + mean)
+    return System(n_x, n_u, n_a, n_b, nominal, frozen(errors), disturbance, len(delays))

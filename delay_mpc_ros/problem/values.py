@@ -46,6 +46,12 @@ def positive(key: str, value: Any) -> float:
     return float(array)
 
 
+def word(key: str, value: str, only: str, otherwise: str) -> None:
+    """The one word that a key takes in place of its usual value."""
+    if value != only:
+        raise ProblemError(key, f"expected {only}, or {otherwise}; got {value!r:.60}")
+
+
 def describe(array: Array) -> str:
     """The shape of an array, in words."""
     if array.ndim == 0:

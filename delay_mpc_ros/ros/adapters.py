@@ -32,6 +32,14 @@ def read(layout: Layout, message: Any) -> tuple[Array, int]:
     return np.array(values), stamp
 
 
+def is_empty(layout: Layout, message: Any) -> bool:
+    """Whether the one array that should hold the vector has no entries, and no names."""
+    *above, last = layout.paths[0].hops
+    if not layout.whole or last.names or any(hop.entry is not None for hop in above):
+        return False
+    return len(_follow(message, (*(hop.name for hop in above), last.name))) == 0
+
+
 def _follow(message: Any, names: tuple[str, ...]) -> Any:
     for name in names:
         message = getattr(message, name)

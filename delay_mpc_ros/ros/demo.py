@@ -13,6 +13,7 @@ import rclpy
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Float64MultiArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import DelayMpcError, InputError
@@ -41,6 +42,7 @@ class Demo:
             {**plant, "listeners": 2 if record else 1},
         )
         self._record = record
+        self._reminder: Any = None
         self._trace: Trace | None = None
         self._statuses: deque[Any] = deque()
         self._interrupted = False
@@ -73,6 +75,12 @@ class Demo:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def steer_to(self, reference: Array) -> None:
+        """It is published again and again until the first tick, as a listener may come late."""
+        publisher = self._node.create_publisher(Float64MultiArray, "reference", 1)
+        message = Float64MultiArray(data=reference.tolist())
+        self._reminder = self._node.create_timer(0.05, lambda: publisher.publish(message))
+
     def trace_into(self, trace: Trace) -> None:
         self._trace = trace
         self._node.create_subscription(
@@ -101,6 +109,8 @@ class Demo:
                 plant = self._start("delay_mpc_plant", self._plant_parameters)
             while self._statuses:
                 status, heard = self._statuses.popleft(), time.monotonic()
+                if self._reminder is not None:
+                    self._reminder.cancel()
                 if self._trace is not None:
                     self._trace.add_status(_fields(status))
                 if len(status.x):

@@ -20,7 +20,7 @@ from delay_mpc_ros.ros.fields import full_type_name
 from delay_mpc_ros.ros.intake import Intake
 from delay_mpc_ros.ros.outlet import Outlet
 
-_INPUTS = ("applied_input", "state")
+_INPUTS = ("applied_input", "reference", "state")
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
 _GARBAGE = 2000  # new objects after which garbage is collected, between ticks
 
@@ -50,6 +50,8 @@ class Link:
             installed_types.make,
             values["command.frame_id"],
         )
+        if isinstance(problem.terminal_set, str):
+            node.get_logger().info("finding the invariant set; the first time takes a while")
         deadline = values["deadline"] or problem.dt / 2
         self._ticker = wiring.make_ticker(
             values,
@@ -143,6 +145,11 @@ class Link:
         for message, _ in self._intake.take("applied_input"):
             if sample := self._read("applied_input", message):
                 self._ticker.on_applied(*sample, self._now())
+        for message, _ in self._intake.take("reference"):
+            if adapters.is_empty(self._layouts["reference"], message):
+                self._ticker.on_reference(None)
+            elif sample := self._read("reference", message):
+                self._ticker.on_reference(sample[0])
 
     def _read(self, topic: str, message: Any) -> tuple[Array, int] | None:
         try:

@@ -16,7 +16,7 @@ from delay_mpc_ros.ros import adapters, installed_types
 from delay_mpc_ros.ros.bags.recording import Recording
 from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
 
-INPUTS = ("state", "applied_input", "clock")
+INPUTS = ("state", "applied_input", "reference", "clock")
 _CLOCK_PERIOD = 0.01  # real seconds
 _SETTLE = 0.5  # real seconds for the other side's discovery, and for its last answers
 

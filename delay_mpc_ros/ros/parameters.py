@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from delay_mpc_ros.control.ladder import SOLVERS
+from delay_mpc_ros.control.tracking import OFFSET_GAIN
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.document import suggestion
 from delay_mpc_ros.sim.plant import UNCERTAINTIES
@@ -131,10 +132,18 @@ CONTROLLER = (
         "solver", "text", "osqp", "Solver of the small QP. `daqp` is the faster.", choices=SOLVERS
     ),
     Parameter("exact", "flag", False, "Solve the full QP on every tick."),
+    Parameter(
+        "offset_gain",
+        "real",
+        OFFSET_GAIN,
+        "How fast a steady offset from a reference is learned, per tick. 0 leaves the offset.",
+        limits=(0, 1),
+    ),
     *_topic("state", JOINT_STATE),
     *_topic("command", FLOAT_ARRAY),
     Parameter("command.frame_id", "text", "", "Frame of `command`, if it has a header."),
     *_topic("applied_input", JOINT_STATE),
+    *_topic("reference", FLOAT_ARRAY),
 )
 
 PLANT = (

@@ -89,6 +89,7 @@ class RecorderNode(Served, Node):
         self._bag = BagWriter(self._folder, checked(CONTROLLER, given))
         for topic, kind in _TYPES.items():
             self._listen(topic, kind)
+        self._listen("reference", FLOAT_ARRAY, reliable=False)  # its publisher is the user's
 
     def _listen(self, topic: str, kind: str, reliable: bool = True) -> None:
         types, name = Types(kind), self.resolve_topic_name(topic)

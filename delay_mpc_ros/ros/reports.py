@@ -31,8 +31,8 @@ def status_fields(tick: Tick, latency: float, deadline: float) -> dict[str, Any]
         "deadline_limited": bool(step and step.deadline_limited),
         "history_complete": bool(step and step.history_complete),
         "model_violated": bool(step and step.model_violated),
-        "target": _NONE,
-        "target_adjusted": False,
+        "target": _NONE if step is None or step.target is None else step.target,
+        "target_adjusted": bool(step and step.target_adjusted),
     }
 
 

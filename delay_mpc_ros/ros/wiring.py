@@ -29,7 +29,8 @@ def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema
 def make_controller(
     values: Mapping[str, Any], problem: Problem, deadline: float | None
 ) -> Controller:
-    return Controller(problem, deadline, solver=values["solver"], exact=values["exact"])
+    options = {name: values[name] for name in ("solver", "exact", "offset_gain")}
+    return Controller(problem, deadline, **options)
 
 
 def make_ticker(

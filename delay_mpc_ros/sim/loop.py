@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
@@ -23,13 +24,15 @@ class Run:
     steps: tuple[Step, ...]
 
 
-def closed_loop(controller: Controller, plant: Plant, steps: int) -> Iterator[tuple[Array, Step]]:
+def closed_loop(
+    controller: Controller, plant: Plant, steps: int, reference: ArrayLike | None = None
+) -> Iterator[tuple[Array, Step]]:
     """Each state with the tick that answered it. It ends early if the state has diverged."""
     states, inputs = controller.problem.initial_history()
     controller.reset(states[:-1], inputs)
     state = plant.state
     for _ in range(steps):
-        step = controller.step(state)
+        step = controller.step(state, reference=reference)
         plant._watch(step)
         following = plant.step(step.u)
         yield state, step
@@ -44,6 +47,7 @@ def simulate(
     seed: int = 0,
     uncertainty: str = "uniform",
     controller: Controller | None = None,
+    reference: ArrayLike | None = None,
 ) -> Run:
     """Run from the problem's `initial`.
 
@@ -52,5 +56,7 @@ def simulate(
     if not isinstance(steps, int | np.integer) or steps < 1:
         raise InputError(f"steps: expected a whole number, 1 or more; got {steps!r:.60}")
     plant = Plant(problem, seed, uncertainty)
-    states, ticks = zip(*closed_loop(controller or Controller(problem), plant, steps), strict=True)
+    states, ticks = zip(
+        *closed_loop(controller or Controller(problem), plant, steps, reference), strict=True
+    )
     return Run(np.array([*states, plant.state]), np.array([tick.u for tick in ticks]), ticks)

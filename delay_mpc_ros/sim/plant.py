@@ -15,7 +15,8 @@ class Plant:
     """Starts from the problem's `initial`, and draws a new model and disturbance at every step.
 
     `uniform` mixes the vertices with weights uniform on the simplex, and takes the disturbance
-    uniform in its box. `vertices` takes one vertex and one corner. `none` is the nominal model.
+    uniform in its box. `vertices` takes one vertex and one corner. `none` is the nominal model. A
+    varying input delay is always drawn whole.
     """
 
     def __init__(self, problem: Problem, seed: int = 0, uncertainty: str = "uniform"):
@@ -54,6 +55,8 @@ class Plant:
         if self._uncertainty == "vertices":
             error, push = errors[random.integers(len(errors))], random.choice([-1, 1], system.n_x)
         else:
+            if system.n_delays > 1:
+                errors = np.split(errors, system.n_delays)[random.integers(system.n_delays)]
             error = random.dirichlet(np.ones(len(errors))) @ errors
             push = random.uniform(-1, 1, system.n_x)
         return np.asarray(error + push * system.disturbance)

@@ -12,9 +12,15 @@ from delay_mpc_ros.problem.problem import Problem
 
 
 class Summary:
-    """Counts ticks and violations, and audits each guarantee against the states that followed."""
+    """Counts ticks and violations, and audits each guarantee against the states that followed.
 
-    def __init__(self, problem: Problem, keep_trajectory: bool = False):
+    The cost is that of the inputs, and of the states' distance to the reference.
+    """
+
+    def __init__(
+        self, problem: Problem, keep_trajectory: bool = False, reference: Array | None = None
+    ):
+        self._aim = 0.0 if reference is None else reference
         self._problem = problem
         self.ticks = 0
         self.statuses: Counter[str] = Counter()
@@ -25,6 +31,8 @@ class Summary:
         self.false_certificates = 0
         self.worst_excess = -np.inf
         self.cost = 0.0
+        self.lasting = 0  # ticks that were safe for ever
+        self.target: Array | None = None  # of the last tick, if it was not the reference
         self._state: Array | None = None
         self._promised = 0.0
         self._times = array("d")
@@ -41,6 +49,7 @@ class Summary:
         self._promised = max(self._promised - 1, 0)
 
     def add_step(self, x: Array, step: Step) -> None:
+        self.target = step.target if step.target_adjusted else None
         self.add_tick(
             x, step.u, step.status, step.safe_steps, step.solve_time, step.deadline_missed
         )
@@ -53,9 +62,10 @@ class Summary:
         self.ticks += 1
         self.statuses[status] += 1
         self.certified += safe_steps > 0
+        self.lasting += safe_steps == np.inf
         self.deadline_misses += missed
         self.input_violations += not p.U.contains(u)
-        self.cost += float(x @ p.Q @ x + u @ p.R @ u)
+        self.cost += float((x - self._aim) @ p.Q @ (x - self._aim) + u @ p.R @ u)
         self._promised = max(self._promised, safe_steps)
         self._times.append(seconds)
         if self._trajectory:
@@ -69,6 +79,8 @@ class Summary:
             "ticks": self.ticks,
             "statuses": dict(self.statuses.most_common()),
             "certified": self.certified,
+            "safe_for_ever": self.lasting,
+            "adjusted_target": self.target,
             "deadline_misses": self.deadline_misses,
             "state_violations": self.state_violations,
             "input_violations": self.input_violations,

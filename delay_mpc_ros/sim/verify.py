@@ -6,6 +6,7 @@ import signal
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
@@ -26,6 +27,11 @@ class Trial(NamedTuple):
         if self.kind == "adversary":
             return Adversary(problem, self.seed)
         return Plant(problem, self.seed, self.kind)
+
+
+class Task(NamedTuple):
+    steps: int
+    reference: Array | None
 
 
 class Finding(NamedTuple):
@@ -66,9 +72,12 @@ def trials(problem: Problem, runs: int, seed: int) -> list[Trial]:
     return found
 
 
-def run_trial(controller: Controller, trial: Trial, steps: int) -> Finding:
-    plant, summary = trial.plant(controller.problem), Summary(controller.problem)
-    for x, step in closed_loop(controller, plant, steps):
+def run_trial(controller: Controller, trial: Trial, task: Task) -> Finding:
+    plant, summary = (
+        trial.plant(controller.problem),
+        Summary(controller.problem, reference=task.reference),
+    )
+    for x, step in closed_loop(controller, plant, *task):
         summary.add_step(x, step)
     summary.add_state(plant.state)
     return Finding(
@@ -88,31 +97,31 @@ def cores() -> int:
 
 
 def verify(
-    controller: Controller, options: dict[str, Any], chosen: list[Trial], steps: int, jobs: int
+    controller: Controller, options: dict[str, Any], chosen: list[Trial], task: Task, jobs: int
 ) -> Iterator[Finding]:
     """A finding per trial, in order.
 
     `options` made the `controller`, and make one in each process.
     """
     if min(jobs, len(chosen)) == 1:
-        yield from (run_trial(controller, trial, steps) for trial in chosen)
+        yield from (run_trial(controller, trial, task) for trial in chosen)
         return
     context = multiprocessing.get_context("spawn")
     with context.Pool(
-        min(jobs, len(chosen)), _Worker.start, (controller.problem, options, steps)
+        min(jobs, len(chosen)), _Worker.start, (controller.problem, options, task)
     ) as pool:
         yield from pool.imap(_Worker.run, chosen)
 
 
 class _Worker:
     controller: Controller
-    steps: int
+    task: Task
 
     @classmethod
-    def start(cls, problem: Problem, options: dict[str, Any], steps: int) -> None:
+    def start(cls, problem: Problem, options: dict[str, Any], task: Task) -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # the parent ends the pool
-        cls.controller, cls.steps = Controller(problem, **options), steps
+        cls.controller, cls.task = Controller(problem, **options), task
 
     @classmethod
     def run(cls, trial: Trial) -> Finding:
-        return run_trial(cls.controller, trial, cls.steps)
+        return run_trial(cls.controller, trial, cls.task)

@@ -30,7 +30,7 @@ def checked(
     `prices` are multipliers of the limits, positive for an upper one. Whatever they are, the dual
     function of the problem without a tube is a lower bound on the cost that the limits add.
     """
-    nominal = form.certificate.nominal(start.y + form.basis.forced.dot(moves))
+    nominal = form.certificate.nominal(start.y + form.basis.forced.dot(moves), start.goal)
     tube = form.certificate.tube(nominal, policy)
     if not tube.certified:
         return None
@@ -39,4 +39,4 @@ def checked(
     miss = moves + prices.dot(form.limit_moves) / 2
     gap = form.certificate.priced_room(nominal, prices) + float(miss.dot(miss))
     gap = gap if gap <= math.inf else math.inf  # multipliers that are NaN prove nothing
-    return Answer(tube, nominal, form.horizon.cost(tube.y), gap, prices, rung)
+    return Answer(tube, nominal, tube.cost, gap, prices, rung)

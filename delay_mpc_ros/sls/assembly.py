@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.basis import gain_response
 from delay_mpc_ros.sls.horizon import Horizon, Mask
 
 Matrix: TypeAlias = sparse.csr_matrix
@@ -137,13 +138,6 @@ def assemble(horizon: Horizon) -> ExactQp:
     )
 
 
-def open_loop_response(horizon: Horizon) -> Array:
-    """N with no feedback."""
-    N = np.zeros((horizon.size, len(horizon.entered)))
-    N[horizon.entered] = np.linalg.inv(-horizon.defect[:, horizon.entered])
-    return N
-
-
 def _response(horizon: Horizon) -> tuple[Matrix, Mask]:
     """The map from the unknowns to Phi, and which entries of Phi are unknowns of their own.
 
@@ -156,7 +150,7 @@ def _response(horizon: Horizon) -> tuple[Matrix, Mask]:
         touches = (horizon.system.nominal != 0).astype(float)
         for t in range(horizon.T):
             free[horizon.z[t + 1]] = touches @ free[horizon.window_at(t)] > 0
-    fixed = np.where(horizon.causal & ~free & live, open_loop_response(horizon), 0.0)
+    fixed = np.where(horizon.causal & ~free & live, gain_response(horizon), 0.0)
     fixed[horizon.entered, np.arange(len(live))] = live
 
     at_fixed, at_free = np.flatnonzero(fixed), np.flatnonzero(free)

@@ -56,3 +56,14 @@ class Basis:
         self.free, self.forced = self.free.copy(), self.forced.copy()
         self.response = self.response.copy()
         self.gain: Array = gains[0]
+
+
+def gain_response(horizon: Horizon, gain: Array | None = None) -> Array:
+    """The response to each channel under u = gain @ history, or with no feedback."""
+    N = np.zeros((horizon.size, len(horizon.entered)))
+    N[horizon.entered, np.arange(N.shape[1])] = 1.0
+    for t in range(horizon.T):
+        if gain is not None:
+            N[horizon.v[t]] = gain @ N[horizon.history_at(t)]
+        N[horizon.z[t + 1]] += horizon.system.nominal @ N[horizon.window_at(t)]
+    return N

@@ -60,6 +60,7 @@ class Nominal(NamedTuple):
     values: Array  # errors @ y, defect @ y and rows @ y, end to end
     direct: Array  # for each group, each channel
     room: Array  # to each limit, less the allowance for rounding
+    goal: Array | None  # what the cost is measured from; the certificate only carries it along
 
 
 class Tube(NamedTuple):
@@ -69,10 +70,16 @@ class Tube(NamedTuple):
     policy: Policy
     widths: Array
     slack: float
+    goal: Array | None
 
     @property
     def certified(self) -> bool:
         return self.slack >= 0  # false for NaN too
+
+    @property
+    def cost(self) -> float:
+        off = self.y if self.goal is None else self.y - self.goal
+        return float(self.policy.horizon.weight.dot(off).dot(off))
 
     def feedback(self, seen: Array) -> Array:
         """The input of step t, given the states x_1..x_t end to end."""
@@ -106,14 +113,14 @@ class Certificate:
         self._zeros = np.zeros(len(limits.upper))
         self._finite = limits.upper.clip(max=1e100), limits.lower.clip(min=-1e100)
 
-    def nominal(self, y: Array) -> Nominal:
+    def nominal(self, y: Array, goal: Array | None = None) -> Nominal:
         first, second = self._splits
         values = self._rows.dot(y)
         sizes = abs(values)
         direct = sizes[:first] + (sizes[first:second] + self._disturbance).take(self._channel)
         limited = values[second:]
         room = np.minimum(self._upper - limited, limited - self._lower)
-        return Nominal(y, values, direct, room)
+        return Nominal(y, values, direct, room, goal)
 
     def limited(self, nominal: Nominal) -> Array:
         """rows @ y."""
@@ -130,11 +137,11 @@ class Certificate:
         slacks = nominal.room - policy.spread.dot(widths)
         # With no limit at all, only a plan that is not finite can fail.
         slack = least(slacks) if len(slacks) else np.inf + 0 * widths.sum()
-        return Tube(nominal.y, policy, widths, float(slack))
+        return Tube(nominal.y, policy, widths, float(slack), nominal.goal)
 
-    def check(self, y: Array, policy: Policy) -> Tube:
+    def check(self, y: Array, policy: Policy, goal: Array | None = None) -> Tube:
         """`y` must start with the true history."""
-        return self.tube(self.nominal(y), policy)
+        return self.tube(self.nominal(y, goal), policy)
 
 
 def least_widths(horizon: Horizon, steps: Array, direct: Array) -> Array:

@@ -84,19 +84,27 @@ class ExactSolver:
     def osqp(self) -> Osqp:
         return Osqp(self.qp.P, self.qp.A, self.qp.equalities, **OSQP_SETTINGS)
 
-    def solve_warm(self, history: Array, seconds: float = math.inf) -> Outcome:
+    def solve_warm(
+        self, history: Array, goal: Array | None = None, seconds: float = math.inf
+    ) -> Outcome:
         """One try in OSQP, from where its last solve ended."""
         b = self.qp.bounds(history, OSQP_MARGIN)
-        return self._judge(self.osqp.solve(b, None, seconds, self._zero), history, b)
+        return self._judge(self.osqp.solve(b, None, seconds, self._slope(goal)), history, b, goal)
 
-    def solve(self, history: Array, seconds: float = math.inf, rough: bool = False) -> Outcome:
+    def solve(
+        self,
+        history: Array,
+        goal: Array | None = None,
+        seconds: float = math.inf,
+        rough: bool = False,
+    ) -> Outcome:
         """By interior points, with more care and margin if the first try proves nothing.
 
         A `rough` solve is one short try. It serves where only the plan's policy is wanted.
         """
         if rough:
             b = self.qp.bounds(history, 100 * MARGIN)
-            return self._judge(self._run(False, b, seconds, 1e-6), history, b)
+            return self._judge(self._run(False, b, goal, seconds, 1e-6), history, b, goal)
         end = time.perf_counter() + seconds
         best = Outcome()
         for careful, margin in ((False, MARGIN), (True, MARGIN), (False, 100 * MARGIN)):
@@ -104,27 +112,43 @@ class ExactSolver:
             if careful and math.isfinite(seconds) and left < 50 * self.iteration_seconds:
                 return best._replace(timed_out=True)
             b = self.qp.bounds(history, margin)
-            outcome = self._judge(self._run(careful, b, left), history, b)
+            outcome = self._judge(self._run(careful, b, goal, left), history, b, goal)
             best = outcome if outcome.optimal or best.tube is None else best
             if best.optimal or best.proof or outcome.timed_out or (careful and best.tube):
                 return best._replace(timed_out=outcome.timed_out)
         return best
 
-    def _run(self, careful: bool, b: Array, seconds: float, tolerance: float = 1e-9) -> Candidate:
+    def _run(
+        self, careful: bool, b: Array, goal: Array | None, seconds: float, tolerance: float = 1e-9
+    ) -> Candidate:
         solver = self._careful if careful else self._clarabel
         started = time.perf_counter()
         if math.isfinite(seconds):
             seconds -= 3 * self.iteration_seconds  # the last iteration, and checking its result
-        candidate = solver.solve(b, self._zero, seconds, tolerance)
-        if candidate.iterations > 2:
-            self.iteration_seconds = (time.perf_counter() - started) / (candidate.iterations + 1)
+        candidate = solver.solve(b, self._slope(goal), seconds, tolerance)
+        # One solve that was held up must not keep all later ones from starting.
+        measured = (time.perf_counter() - started) / (candidate.iterations + 1)
+        known = self.iteration_seconds if math.isfinite(self.iteration_seconds) else measured
+        self.iteration_seconds = min(max(measured, known / 1.2), known * 1.2)
         return candidate
+
+    def _scaled(self, y: Array) -> Array:
+        """The unknowns that hold the future of y."""
+        horizon, x = self.form.horizon, self._zero.copy()
+        x[: len(horizon.future)] = (y / horizon.units)[horizon.future]
+        return x
+
+    def _slope(self, goal: Array | None) -> Array:
+        """The cost's linear term."""
+        return self._zero if goal is None else -(self._whole_P @ self._scaled(goal))
 
     def _policy(self, x: Array) -> Policy:
         response = (self.qp.response @ x).reshape(self.form.horizon.size, -1)
         return self.form.policy_from(response, self.qp.widths @ x)
 
-    def _judge(self, candidate: Candidate, history: Array, b: Array) -> Outcome:
+    def _judge(
+        self, candidate: Candidate, history: Array, b: Array, goal: Array | None = None
+    ) -> Outcome:
         x, dual = candidate.x, candidate.dual
         if dual is not None and (
             len(dual) != len(b) or (x is not None and len(x) != len(self._zero))
@@ -143,10 +167,10 @@ class ExactSolver:
         y = np.zeros(horizon.size)
         y[horizon.past], y[horizon.future] = history, self.qp.future @ x
         policy = self._policy(x)
-        tube = form.certificate.check(form.unconstrained(history), policy)
+        tube = form.certificate.tube(form.start(history, goal), policy)
         if tube.certified:
             return Outcome(tube, optimal=True)
-        tube = form.certificate.check(form.trajectory(history, form.basis.moves @ y), policy)
+        tube = form.certificate.check(form.trajectory(history, form.basis.moves @ y), policy, goal)
         if not tube.certified:
             return Outcome(timed_out=candidate.cut)
         return Outcome(tube, self._is_optimal(x, dual, b, tube), timed_out=candidate.cut)
@@ -164,12 +188,9 @@ class ExactSolver:
 
     def _is_optimal(self, x: Array, dual: Array, b: Array, tube: Tube) -> bool:
         """Whether the multipliers bound the cost from below to within `GAP` of this plan's."""
-        horizon = self.form.horizon
-        slope = self._whole_P @ x
-        doubt = np.abs(slope + self._At @ dual) @ np.abs(x)
-        bound = -0.5 * x @ slope - b @ dual - doubt
-        planned = np.zeros(len(x))
-        planned[: len(horizon.future)] = (tube.y / horizon.units)[horizon.future]
-        reached = 0.5 * planned @ (self._whole_P @ planned)
-        whole = horizon.cost(tube.y) / self.qp.cost_unit
-        return bool(reached - bound <= GAP * whole + 1e-9)
+        pull, slope, planned = self._whole_P @ x, self._slope(tube.goal), self._scaled(tube.y)
+        doubt = np.abs(pull + slope + self._At @ dual) @ np.abs(x)
+        bound = -0.5 * x @ pull - b @ dual - doubt
+        reached = planned @ (0.5 * (self._whole_P @ planned) + slope)
+        allowed = GAP * tube.cost / self.qp.cost_unit + 1e-8 * abs(reached) + 1e-9
+        return bool(reached - bound <= allowed)

@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.sls.assembly import open_loop_response
-from delay_mpc_ros.sls.basis import Basis
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.sls.basis import Basis, gain_response
 from delay_mpc_ros.sls.certificate import Certificate, Nominal, Policy
 from delay_mpc_ros.sls.horizon import Horizon
+from delay_mpc_ros.sls.invariant_cache import invariant_set
 
 
 class Formulation:
@@ -19,6 +20,7 @@ class Formulation:
         self.basis = Basis(horizon)
         self.certificate = Certificate(horizon)
         limits = horizon.limits
+        self._toward = self.basis.forced @ (self.basis.forced.T @ horizon.weight)
         self.limit_moves: Array = limits.rows @ self.basis.forced
         self._beyond_reach = np.flatnonzero(~self.limit_moves.any(axis=1))
         # A move of this size shifts some input by about its own size.
@@ -29,11 +31,12 @@ class Formulation:
 
     def admits(self, history: Array) -> bool:
         """`within_reach`, for a history."""
-        return self.within_reach(self.certificate.nominal(self.unconstrained(history)))
+        return self.within_reach(self.start(history))
 
-    def unconstrained(self, history: Array) -> Array:
+    def start(self, history: Array, goal: Array | None = None) -> Nominal:
         """The trajectory of least cost, whatever the limits."""
-        return self.basis.free.dot(history)
+        y = self.basis.free.dot(history)
+        return self.certificate.nominal(y if goal is None else y + self._toward.dot(goal), goal)
 
     def trajectory(self, history: Array, moves: Array) -> Array:
         return self.basis.free @ history + self.basis.forced @ moves
@@ -52,12 +55,14 @@ class Formulation:
         on_errors = (
             errors.T @ errors / np.square(errors * horizon.units).sum(axis=1).max(initial=1e-300)
         )
-        responses = [open_loop_response(horizon), self.basis.response]
+        responses = [gain_response(horizon), self.basis.response]
         for on_inputs, caution in ((0.3, 15.0), (3.0, 150.0)):
             weights = np.ones(horizon.size)
             weights[horizon.v] = on_inputs
             weight = np.diag(weights / horizon.units**2) + caution * on_errors
             responses.append(Basis(horizon, weight).response)
+        if horizon.invariant is not None:  # under its own gain, a plan that starts in the set fits
+            responses.append(gain_response(horizon, horizon.invariant.gain))
         return tuple(Policy(horizon, response) for response in responses)
 
     def policy_from(self, response: Array, widths: Array) -> Policy:
@@ -69,3 +74,11 @@ class Formulation:
             moves = (self.basis.moves @ N) * self.horizon.causal[self.horizon.v.ravel()]
             N = self.basis.response + self.basis.forced @ moves
         return Policy(self.horizon, N)
+
+
+def formulations(problem: Problem) -> list[Formulation]:
+    """The problem with its invariant set, if it asks for one; and without."""
+    horizons = [Horizon(problem)]
+    if isinstance(problem.terminal_set, str):
+        horizons.insert(0, Horizon(problem, invariant_set(horizons[0])))
+    return [Formulation(horizon) for horizon in horizons]

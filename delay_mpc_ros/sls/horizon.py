@@ -7,6 +7,7 @@ z are nominal states and v nominal inputs; up to z_0 and before v_0 they are the
 + 1.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.polytope import Polytope, inner_radius
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.sls.invariant import InvariantSet
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -49,9 +51,12 @@ class Limits:
 class Horizon:
     """Index tables and matrices of a problem, shared by its QPs and its certificate."""
 
-    def __init__(self, problem: Problem):
-        self.arguments = (problem,)  # what makes the same horizon in another process
-        self.problem = problem
+    def __init__(self, problem: Problem, invariant: InvariantSet | None = None):
+        self.arguments = problem, invariant  # what makes the same horizon in another process
+        self.problem, self.invariant = problem, invariant
+        self._terminal = (
+            problem.terminal_set if isinstance(problem.terminal_set, Polytope) else None
+        )
         self.system = system = problem._system
         self.T = T = problem.horizon
         n_x, n_u, n_a, n_b = system.n_x, system.n_u, system.n_a, system.n_b
@@ -90,9 +95,6 @@ class Horizon:
             rows[t][:, self.window_at(t)] = matrix
         return rows.reshape(-1, self.size)
 
-    def cost(self, y: Array) -> float:
-        return float(self.weight.dot(y).dot(y))
-
     @cached_property
     def widths(self) -> Array:
         """The map from a QP's half-width unknowns to the half-width of every channel."""
@@ -113,7 +115,7 @@ class Horizon:
         It is the entry's bound, unless that is missing or far off by the measure of the cost.
         """
         p = self.problem
-        sets = [p.X, *([p.terminal_set] if isinstance(p.terminal_set, Polytope) else [])]
+        sets = [p.X, *([self._terminal] if self._terminal else [])]
         of_states = np.min([np.abs(s.bounds).max(axis=0) for s in sets], axis=0)
         bound = np.concatenate([of_states, np.abs(p.U.bounds).max(axis=0)])
         root = np.sqrt(np.concatenate([np.diag(p.Q), np.diag(p.R)]))
@@ -140,8 +142,11 @@ class Horizon:
         for t in range(1, self.T):
             if not (p.X.includes(p._state_sets[t]) and p.U.includes(p._input_sets[t - 1])):
                 return t - 1
-        ends_inside = p.terminal_set is not None and p.X.includes(p.terminal_set)
-        return self.T if ends_inside and p.U.includes(p._input_sets[-1]) else self.T - 1
+        if not p.U.includes(p._input_sets[-1]):
+            return self.T - 1
+        if self.invariant is not None:
+            return math.inf
+        return self.T if self._terminal and p.X.includes(self._terminal) else self.T - 1
 
     def _errors(self) -> tuple[Array, Mask]:
         """The model errors that each channel must cover: (groups, channels, y).
@@ -165,10 +170,12 @@ class Horizon:
         blocks = []
         for t in range(self.T + 1):
             sets = [p._state_sets[t]] if t < self.T else []
-            if p.terminal_set is not None and t > self.T - p.terminal_set_steps:
-                sets.append(p.terminal_set)
+            if self._terminal is not None and t > self.T - p.terminal_set_steps:
+                sets.append(self._terminal)
             blocks.append((self.z[t], sets, False, t))
         blocks += [(self.v[t], [p._input_sets[t]], True, t) for t in range(self.T)]
+        if self.invariant is not None:
+            blocks.append((self.history_at(self.T), [self.invariant.polytope], False, self.T))
         parts = []
         for where, sets, on_input, step in blocks:
             if sets:
@@ -182,12 +189,16 @@ class Horizon:
     def _weight(self) -> Array:
         p = self.problem
         weight = np.zeros((self.size, self.size))
-        steps = p.terminal_cost_steps or max(p.n_a, 1)
-        for t, where in enumerate(self.z):
-            last = p.terminal_cost is not None and t > self.T - steps
-            weight[np.ix_(where, where)] = p.terminal_cost if last else p.Q
+        for where in self.z:
+            weight[np.ix_(where, where)] = p.Q
         for where in self.v:
             weight[np.ix_(where, where)] = p.R
+        if isinstance(p.terminal_cost, str):
+            weight[np.ix_(self.z[-1], self.z[-1])] = 0  # the Riccati weight includes that term
+            weight[np.ix_(self.history_at(self.T), self.history_at(self.T))] += p._lq_weight
+        elif p.terminal_cost is not None:
+            for where in self.z[-(p.terminal_cost_steps or max(p.n_a, 1)) :]:
+                weight[np.ix_(where, where)] = p.terminal_cost
         return weight
 
 

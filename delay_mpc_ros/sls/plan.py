@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array, samples
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.sls.certificate import Tube
+from delay_mpc_ros.sls.target import Target
 
 
 class Plan:
@@ -17,8 +18,11 @@ class Plan:
     x_t = states[t] + sum_s Phi_x[t, s] w_s  for some |w_s| <= 1. Inputs follow `Phi_u` likewise.
     """
 
-    def __init__(self, tube: Tube | None):
+    def __init__(self, tube: Tube | None, target: Target | None = None):
         self._tube = tube
+        self.target = None if target is None else target.state
+        """The steady state steered to; None without a reference."""
+        self.target_adjusted = target is not None and target.adjusted
 
     def __repr__(self) -> str:
         return f"Plan(feasible={self.feasible}, u={self.u}, cost={self.cost})"
@@ -40,7 +44,7 @@ class Plan:
 
     @property
     def cost(self) -> float | None:
-        return self._tube.policy.horizon.cost(self._tube.y) if self._tube else None
+        return self._tube.cost if self._tube else None
 
     @property
     def slack(self) -> float | None:

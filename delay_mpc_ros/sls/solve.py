@@ -6,35 +6,58 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from delay_mpc_ros.errors import SolverError
+from delay_mpc_ros.errors import InputError, SolverError
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sls.exact import ExactSolver
-from delay_mpc_ros.sls.formulation import Formulation
-from delay_mpc_ros.sls.horizon import Horizon
+from delay_mpc_ros.sls.formulation import formulations
 from delay_mpc_ros.sls.plan import Plan
+from delay_mpc_ros.sls.target import Targets, checked_reference
 
 
-def solve(problem: Problem, states: ArrayLike, inputs: ArrayLike | None = None) -> Plan:
+def solve(
+    problem: Problem,
+    states: ArrayLike,
+    inputs: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+) -> Plan:
     """The optimal plan after n_a + 1 `states` and n_b `inputs`, oldest first.
 
-    A plan that is not `feasible` has been proved infeasible. Where the solvers find neither the
-    optimum nor such a proof, this raises `SolverError`.
+    It steers to the allowed steady state nearest to `reference`, and ends in the invariant set if
+    the problem has one and a plan can. A plan that is not `feasible` has been proved infeasible.
+    Where the solvers find neither the optimum nor such a proof, this raises `SolverError`.
     """
-    history = problem._system.history(states, inputs)
-    solver = _solver(problem, threading.get_ident())
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: expected a Problem, got {problem!r:.60}; see load_problem")
+    history, target = problem._system.history(states, inputs), None
     with np.errstate(all="ignore"):
-        if not solver.form.admits(history):
-            return Plan(None)
-        outcome = solver.solve(history)
-    if not outcome.optimal and outcome.proof is None:
+        solvers = _solvers(problem, threading.get_ident())
+        if reference is not None:
+            wanted, targets = checked_reference(reference, problem.n_x), _targets(solvers[0])
+            targets.reset()
+            target = targets.find(wanted, np.zeros(problem.n_x))[0]
+        infeasible = False
+        for solver in solvers:
+            if solver.form.admits(history):
+                outcome = solver.solve(history, None if target is None else target.goal)
+                if outcome.optimal:
+                    return Plan(outcome.tube, target)
+                infeasible = outcome.proof is not None
+            else:
+                infeasible = True
+    if not infeasible:
         raise SolverError(
             "the solver gave up: it found neither the optimum nor a proof of infeasibility. "
             "The history may lie at the edge of feasibility, or the problem may be badly scaled"
         )
-    return Plan(outcome.tube)
+    return Plan(None, target)
 
 
 @lru_cache(maxsize=4)
-def _solver(problem: Problem, thread: int) -> ExactSolver:
-    """The assembled QPs of the problems solved last; one per thread, as solvers have state."""
-    return ExactSolver(Formulation(Horizon(problem)))
+def _solvers(problem: Problem, thread: int) -> list[ExactSolver]:
+    """The assembled QPs of the problems solved last; for each thread, as solvers have state."""
+    return [ExactSolver(form) for form in formulations(problem)]
+
+
+@lru_cache(maxsize=4)
+def _targets(solver: ExactSolver) -> Targets:
+    return Targets(solver)

@@ -84,7 +84,7 @@ def test_a_faulty_osqp_changes_no_guarantee_and_is_restored(truck, monkeypatch, 
 
 
 def test_a_proof_of_infeasibility_is_reused_and_never_wrong(truck):
-    solver = Controller(truck)._planner._exact
+    solver = Controller(truck)._chain.planner.exact
     random, excluded = np.random.default_rng(0), 0
     for _ in range(150):
         history = np.tile(random.uniform(-1, 1, 3) * [2, 5, 14], 4)
@@ -104,8 +104,8 @@ def hard_case():
 def test_a_solve_that_does_not_fit_the_deadline_moves_to_another_process():
     problem, states, inputs, cost = hard_case()
     controller = Controller(problem, deadline=100)
-    ladder = controller._planner
-    ladder._exact.iteration_seconds = 1000
+    ladder = controller._chain.planner
+    ladder.exact.iteration_seconds = 1000
     step = first_step(controller, states, inputs)
     assert step.deadline_limited and step.cost > 1.01 * cost
     assert ladder._library._job.done.wait(120)
@@ -132,7 +132,7 @@ def test_without_a_deadline_a_refreshed_policy_is_used_at_a_fixed_tick(monkeypat
 
 def test_a_worker_that_dies_is_replaced():
     problem, states, inputs, _ = hard_case()
-    refresher = Controller(problem)._planner._library._refresher
+    refresher = Controller(problem)._chain.planner._library._refresher
     history, found = problem._system.history(states, inputs), []
     for attempt in range(3):
         job = refresher.request(history)
@@ -149,7 +149,7 @@ def test_a_tick_runs_with_one_blas_thread_and_no_collection(truck, monkeypatch):
         return gc.isenabled(), {pool["num_threads"] for pool in pools}
 
     controller, seen = Controller(replace(truck, horizon=4)), []
-    monkeypatch.setattr(controller._planner, "plan", lambda *_: seen.append(conditions()))
+    monkeypatch.setattr(controller._chain.planner, "plan", lambda *_: seen.append(conditions()))
     with threadpoolctl.threadpool_limits(2):
         quiet._threaded_libraries.cache_clear()
         controller.step([0, 0, 0])

@@ -168,6 +168,31 @@ def test_remapping_qos_overrides_and_numbers_in_any_form(graph, tmp_path):
     assert commands[0].data[0] > 0
 
 
+def test_a_reference_is_followed_reported_and_cleared(robot):
+    from std_msgs.msg import Float64MultiArray
+
+    graph, ticks = robot.graph, iter(range(10_000))
+    references = graph.node.create_publisher(Float64MultiArray, "reference", 10)
+    robot.start(problem_file="truck_trailer_lq")
+
+    def ask_for(data, condition):
+        def tick():
+            references.publish(Float64MultiArray(data=data))
+            robot.tick(next(ticks), [0, 0, 0])
+
+        tick()
+        graph.wait(lambda: condition(robot.statuses[-1]), tick)
+        return robot.statuses[-1]
+
+    near = ask_for([0.0, 0.0, 2.0], lambda status: len(status.target))
+    assert near.target[2] == pytest.approx(2) and not near.target_adjusted and abs(near.u[0]) > 0.1
+    assert 13 < ask_for([0.0, 0.0, 99.0], lambda status: status.target_adjusted).target[2] < 15
+    assert ask_for(
+        [1.0], lambda _: "rejected reference messages" in robot.reports[-1][2]
+    ).target_adjusted
+    assert ask_for([], lambda status: not len(status.target)).u[0] == 0
+
+
 def test_the_markers_show_the_truck_and_the_tube(robot, truck):
     from visualization_msgs.msg import MarkerArray
 

@@ -111,6 +111,14 @@ def test_a_changed_tuning_is_found_at_its_first_tick(cli, bag, tmp_path, truck):
     assert cli("replay", bag, "--problem", changed, "--tolerance", 10)[0] == 0
 
 
+def test_a_reference_is_recorded_and_replayed(cli, bag):
+    status, output, _ = cli(
+        "simulate", "lane_keeping", "--record", bag, "--steps", TICKS, "--reference", 0.3, 1
+    )
+    assert status == 0 and "nearest steady state" in output
+    assert_whole(replay(bag))
+
+
 def test_one_altered_command_is_the_only_difference(bag, truck, messages):
     topic, time, command = messages[81]
     altered = [*messages[:81], (topic, time, foreign.array(command.data + 0.5, 0)), *messages[82:]]

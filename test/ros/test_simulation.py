@@ -47,8 +47,17 @@ def test_in_lockstep_the_demo_equals_the_simulation_and_replays(truck, tmp_path)
 
 def test_the_demo_runs_in_real_time_in_a_namespace(tmp_path):
     outputs = f"--record={tmp_path}/bag", f"--plot={tmp_path}/run.svg"
-    result = demo("--steps=8", "--namespace=left/truck", "--uncertainty=none", *outputs)
-    assert replay(tmp_path / "bag").ticks == 8 and "tube" in (tmp_path / "run.svg").read_text()
+    result = demo(
+        "--steps=8",
+        "--deadline=30",
+        "--namespace=left/truck",
+        "lane_keeping",
+        *outputs,
+        "--reference",
+        "0.2",
+        "0",
+    )
+    assert replay(tmp_path / "bag").same and "target" in (tmp_path / "run.svg").read_text()
     assert result["ticks"] == 8 and result["input_violations"] == 0
 
 

@@ -23,6 +23,7 @@ TOPICS = {
     "state": "state",
     "command": "command",
     "applied_input": "applied_input",
+    "reference": "reference",
     "status": "delay_mpc_controller/status",
     "prediction": "delay_mpc_controller/prediction",
     "clock": "/clock",

@@ -18,7 +18,7 @@ from delay_mpc_ros.ros.bags.pairing import Pair, Pairing
 from delay_mpc_ros.ros.bags.recording import File, Recording
 
 TOLERANCE = 1e-6
-_VECTORS = ("state", "command", "applied_input")
+_VECTORS = ("state", "command", "applied_input", "reference")
 _LONGEST_SILENCE = 1000  # periods of safe input that are replayed, in each gap
 
 
@@ -158,6 +158,9 @@ class Replay:
 
     def _take(self, role: str, message: Any, time: int, now: int) -> Tick | None:
         ticker, pairing = self._ticker, self._pairing
+        if role == "reference" and adapters.is_empty(self._layouts[role], message):
+            ticker.on_reference(None)
+            return None
         try:
             values, stamp = adapters.read(self._layouts[role], message)
         except InputError as error:
@@ -168,6 +171,9 @@ class Replay:
             return None
         if role == "state":
             return ticker.on_state(values, stamp, now)
+        if role == "reference":
+            ticker.on_reference(values)
+            return None
         if role == "command":
             pair = pairing.add_command(values, time)
             if pair and pair.applied is None and not pairing.agree(values, pair.tick.u):

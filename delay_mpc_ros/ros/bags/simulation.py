@@ -31,6 +31,9 @@ class SimulationWriter(BagWriter):
     def __enter__(self) -> "SimulationWriter":
         return self
 
+    def add_reference(self, reference: Array, at: int) -> None:
+        self._put("/reference", FLOAT_ARRAY, at, None, self._array(reference))
+
     def add_tick(self, tick: Tick, status: Mapping[str, Any]) -> None:
         problem = self._problem
         self._put(

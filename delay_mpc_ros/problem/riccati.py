@@ -1,0 +1,48 @@
+"""The infinite-horizon LQ controller of the nominal system with its delays."""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.problem.system import System
+
+LONGEST_HISTORY = 500  # entries; the equation's work grows with the cube
+
+
+def lq(system: System, Q: Array, R: Array) -> tuple[Array, Array] | None:
+    """P and K over the history, with Q on its newest state. None unless u = K history is stable."""
+    A, B, E = system.augmented
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            P = solve_discrete_are(A, B, E @ Q @ E.T, R)
+            K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+            stable = np.abs(np.linalg.eigvals(A + B @ K)).max() < 1 - 1e-9
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    return ((P + P.T) / 2, K) if stable else None
+
+
+def require_stabilisable(key: str, system: System) -> None:
+    if lq(system, np.eye(system.n_x), np.eye(system.n_u)) is None:
+        raise ProblemError(
+            key,
+            "the model cannot be stabilised: no input reaches one of its modes that do not decay",
+        )
+
+
+def terminal_weight(system: System, Q: Array, R: Array) -> Array:
+    """The cost from the end of a plan on, for ever, if no limit is met."""
+    key = "cost.terminal"
+    if system.n_history > LONGEST_HISTORY:
+        raise ProblemError(
+            key, f"lq takes a history of {LONGEST_HISTORY} numbers at most, got {system.n_history}"
+        )
+    found = lq(system, Q, R)
+    if found is None:
+        require_stabilisable(key, system)
+        raise ProblemError(key, "lq needs cost.Q to weigh every mode that does not decay")
+    return found[0]

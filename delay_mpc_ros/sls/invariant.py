@@ -1,0 +1,66 @@
+"""A robust invariant set of the history, with its gain; and the check that it is one.
+
+From any history in the set, u = gain @ history keeps every limit and leads back into the set, for
+every model and disturbance. The check uses nothing of how the set was found.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.problem.polytope import Polytope
+from delay_mpc_ros.problem.problem import Problem
+
+_CLEAR = 1e-8  # of each bound, kept for rounding
+_FAR = 1e3  # no entry of a history of interest is this many units large
+
+
+@dataclass(frozen=True, eq=False)
+class InvariantSet:
+    polytope: Polytope
+    gain: Array
+
+
+def upper_bound(F: Array, b: Array, direction: Array) -> float:
+    """Of direction @ y over F y <= b, for y of order one. Multipliers prove it, not the solver."""
+    size = np.linalg.norm(direction)
+    if size == 0:
+        return 0.0
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    result = linprog(-direction / size, A_ub=F, b_ub=b, bounds=(None, None), options=tight)
+    if result.status != 0:
+        return np.inf
+    dual = np.maximum(-result.ineqlin.marginals, 0) * size
+    return float(dual @ b + _FAR * np.abs(dual @ F - direction).sum())
+
+
+def is_invariant(problem: Problem, found: InvariantSet, units: Array) -> bool:
+    """By one linear program per facet. `units` are typical sizes of the history's entries."""
+    system, K = problem._system, found.gain
+    A, B, E = system.augmented
+    F, b = found.polytope.F, found.polytope.b
+    if (
+        K.shape != B.T.shape
+        or F.shape[1] != len(A)
+        or not np.isfinite(K).all()
+        or not (b > 0).all()
+    ):
+        return False
+    scaled = F * units / b[:, None]
+
+    def most(rows: Array) -> Array:
+        return np.array([upper_bound(scaled, np.ones(len(b)), row * units) for row in rows])
+
+    errors = system.errors @ np.vstack([np.eye(len(A)), K])
+    perturbation = system.disturbance + [
+        most(np.unique(np.vstack([rows, -rows]), axis=0)).max() for rows in errors.swapaxes(0, 1)
+    ]
+    X, U = problem.X, problem.U
+    return bool(
+        np.isfinite(perturbation).all()
+        and (most(X.F @ E.T) <= X.b * (1 - _CLEAR)).all()
+        and (most(U.F @ K) <= U.b * (1 - _CLEAR)).all()
+        and (most(F @ (A + B @ K)) + np.abs(F @ E) @ perturbation <= b * (1 - _CLEAR)).all()
+    )

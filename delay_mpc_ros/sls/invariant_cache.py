@@ -1,0 +1,48 @@
+"""Invariant sets, kept on disk under a hash of all that decides them."""
+
+import contextlib
+import hashlib
+import os
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from delay_mpc_ros.problem.polytope import Polytope
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.sls import invariant_search
+from delay_mpc_ros.sls.horizon import Horizon
+from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant
+
+_SEARCH_VERSION = 1
+
+
+def invariant_set(horizon: Horizon) -> InvariantSet:
+    """A cached set is checked again like a new one, so a damaged cache can only cost time."""
+    problem, units = horizon.problem, horizon.units[horizon.window_at(0)]
+    path = _folder() / f"invariant_{_digest(problem, units)}.npz"
+    with contextlib.suppress(Exception), np.load(path) as stored:
+        found = InvariantSet(Polytope(stored["F"], stored["b"]), stored["gain"])
+        if is_invariant(problem, found, units[: len(horizon.past)]):
+            return found
+    total = invariant_search.DRAWS + invariant_search.REFINEMENTS
+    with tqdm(total=total, desc="invariant set", unit="gain", disable=None, leave=False) as bar:
+        found = invariant_search.search(problem, units, bar.update)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{os.getpid()}.npz")
+        np.savez(draft, F=found.polytope.F, b=found.polytope.b, gain=found.gain)
+        draft.replace(path)
+    return found
+
+
+def _folder() -> Path:
+    return Path(os.getenv("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "delay_mpc_ros")
+
+
+def _digest(problem: Problem, units: np.ndarray) -> str:
+    system, X, U = problem._system, problem.X, problem.U
+    digest = hashlib.sha256(f"{_SEARCH_VERSION} {system.n_a} {system.n_b}".encode())
+    for array in (system.nominal, system.errors, system.disturbance, X.F, X.b, U.F, U.b, units):
+        digest.update(str(array.shape).encode() + array.tobytes())
+    return digest.hexdigest()[:32]

@@ -1,0 +1,121 @@
+"""The invariant terminal set."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from random_problems import next_state, random_problem
+from scipy.optimize import linprog
+
+from delay_mpc_ros import Controller, Polytope, ProblemError, load_problem, solve
+from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
+from delay_mpc_ros.sim.loop import closed_loop
+from delay_mpc_ros.sls import invariant_search
+from delay_mpc_ros.sls.horizon import Horizon
+from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant
+from delay_mpc_ros.sls.invariant_cache import invariant_set
+
+
+@pytest.fixture(scope="module")
+def safe():
+    return Controller(load_problem("truck_trailer_safe"))
+
+
+def small(seed=3):
+    return random_problem(seed, terminal_set="invariant", filter="diagonal")
+
+
+@pytest.mark.parametrize("seed", [3, 11])
+def test_the_set_is_invariant_at_every_vertex_by_the_definition(seed):
+    problem = small(seed)
+    found = invariant_set(Horizon(problem))
+    F, b, split = found.polytope.F, found.polytope.b, (problem.n_a + 1) * problem.n_x
+
+    def following(history, vertex):
+        states, inputs = (
+            list(history[:split].reshape(-1, problem.n_x)),
+            list(history[split:].reshape(-1, problem.n_u)),
+        )
+        inputs.append(found.gain @ history)
+        return np.concatenate(
+            [*states[1:], next_state(problem, states, inputs, vertex), *inputs[1:]]
+        )
+
+    for vertex in problem.vertices or [None]:
+        step = np.array([following(e, vertex) for e in np.eye(F.shape[1])]).T
+        for f, bound in zip(F, b, strict=True):
+            push = np.abs(f[split - problem.n_x : split]) @ problem.disturbance
+            assert -linprog(-f @ step, A_ub=F, b_ub=b, bounds=(None, None)).fun + push <= bound
+
+
+def test_the_check_rejects_a_wrong_set_or_gain():
+    horizon = Horizon(problem := small())
+    found, units = invariant_set(horizon), horizon.units[horizon.past]
+    F, b = found.polytope.F, found.polytope.b
+    assert is_invariant(problem, found, units)
+    for scale in (1.05, 0.001):
+        assert not is_invariant(problem, InvariantSet(Polytope(F, scale * b), found.gain), units)
+    assert not is_invariant(problem, InvariantSet(found.polytope, found.gain + 1), units)
+    assert not is_invariant(replace(problem, disturbance=1.0), found, units)
+
+
+def test_the_cache_spares_the_search_and_is_not_trusted(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    horizon, searches = Horizon(small()), []
+    found = invariant_set(horizon)
+    monkeypatch.setattr(invariant_search, "search", lambda *_: searches.append(1) or found)
+    assert np.array_equal(invariant_set(horizon).polytope.F, found.polytope.F) and not searches
+    (path,) = tmp_path.rglob("*.npz")
+    np.savez(path, F=found.polytope.F, b=3 * found.polytope.b, gain=found.gain)
+    invariant_set(horizon)
+    path.write_text("damaged")
+    invariant_set(horizon)
+    invariant_set(Horizon(replace(small(), disturbance=0.001)))
+    assert len(searches) == 3
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"disturbance": 5.0}, "no invariant set was found: .* can break the"),
+        ({"state_set": Polytope.box([1] * 3, [2] * 3)}, "origin"),
+        ({"B": [0, 0, 1], "terminal_cost": None}, "cannot be stabilised"),
+    ],
+)
+def test_where_there_is_no_set_the_reason_is_given(safe, changes, cause):
+    with pytest.raises(ProblemError, match=rf"constraints\.terminal: .*{cause}"):
+        Controller(replace(safe.problem, **changes))
+
+
+def test_far_out_the_guarantee_is_finite_and_the_plan_as_without_the_set(safe):
+    history = safe.problem.initial_history()
+    far, plain = solve(safe.problem, *history), solve(load_problem("truck_trailer_lq"), *history)
+    assert far.safe_steps == 5 and far.cost == pytest.approx(plain.cost)
+    assert solve(safe.problem, history[0] / 10).safe_steps == math.inf
+
+
+@pytest.mark.parametrize("number", [0, 5, 10, 13])
+def test_once_infinite_it_holds_with_no_solver_at_all(safe, monkeypatch, number):
+    problem = replace(safe.problem, initial_state=[1, 1.5, -3])
+    plant = Adversary(problem, number) if number < 10 else ConstantPlant(problem, number)
+    lasting = 0
+    for x, step in closed_loop(safe, plant, 400):
+        assert not lasting or (step.safe_steps == math.inf and step.status == "stored")
+        assert problem.X.contains(x) and problem.U.contains(step.u)
+        if step.safe_steps == math.inf:
+            lasting += 1
+            monkeypatch.setattr(safe._chain.lasting, "plan", lambda *_: None)
+    assert lasting > 350
+
+
+def test_no_change_of_target_voids_the_guarantee(safe):
+    plant, random = (
+        Adversary(replace(safe.problem, initial_state=[0, 0, 0]), 4),
+        np.random.default_rng(0),
+    )
+    safe.reset(np.zeros((3, 3)), [])
+    for k in range(120):
+        step = safe.step(plant.state, reference=None if k % 30 else random.normal(0, 30, 3))
+        plant._watch(step)
+        assert step.safe_steps == math.inf and safe.problem.X.contains(plant.step(step.u))
