@@ -123,7 +123,9 @@ class Clarabel:
             result = self._solver.solve()
             cut = result.solve_time >= seconds
             return Candidate(_usable(result.x), _usable(result.z), cut, result.iterations)
-        except Exception:  # whatever a solver raises, the tick goes on without it
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException:  # a panic in Rust is no Exception
             return NOTHING
 
 
