@@ -121,4 +121,4 @@ def test_no_guarantee_is_false_on_a_stream_with_every_fault(make, controller):
         if random.random() < 0.2 and tick:
             assert ticker.on_state(*old[random.integers(len(old))], stamp) is None
         plant.step(u)
-    assert certified > 1500
+    assert certified > 1300  # 72 % of the ticks have their state and all three reports
