@@ -28,7 +28,7 @@ EFFORT = {
     16: (4, 4, 4, 6),
     24: (3, 3, 1, 3),
     32: (2, 2, 1, 3),
-    40: (1, 3, 1, 3),
+    40: (2, 3, 1, 3),
 }
 
 
@@ -113,18 +113,18 @@ def start_up(problem: Problem) -> dict[str, Any]:
     return {"start-up s": seconds, "in exact solves": seconds / one_solve, "peak MB": memory}
 
 
-def example_row(problem: Problem, runs: int, compared: int) -> dict[str, Any]:
+def example_row(problem: Problem, runs: int) -> dict[str, Any]:
     tally, baselines = Tally(), Baselines(problem)
     controllers = [Controller(problem), Controller(problem, solver="daqp")]
     for seed in range(runs):
         ticks = tally.run(controllers, seed, 150, stop=False)
         tally.measure_gaps(problem, ticks, 150)
-        for name in SOLVERS if seed < compared else ():
+        for name in SOLVERS:
             tally.compare(baselines, name, [history for history, _ in ticks])
     return tally.row(problem.name) | tools.in_fresh_process(start_up, replace(problem))
 
 
-def table_row(size: tuple[int, int, int], draws: int) -> dict[str, Any]:
+def table_row(size: tuple[int, int, int], draws: int, all_gaps: list[float]) -> dict[str, Any]:
     tally, (compared, samples, with_piqp, solves) = Tally(), EFFORT[size[0]]
     first = None
     for draw in range(draws):
@@ -141,6 +141,7 @@ def table_row(size: tuple[int, int, int], draws: int) -> dict[str, Any]:
             if first is None or size[0] < 32:  # at the two largest sizes PIQP takes up to a minute
                 tally.compare(baselines, "piqp", [ticks[k][0] for k in chosen[:with_piqp]])
             compared, first = compared - 1, first or table_system(size, draw)
+    all_gaps += tally.gaps
     row = tally.row(str(size)) | {"paper ms": 1e3 * PAPER_SECONDS[size]}
     return row | tools.in_fresh_process(start_up, first or table_system(size, 0))
 
@@ -182,11 +183,13 @@ def print_rows(rows: list[dict[str, Any]]) -> None:
 
 
 def run(quick: bool, out: Path) -> list[dict[str, Any]]:
-    names, effort = ("truck_trailer", "truck_trailer_lq"), (2, 1) if quick else (20, 5)
-    rows = [example_row(load_problem(name), *effort) for name in names]
+    names = "truck_trailer", "truck_trailer_lq"
+    rows = [example_row(load_problem(name), 2 if quick else 20) for name in names]
+    gaps: list[float] = []
     for size in [(8, 4, 13), (0, 0, 13)] if quick else PAPER_SECONDS:
-        rows.append(table_row(size, 3 if quick else 20))
+        rows.append(table_row(size, 3 if quick else 20, gaps))
         print(f"{size} is done", file=sys.stderr)
     print_rows(rows)
+    print("gap % over all of Table 1:", tools.show(np.percentile(gaps, [50, 95, 100]).tolist()))
     plot(rows, out / "speed.png")
     return rows

@@ -49,7 +49,7 @@ def show(value: Any) -> str:
     if isinstance(value, list | tuple):
         return " / ".join(map(show, value)) or "-"
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 4) + 0.0:.3g}"
+        return f"{value:,.0f}" if abs(value) >= 999.5 else f"{round(value, 4) + 0.0:.3g}"
     return "-" if value is None else str(value)
 
 
