@@ -26,7 +26,7 @@ WORTH_A_TRY = 0.002  # what another policy must promise to save
 DOUBTFUL = 0.04  # perhaps this far from the optimum, it calls for a full solve
 
 SOLVERS = ("osqp", "daqp")  # "daqp" leaves out the held rung
-TRIES = 4  # policies, once one of them has a plan
+TRIES, TRIES_IF_LARGE = 4, 2  # policies in a tick, once one of them has a plan
 
 
 class Ladder:
@@ -47,6 +47,8 @@ class Ladder:
         if self._held is not None:
             self._held.reset()
         self._hurried = False
+        self._tube_matters = False  # in a large problem, the held rung would be tried in vain
+        self._beaten: set[int] = set()  # in a large problem, policies that wait for their next turn
         self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
 
     def plan(
@@ -57,11 +59,12 @@ class Ladder:
         library.begin_tick(budget)
         start = form.start(history, goal)
         if tube := self._unconstrained(start):
-            self._unavoidable, self._hurried = 0.0, False
+            self._unavoidable, self._hurried, self._tube_matters = 0.0, False, False
             return Fresh(tube, "unconstrained", True, tube.cost)
         if not form.within_reach(start):
             return None
         answer = self._with_held_tube(start, budget) or self._search(history, start, budget)
+        self._tube_matters = exact.large and (answer is None or answer.gap > NEAR * answer.cost)
         found = None
         if answer is None and (not thorough or exact.excludes(history)):
             return None
@@ -110,7 +113,7 @@ class Ladder:
 
     def _with_held_tube(self, start: Nominal, budget: Budget) -> Answer | None:
         qp = self._library.qps[self._library.current]
-        if self._held is None or not budget.allows(qp.least_seconds):
+        if self._held is None or self._tube_matters or not budget.allows(qp.least_seconds):
             return None
         answer, cut = self._held.solve(start, qp.policy, budget.left() / 3)
         budget.limited |= cut
@@ -127,20 +130,26 @@ class Ladder:
         best: Answer | None = None
         tried: list[int] = []
         index, promise = library.current, None
+        tries = TRIES_IF_LARGE if self.exact.large else TRIES
         while budget.allows(library.qps[index].least_seconds):
             answer, cut = library.qps[index].solve(start, budget.left())
             budget.limited |= cut
             tried.append(index)
             if answer and (best is None or answer.cost < best.cost):
                 best, library.current, promise = answer, index, None
+            elif best and self.exact.large:
+                self._beaten.add(index)
             if best is None and self.exact.excludes(history):
                 break
-            if best and (best.gap <= NEAR * best.cost or len(tried) >= TRIES):
+            if best and (best.gap <= NEAR * best.cost or len(tried) >= tries):
                 break
             if promise is None and best:
                 costs = library.screen.tightenings(best.nominal) @ abs(best.prices)
                 saved = costs[library.current] - costs
                 promise = np.where(saved > WORTH_A_TRY * best.cost, saved, -np.inf)
+                if self._beaten.issuperset(np.flatnonzero(promise > 0).tolist()):
+                    self._beaten.clear()
+                promise[list(self._beaten)] = -np.inf
             elif promise is None:
                 promise = self._slacks(start)
             promise[tried] = -np.inf

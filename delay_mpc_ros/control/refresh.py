@@ -20,6 +20,18 @@ from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.policy_qp import PolicyQp
 
+# It gives way before its slow imports. A process group of its own keeps Ctrl-C from it. A whole
+# session would not do: Linux shares a core evenly between sessions, whatever their priorities.
+_WORKER = f"""
+import contextlib, os
+with contextlib.suppress(AttributeError, OSError):
+    os.setpgid(0, 0)
+    os.nice(19)
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+from {__name__} import serve
+serve()
+"""
+
 
 class Job:
     """Once `done` is set, `qp` is the result. It is None if the solve or the process failed."""
@@ -70,16 +82,11 @@ def _relay(
     while job is not None:
         try:
             with subprocess.Popen(
-                [
-                    sys.executable,
-                    "-c",
-                    f"import os; os.nice(19); import {__name__} as m; m.serve()",
-                ],
+                [sys.executable, "-c", _WORKER],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=environment,
                 cwd="/",
-                start_new_session=True,
             ) as process:
                 processes[:] = [process]
                 _send(form.horizon.arguments, process.stdin)

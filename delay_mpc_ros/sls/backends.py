@@ -130,7 +130,10 @@ class Clarabel:
 
 
 class Daqp:
-    """Dense active-set, for small problems with a diagonal P above zero. It starts cold."""
+    """Dense active-set, for small problems with a diagonal P above zero.
+
+    It keeps nothing from one solve to the next.
+    """
 
     def __init__(self, P: Array, A: Array, c: Array | None = None):
         # Scaled to P = I and unit rows, in which DAQP's tolerances are meant.
@@ -147,13 +150,17 @@ class Daqp:
         self._model.settings = {"primal_tol": 1e-8, "iter_limit": 20 * len(self._c) + 100}
         self._limit = _FOREVER
 
-    def solve(self, b: Array, seconds: float = math.inf) -> Candidate:
+    def solve(self, b: Array, seconds: float = math.inf, active: Any = None) -> Candidate:
+        """`active` lists independent rows to start from."""
         seconds = _time_limit(seconds - self.least_seconds / 2)
+        sense = self._cold.copy()
+        if active is not None:
+            sense[active] = 1
         try:
             if seconds != self._limit:
                 self._model.settings = {"time_limit": seconds}
                 self._limit = seconds
-            self._model.update(bupper=b * self._row, sense=self._cold)
+            self._model.update(bupper=b * self._row, sense=sense)
             x, _, flag, info = self._model.solve()
             if flag < 0:
                 return Candidate(None, None, info["solve_time"] >= seconds, info["iterations"])

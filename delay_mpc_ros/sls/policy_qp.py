@@ -11,7 +11,8 @@ from delay_mpc_ros.sls.backends import Daqp
 from delay_mpc_ros.sls.certificate import Nominal, Policy
 from delay_mpc_ros.sls.exact import MARGIN
 from delay_mpc_ros.sls.formulation import Formulation
-from delay_mpc_ros.sls.reduced import reduced_rows
+from delay_mpc_ros.sls.horizon import Indices
+from delay_mpc_ros.sls.reduced import Rows, reduced_rows
 
 
 class PolicyQp:
@@ -34,6 +35,8 @@ class PolicyQp:
         )
         of_limit = np.arange(len(form.limit_moves))[:, None] == rows.limit
         self._prices = of_limit * rows.sign * form.move_unit**2
+        self._covers = _covers_by_width(rows)
+        self._each_width = np.arange(len(self._covers))
         self._solver: Daqp | None = None
         self.least_seconds = 0.0  # until a solve can first be stopped
 
@@ -48,8 +51,18 @@ class PolicyQp:
         room, live = self._rows.room(start), len(self._A)
         if self._solver is None or least(room[live:]) < 0:
             return None, False
-        found = self._solver.solve(room[:live], seconds)
+        # Each width rests on one of its rows. Guessing which saves an iteration per width.
+        tightest = self._covers[self._each_width, room.take(self._covers).argmin(axis=1)]
+        found = self._solver.solve(room[:live], seconds, tightest)
         if found.x is None or found.dual is None:
             return None, found.cut
         moves, prices = found.x[: self._n_moves] * self.form.move_unit, self._prices.dot(found.dual)
         return checked(self.form, self.policy, start, moves, prices, "policy"), False
+
+
+def _covers_by_width(rows: Rows) -> Indices:
+    """For each width, the rows that bound it from below; padded by repeating them."""
+    own = (rows.on_widths < 0) & (rows.limit < 0)[:, None]
+    lists = [np.flatnonzero(column) for column in own.T if column.any()]
+    longest = max(map(len, lists), default=1)
+    return np.array([np.resize(each, longest) for each in lists], np.intp).reshape(-1, longest)

@@ -1,4 +1,5 @@
 import gc
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,18 @@ def test_the_reference_cases_keep_their_feasibility_and_nearly_their_cost(name, 
         check_against_the_optimum(step, case["feasible"], case.get("cost"))
         if "exact" in options and case["feasible"]:
             assert (step.status, step.rung) == ("optimal", "exact")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_short_cuts_of_a_large_problem_cost_no_feasibility(name, monkeypatch):
+    monkeypatch.setattr(exact, "LARGE", 0)
+    monkeypatch.setattr(library.Library, "request", lambda *_, **__: None)
+    problem, cases = reference(name)
+    controller = Controller(problem)
+    for case in cases * 2:
+        states, inputs = np.array(case["states"]), np.reshape(case["inputs"], (-1, problem.n_u))
+        controller._history.fill(states[:-1], inputs)  # a reset would clear the ladder too
+        assert (controller.step(states[-1]).cost is not None) == case["feasible"]
 
 
 def test_speed_costs_no_feasibility_on_random_systems():
@@ -113,6 +126,8 @@ def test_a_solve_that_does_not_fit_the_deadline_moves_to_another_process():
     assert controller.step(states[-1]).cost == pytest.approx(cost, rel=2e-3)
 
     worker = psutil.Process(ladder._library._refresher._processes[0].pid)
+    assert os.sched_getscheduler(worker.pid) == os.SCHED_IDLE
+    assert os.getsid(worker.pid) == os.getsid(0) and os.getpgid(worker.pid) != os.getpgid(0)
     del controller, ladder
     gc.collect()
     worker.wait(60)
