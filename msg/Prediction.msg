@@ -5,7 +5,8 @@ std_msgs/Header header
 uint64 tick
 # Seconds between rows.
 float64 dt
-# The bounds are a proof only when this is true.
+# The bounds are a proof only when this is true. They keep the limits for the `safe_steps` of the
+# same tick's status; the last row may lie outside.
 bool certified
 
 string[] state_names

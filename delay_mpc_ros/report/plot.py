@@ -118,8 +118,12 @@ def _filled(vectors: list[Array], size: int) -> Array:
 
 
 def _tubes(panel: Any, trace: Trace, i: int, size: int, dt: float) -> None:
+    """A certified tube is drawn as far as its guarantee goes. No limit binds what comes after."""
+    proved = {row.tick: row.safe_steps for row in trace.rows if row.certified}
     for tube in trace.tubes:
         lower, upper = (np.asarray(tube[name])[i::size] for name in ("state_lower", "state_upper"))
+        steps = int(min(proved.get(tube["tick"], np.inf) + 1, len(lower)))
+        lower, upper = lower[:steps], upper[:steps]
         colour, label = (
             (_GOOD, "certified tube") if tube["certified"] else (_WARM, "uncertified tube")
         )

@@ -19,6 +19,7 @@ class Row(NamedTuple):
     seconds: float
     deadline: float
     target: Array
+    safe_steps: float
 
 
 class Trace:
@@ -35,7 +36,7 @@ class Trace:
     def add_status(self, status: Mapping[str, Any]) -> None:
         x, u, target = (np.array(status[name]) for name in ("x", "u", "target"))
         rest = status["status"], status["certified"], status["latency"], status["deadline"]
-        self.rows.append(Row(status["tick"], x, u, *rest, target))
+        self.rows.append(Row(status["tick"], x, u, *rest, target, status["safe_steps"]))
 
     def add_prediction(self, prediction: Mapping[str, Any] | None) -> None:
         if prediction is None:
