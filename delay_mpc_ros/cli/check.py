@@ -1,10 +1,12 @@
 """Validate a problem and describe it."""
 
 import argparse
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.sls.assembly import assemble
@@ -22,6 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
     invariant = _invariant(lasting[0]) if lasting else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(p._system.augmented[0])).max())
+    lags = _lags(p.B)
+    uncertain_lags = set().union(*(_lags(vertex.dB) for vertex in p.vertices))
     notes = [
         text
         for text, applies in (
@@ -30,9 +34,18 @@ def run(arguments: argparse.Namespace) -> int:
             ("the input limits exclude zero", not p.U.contains(np.zeros(p.n_u))),
             ("an input has no limit on one side", not np.isfinite(p.U.bounds).all()),
             ("no tick can be certified: lengthen the horizon", horizon.safe_steps == 0),
+            (
+                "dB stands at other lags than model.B, so B itself is taken to be exact",
+                bool(uncertain_lags) and uncertain_lags.isdisjoint(lags),
+            ),
         )
         if applies
     ]
+    if p.input_delay is not None and lags and min(lags) > 0:
+        notes.append(
+            f"input_delay adds to the lags of model.B, so an input acts "
+            f"{min(lags) + p.input_delay[0]} to {max(lags) + p.input_delay[1]} ticks late"
+        )
     result = {
         "valid": True,
         "name": p.name,
@@ -74,7 +87,11 @@ def run(arguments: argparse.Namespace) -> int:
                 (
                     "for ever",
                     f"from a plan that ends in a set of {found['facets']} facets, which "
-                    f"reaches {output.named(p.states, found['reach'])}",
+                    "reaches "
+                    + ", ".join(
+                        f"{name} = {low:.3g} to {high:.3g}"
+                        for name, (low, high) in zip(p.states, found["reach"], strict=True)
+                    ),
                 )
                 for found in ([invariant] if invariant else [])
             ),
@@ -85,13 +102,18 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _lags(by_lag: Mapping[int, Array]) -> set[int]:
+    return {lag for lag, matrix in by_lag.items() if matrix.any()}
+
+
 def _invariant(horizon: Horizon) -> dict[str, Any] | None:
-    """The set's size, as the reach along each state from a history at rest."""
+    """The set's size, as the reach both ways along each state from a history at rest."""
     if horizon.invariant is None:
         return None
     system, polytope = horizon.system, horizon.invariant.polytope
     at_rest = (
         polytope.F[:, : system.n_past_states].reshape(len(polytope.b), -1, system.n_x).sum(axis=1)
     )
-    reach = 1 / (np.abs(at_rest) / polytope.b[:, None]).max(axis=0)
+    rates = at_rest / polytope.b[:, None]
+    reach = 1 / np.column_stack([rates.min(axis=0), rates.max(axis=0)])
     return {"facets": len(polytope.b), "reach": reach, "gain": horizon.invariant.gain}

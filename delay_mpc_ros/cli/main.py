@@ -2,9 +2,11 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from delay_mpc_ros.errors import DelayMpcError, SolverError
 
@@ -26,7 +28,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _main(argv: Sequence[str] | None) -> int:
     from delay_mpc_ros.cli.output import print_json
 
-    parser = argparse.ArgumentParser(
+    words = sys.argv[1:] if argv is None else argv
+
+    class Parser(argparse.ArgumentParser):
+        def error(self, message: str) -> NoReturn:
+            if "--json" in words:
+                print_json({"error": message})
+            super().error(message)
+
+    parser = Parser(
         prog="delay-mpc",
         description="Robust MPC for systems with delays.",
         epilog="Exit status: 0 for success, 1 where the answer is no, 2 for bad input, "
@@ -36,10 +46,12 @@ def _main(argv: Sequence[str] | None) -> int:
     for name in COMMANDS:
         module = import_module(f"delay_mpc_ros.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        # Before Python 3.14, argparse takes -1e-3 for a flag.
+        command._negative_number_matcher = re.compile(r"-\.?\d")
         module.configure(command)
         command.add_argument("--json", action="store_true", help="print one JSON object")
         command.set_defaults(run=module.run)
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(words)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     try:

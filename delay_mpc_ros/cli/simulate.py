@@ -32,8 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
 
         watch(arguments, controller, plant, f"{problem.name}, seed {arguments.seed}", each)
     result = summary.as_dict()
+    if diverged := summary.ticks < arguments.steps:
+        output.warn([f"the state diverged, so the run ends after {summary.ticks} ticks"])
     if arguments.json:
         output.print_json(result)
     else:
         output.print_summary(result, problem.states)
-    return int(output.violated(result) or summary.ticks < arguments.steps)
+    return int(output.violated(result) or diverged)

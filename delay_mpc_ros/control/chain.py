@@ -41,11 +41,20 @@ class Chain:
         for planner in self._planners:
             planner.reset()
 
-    def choose(self, history: Array, goal: Array | None, trusted: bool, budget: Budget) -> Choice:
-        """A plan on a history that is not `trusted` promises nothing."""
+    @property
+    def for_ever(self) -> bool:
+        return self.stored is not None and self.stored.safe_steps == math.inf
+
+    def choose(
+        self, history: Array, goal: Array | None, beyond: bool, trusted: bool, budget: Budget
+    ) -> Choice:
+        """A plan on a history that is not `trusted` promises nothing.
+
+        For a goal `beyond` the invariant set, no plan into that set is sought.
+        """
         form, first = self._form, self._form.horizon.v[0]
         sane = magnitude(history) <= LARGEST_NUMBER
-        if sane and (fresh := self._fresh(history, goal, budget)):
+        if sane and (fresh := self._fresh(history, goal, beyond, budget)):
             steps = fresh.tube.policy.horizon.safe_steps
             self.stored = StoredPlan(fresh.tube, steps if trusted else 0)
             status = "optimal" if fresh.optimal else "robust"
@@ -66,10 +75,12 @@ class Chain:
             self.stored = None
         return Choice(start.y[first] if followed is None else followed, "fallback", "fallback")
 
-    def _fresh(self, history: Array, goal: Array | None, budget: Budget) -> Fresh | None:
-        if self.lasting is not None:
+    def _fresh(
+        self, history: Array, goal: Array | None, beyond: bool, budget: Budget
+    ) -> Fresh | None:
+        if self.lasting is not None and not beyond:
             # A guarantee for ever is never traded for a shorter one.
-            if self.stored is not None and self.stored.safe_steps == math.inf:
+            if self.for_ever:
                 return self.lasting.plan(history, goal, budget)
             with budget.halved():
                 if fresh := self.lasting.plan(history, goal, budget, thorough=False):

@@ -55,7 +55,8 @@ class Controller:
         self._model = ModelCheck(system)
         with Quiet():
             self._chain = chain = Chain(problem, solver, exact)
-            self._tracking = Tracking((chain.lasting or chain.planner).exact, offset_gain)
+            lasting = chain.lasting.exact if chain.lasting else None
+            self._tracking = Tracking(chain.planner.exact, lasting, offset_gain)
         self.reset()
 
     @property
@@ -174,9 +175,9 @@ class Controller:
             tracking.learn(self._model.departure(last_step))
 
         complete, budget = history.complete, Budget(started - elapsed, self._deadline)
-        target = tracking.target(budget)
+        target, beyond = tracking.target(chain.for_ever, budget)
         goal = None if target is None else target.goal
-        choice = chain.choose(history.vector(), goal, complete and not violated, budget)
+        choice = chain.choose(history.vector(), goal, beyond, complete and not violated, budget)
         u = self.problem.U.project(choice.u)
         if chain.stored and chain.stored.safe_steps and not equal(u, choice.u):
             chain.stored = None  # its promise is about its own input

@@ -16,6 +16,7 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
         (ERROR, "no state" + ": sending the safe input" * ticker.active, ticker.timed_out),
         (WARN, LATE_STATE, LATE <= silence < float("inf") and not ticker.timed_out),
         (WARN, "inactive", not ticker.active),
+        *((WARN, text, True) for text in ticker.symptoms.found()),
     ]
     if step is not None and ticker.active and not ticker.timed_out:
         proved_but_for_history = step.cost is not None and step.history_complete

@@ -15,6 +15,7 @@ from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.grid import EARLY, Grid
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.control.symptoms import Symptoms
 
 SECOND = 10**9
 _LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeout` is longer
@@ -57,6 +58,7 @@ class Ticker:
         self.period = max(round(controller.problem.dt * SECOND), 1)
         self.active = self._stopped = False
         self.counts: Counter[str] = Counter()
+        self.symptoms = Symptoms(self.period, controller.problem.n_b)
         self._as_sent = as_sent
         self._safe_input = safe_input if as_sent is None else as_sent(safe_input)
         self._timeout = round(state_timeout * SECOND)
@@ -114,7 +116,9 @@ class Ticker:
         sample = _Sample(x, stamp or now, now)
         slot = self._place(sample)
         if slot is None:
+            self.symptoms.on_refused_state()
             return None
+        self.symptoms.on_state(sample.stamp, now)
         self._heard, self.timed_out, self._straggled = now, False, False
         self._stamps_follow_clock = abs(sample.stamp - now) < SECOND
         if self._on_timer:
@@ -267,6 +271,7 @@ class Ticker:
 
     def _open_slot(self, command: Array | None) -> None:
         self._index += 1
+        self.symptoms.on_slot()
         self._commands.pop(self._index - self._longest_gap, None)
         if command is not None:
             self._commands[self._index] = command
@@ -280,3 +285,4 @@ class Ticker:
         if command is not None and not equal(u, command):
             self._overruled = max(self._overruled, slot)
             self.counts["overruled commands"] += 1
+            self.symptoms.on_overruled(command, u)

@@ -14,8 +14,10 @@ _LARGEST_BIAS = 0.2  # of a state's unit, so that one wild sample is soon forgot
 class Tracking:
     """The bias is a running mean of the measured departures from the nominal model."""
 
-    def __init__(self, solver: ExactSolver, gain: float):
+    def __init__(self, solver: ExactSolver, lasting: ExactSolver | None, gain: float):
+        """`lasting` is that of the plans that end in the invariant set."""
         self._targets, self._gain = Targets(solver), gain
+        self._in_set = None if lasting is None else Targets(lasting)
         horizon = solver.form.horizon
         self._limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
         self.clear()
@@ -23,6 +25,8 @@ class Tracking:
     def clear(self) -> None:
         self.reference: Array | None = None
         self._targets.reset()
+        if self._in_set is not None:
+            self._in_set.reset()
         self.forget_bias()
 
     def forget_bias(self) -> None:
@@ -32,9 +36,15 @@ class Tracking:
         bounded = np.fmax(np.fmin(departure, self._limit), -self._limit)
         self._bias += self._gain * (bounded - self._bias)
 
-    def target(self, budget: Budget) -> Target | None:
+    def target(self, for_ever: bool, budget: Budget) -> tuple[Target | None, bool]:
+        """The target; and whether it lies beyond the invariant set.
+
+        While a guarantee `for_ever` holds, it is kept inside.
+        """
         if self.reference is None:
-            return None
-        target, cut = self._targets.find(self.reference, self._bias, budget.left() / 2)
+            return None, False
+        in_set = self._in_set
+        targets = in_set if for_ever and in_set is not None else self._targets
+        target, cut = targets.find(self.reference, self._bias, budget.left() / 2)
         budget.limited |= cut
-        return target
+        return target, in_set is not None and not for_ever and not in_set.allows(target)

@@ -167,7 +167,7 @@ class Value:
 def suggestion(name: str, known: Collection[str]) -> str:
     """The nearest of the `known` names, or all of them."""
     by_lower = {option.lower(): option for option in known}
-    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.6)
     if nearest:
         return f"did you mean {by_lower[nearest[0]]!r}?"
     return f"expected one of {', '.join(known)}"

@@ -53,6 +53,11 @@ class Link:
         if isinstance(problem.terminal_set, str):
             node.get_logger().info("finding the invariant set; the first time takes a while")
         deadline = values["deadline"] or problem.dt / 2
+        if deadline > problem.dt:
+            node.get_logger().warning(
+                f"deadline: {deadline:g} s is longer than dt ({problem.dt:g} s), "
+                "so a command may come after its period"
+            )
         self._ticker = wiring.make_ticker(
             values,
             wiring.make_controller(values, problem, deadline),

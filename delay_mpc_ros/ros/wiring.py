@@ -16,7 +16,10 @@ from delay_mpc_ros.ros.fields import Layout, Schema, full_type_name, layout
 
 def problem_of(values: Mapping[str, Any]) -> Problem:
     if not values["problem_file"]:
-        raise InputError("problem_file: this parameter is required: a path, or an example's name")
+        raise InputError(
+            "problem_file: this parameter is required: a path, or an example's name. If a "
+            "parameter file sets it, check that the file follows --ros-args and names this node"
+        )
     return load_problem(values["problem_file"])
 
 

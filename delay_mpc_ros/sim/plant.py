@@ -20,6 +20,8 @@ class Plant:
     """
 
     def __init__(self, problem: Problem, seed: int = 0, uncertainty: str = "uniform"):
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem: expected a Problem, got {problem!r:.60}; see load_problem")
         if uncertainty not in UNCERTAINTIES:
             raise InputError(
                 f"uncertainty: expected one of {', '.join(UNCERTAINTIES)}; got {uncertainty!r:.60}"

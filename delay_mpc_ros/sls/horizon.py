@@ -179,7 +179,7 @@ class Horizon:
         parts = []
         for where, sets, on_input, step in blocks:
             if sets:
-                facets, lower, upper, scale = _two_sided(sets)
+                facets, lower, upper, scale = _two_sided(sets, self.units[where])
                 rows = np.zeros((len(facets), self.size))
                 rows[:, where] = facets
                 flags = np.full(len(rows), on_input), np.full(len(rows), step)
@@ -208,7 +208,7 @@ def _facing_forward(rows: Array) -> tuple[Array, Array]:
     return rows * signs[:, None], signs
 
 
-def _two_sided(sets: list[Polytope]) -> tuple[Array, Array, Array, Array]:
+def _two_sided(sets: list[Polytope], units: Array) -> tuple[Array, Array, Array, Array]:
     """Unit rows with lower bounds, upper bounds and scales, for the intersection of `sets`."""
     F, b = np.vstack([s.F for s in sets]), np.concatenate([s.b for s in sets])
     norms = np.linalg.norm(F, axis=1)
@@ -220,5 +220,6 @@ def _two_sided(sets: list[Polytope]) -> tuple[Array, Array, Array, Array]:
     np.maximum.at(lower, which[signs < 0], (-b / norms)[signs < 0])
     # The nearer bound gives the size, unless it is zero or far off next to the set's width.
     radius = min(inner_radius(s) for s in sets)
-    size = np.maximum(np.minimum(np.abs(lower), np.abs(upper)), min(radius, 1.0))
+    floor = np.maximum(np.abs(rows * units).max(axis=1, initial=0) / 10, min(radius, 1.0))
+    size = np.maximum(np.minimum(np.abs(lower), np.abs(upper)), floor)
     return rows, lower, upper, np.minimum(size, 10 * np.abs(upper - lower))

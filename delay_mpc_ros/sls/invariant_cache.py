@@ -14,7 +14,7 @@ from delay_mpc_ros.sls import invariant_search
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant
 
-_SEARCH_VERSION = 1
+_SEARCH_VERSION = 2
 
 
 def invariant_set(horizon: Horizon) -> InvariantSet:

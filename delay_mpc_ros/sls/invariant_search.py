@@ -50,8 +50,16 @@ def search(problem: Problem, units: Array, progress: Callable[[], Any]) -> Invar
         raise no_set(
             f"the history has {system.n_history} numbers, over the limit of {LONGEST_HISTORY}"
         )
-    if not ((problem.X.b > 0).all() and (problem.U.b > 0).all()):
-        raise no_set("it lies around the origin, which must be strictly inside the limits")
+    for key, limits, names in (
+        ("state", problem.X, problem.states),
+        ("input", problem.U, problem.inputs),
+    ):
+        if (at_fault := limits.F[limits.b <= 0].any(axis=0)).any():
+            raise no_set(
+                f"it lies around the origin, which must be strictly inside constraints.{key}; see "
+                f"the limits of {', '.join(np.array(names)[at_fault])}. Measure states and inputs "
+                "from an operating point"
+            )
     require_stabilisable(KEY, system)
     rater = _Rater(problem, units)
     tried: list[tuple[float, int, Array]] = []
@@ -111,9 +119,10 @@ class _Rater:
         both = [rows[rows.any(axis=1)] for rows in both]
         self._errors = np.vstack(both)
         self._owner = np.repeat(np.arange(system.n_x), [len(rows) for rows in both])
-        # The set's size is measured along each state, at rest.
-        self._axes = np.zeros((system.n_history, system.n_x))
-        self._axes[: system.n_past_states] = np.tile(np.diag(self._states), (system.n_a + 1, 1))
+        # The set's size is measured both ways along each state, at rest.
+        axes = np.zeros((system.n_history, system.n_x))
+        axes[: system.n_past_states] = np.tile(np.diag(self._states), (system.n_a + 1, 1))
+        self._axes = np.hstack([axes, -axes])
 
     def rate(self, point: Array) -> Candidate:
         system, X, U = self._system, self._X, self._problem.U
@@ -155,9 +164,7 @@ class _Rater:
                 _FAILED + math.atan(-worst),
                 f"the disturbance and the model errors alone can break the {what}",
             )
-        reach = (bounds[:-1, :, None] / np.maximum(np.abs(rows @ self._axes), 1e-300)).min(
-            axis=(0, 1)
-        )
+        reach = (bounds[:-1, :, None] / np.maximum(rows @ self._axes, 1e-100)).min(axis=(0, 1))
         score = -np.log(reach.clip(1e-30, 1)).mean() + 0.05 * math.log(len(rows))
         return Candidate(float(score), "", K, rows, bounds[:-1])
 

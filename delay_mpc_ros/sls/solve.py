@@ -23,8 +23,9 @@ def solve(
     """The optimal plan after n_a + 1 `states` and n_b `inputs`, oldest first.
 
     It steers to the allowed steady state nearest to `reference`, and ends in the invariant set if
-    the problem has one and a plan can. A plan that is not `feasible` has been proved infeasible.
-    Where the solvers find neither the optimum nor such a proof, this raises `SolverError`.
+    the problem has one, that target lies in it, and a plan can. A plan that is not `feasible` has
+    been proved infeasible. Where the solvers find neither the optimum nor such a proof, this raises
+    `SolverError`.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected a Problem, got {problem!r:.60}; see load_problem")
@@ -32,9 +33,11 @@ def solve(
     with np.errstate(all="ignore"):
         solvers = _solvers(problem, threading.get_ident())
         if reference is not None:
-            wanted, targets = checked_reference(reference, problem.n_x), _targets(solvers[0])
+            wanted, targets = checked_reference(reference, problem.n_x), _targets(solvers[-1])
             targets.reset()
             target = targets.find(wanted, np.zeros(problem.n_x))[0]
+            if not _targets(solvers[0]).allows(target):
+                solvers = solvers[-1:]
         infeasible = False
         for solver in solvers:
             if solver.form.admits(history):

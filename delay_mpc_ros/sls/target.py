@@ -22,8 +22,9 @@ from delay_mpc_ros.sls.exact import ExactSolver
 from delay_mpc_ros.sls.reduced import Rows, reduced_rows
 
 _MARGIN = 1e-3  # a target keeps this part of each limit's scale, beyond its tube
-_SAME = 1e-6  # of a state's unit
+_SAME = 1e-4  # of a state's unit
 _FAR = 1e3  # units
+_LEAST_WEIGHT = 1e-6  # of the dearest state's, so that a state with no cost is nearly free
 _MOVED = 0.05  # of a state's unit: a reference that moves this far has its policy chosen again
 
 
@@ -68,7 +69,7 @@ class _Nearest:
 
 class Targets:
     """A steady state is allowed if a plan that rests there is certified, under one of a few
-    policies.
+    policies. Distances are weighted by the cost's Q.
     """
 
     def __init__(self, solver: ExactSolver):
@@ -86,14 +87,17 @@ class Targets:
         balance = -horizon.defect[:n_x] @ steady * units / self._units[:, None]
         along = units[:, None] * null_space(balance, rcond=1e-10)
         of_bias = units[:, None] * np.linalg.pinv(balance, rcond=1e-10) / self._units
-        size = float(np.linalg.norm(self._units))
-        to_nearest = along @ _inverse(along[:n_x], 1e-10 * self._units.min())
+        Q = horizon.problem.Q * np.outer(self._units, self._units)
+        Q = Q / (np.trace(Q) or 1.0) + _LEAST_WEIGHT * np.eye(n_x)
+        measure = np.linalg.cholesky(Q).T / self._units  # |measure @ x| is the size of x
+        to_nearest = along @ _inverse(measure @ along[:n_x], 1e-12) @ measure
         of_bias -= to_nearest @ of_bias[:n_x]
         self._of_reference, self._of_bias = to_nearest[:n_x], of_bias[:n_x]
         biased = form.basis.response @ np.tile(np.eye(n_x), (T, 1))
         self._goal = np.hstack([steady @ to_nearest, steady @ of_bias - biased])
         # Steps of equal length move the state equally far.
-        metric = along[:n_x].T @ along[:n_x] / size**2 + 1e-8 * np.eye(along.shape[1])
+        moved = measure @ along[:n_x]
+        metric = moved.T @ moved + 1e-8 * np.eye(along.shape[1])
         along = along @ np.linalg.inv(np.linalg.cholesky(metric)).T
         self._state_steps, self._goal_steps = along[:n_x], steady @ along
 
@@ -109,6 +113,14 @@ class Targets:
     def reset(self) -> None:
         self._chosen, self._chosen_for = 0, np.full(len(self._units), np.inf)
 
+    def allows(self, target: Target) -> bool:
+        return self._passes(self._form.certificate.nominal(target.goal))
+
+    def _passes(self, nominal: Nominal) -> bool:
+        tube = self._form.certificate.tube
+        order = self._policies[self._chosen :] + self._policies[: self._chosen]
+        return least(nominal.room) >= 0 and any(tube(nominal, each).certified for each in order)
+
     def find(self, reference: Array, bias: Array, seconds: float = math.inf) -> tuple[Target, bool]:
         """The nearest allowed steady state; and whether time ran out in looking for it."""
         certificate = self._form.certificate
@@ -118,8 +130,7 @@ class Targets:
         state = unbiased + self._of_bias.dot(bias)
         goal = self._goal.dot(np.concatenate([reference, bias]))
         nominal = certificate.nominal(goal)
-        order = self._policies[self._chosen :] + self._policies[: self._chosen]
-        if least(nominal.room) >= 0 and any(certificate.tube(nominal, p).certified for p in order):
+        if self._passes(nominal):
             off = min(magnitude((x - reference) / self._units) for x in (unbiased, state))
             return Target(state, goal, off > _SAME), False
         moved = magnitude((reference - self._chosen_for) / self._units) > _MOVED

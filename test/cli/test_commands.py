@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from delay_mpc_ros.problem.file import find_problem
 from delay_mpc_ros.resources import example_names, share_path
 
 
@@ -80,3 +81,23 @@ def test_the_command_line_needs_no_ros():
 def test_a_node_without_ros_says_what_to_install(call):
     result = without_rclpy(call)
     assert result.returncode == 2 and ".[ros]" in result.stderr and "Traceback" not in result.stderr
+
+
+def test_a_bad_flag_is_json_too_and_a_negative_exponent_is_a_number(cli):
+    status, output, _ = cli("simulate", "rover", "--steps", "x", "--json")
+    assert status == 2 and "--steps" in json.loads(output)["error"]
+    assert cli("solve", "rover", "--reference", "-1e-1", "-.5")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("  B: {2:", "  B: {3:", "other lags"),
+        ("uncertainty:", "uncertainty:\n  input_delay: {min: 2, max: 4}", "4 to 6 ticks"),
+    ],
+)
+def test_check_notes_a_likely_slip_in_the_delay(cli, tmp_path, old, new, note):
+    (tmp_path / "mine.yaml").write_text(find_problem("rover").read_text().replace(old, new))
+    assert (
+        note in cli("check", tmp_path / "mine.yaml")[1] and "note" not in cli("check", "rover")[1]
+    )

@@ -8,7 +8,7 @@ import pytest
 from random_problems import next_state, random_problem
 from scipy.optimize import linprog
 
-from delay_mpc_ros import Controller, Polytope, ProblemError, load_problem, solve
+from delay_mpc_ros import Controller, Polytope, ProblemError, load_problem, simulate, solve
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sls import invariant_search
@@ -79,7 +79,7 @@ def test_the_cache_spares_the_search_and_is_not_trusted(monkeypatch, tmp_path):
     ("changes", "cause"),
     [
         ({"disturbance": 5.0}, "no invariant set was found: .* can break the"),
-        ({"state_set": Polytope.box([1] * 3, [2] * 3)}, "origin"),
+        ({"state_set": Polytope.box([1] * 3, [2] * 3)}, r"origin.*constraints\.state.*hitch_angle"),
         ({"B": [0, 0, 1], "terminal_cost": None}, "cannot be stabilised"),
     ],
 )
@@ -116,6 +116,25 @@ def test_no_change_of_target_voids_the_guarantee(safe):
     )
     safe.reset(np.zeros((3, 3)), [])
     for k in range(120):
-        step = safe.step(plant.state, reference=None if k % 30 else random.normal(0, 30, 3))
+        step = safe.step(plant.state, reference=None if k % 30 != 1 else random.normal(0, 30, 3))
         plant._watch(step)
         assert step.safe_steps == math.inf and safe.problem.X.contains(plant.step(step.u))
+
+
+@pytest.fixture(scope="module")
+def rover():
+    return Controller(replace(load_problem("rover"), terminal_set="invariant"))
+
+
+def test_a_target_beyond_the_set_is_reached_with_the_finite_guarantee(rover):
+    run = simulate(rover.problem, 100, 0, "none", rover, [-2.9, 1.4])
+    assert run.states[-1] == pytest.approx([-2.9, 1.4], abs=1e-3)
+    assert {step.safe_steps for step in run.steps} == {9} and not run.steps[-1].target_adjusted
+    plan = solve(rover.problem, [[0, 0]], np.zeros((2, 2)), [-2.9, 1.4])
+    assert plan.safe_steps == 9 and plan.target == pytest.approx([-2.9, 1.4])
+
+
+def test_the_set_grows_away_from_a_near_limit_and_a_target_in_it_is_safe_for_ever(rover):
+    run = simulate(rover.problem, 100, 0, "none", rover, [-0.15, 0])
+    assert run.steps[-1].safe_steps == math.inf and not run.steps[-1].target_adjusted
+    assert run.states[-1] == pytest.approx([-0.15, 0], abs=1e-3)

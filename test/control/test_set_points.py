@@ -5,7 +5,7 @@ import pytest
 from random_problems import extreme_step, next_state, random_problem
 from references import reference
 
-from delay_mpc_ros import Controller, Polytope, Problem, load_problem, solve
+from delay_mpc_ros import Controller, Polytope, Problem, Vertex, load_problem, solve
 
 
 def settle(problem, target, ticks=300, vertex=None, push=0.0, **options):
@@ -104,3 +104,40 @@ def test_a_reference_holds_until_cleared_and_a_bad_one_changes_nothing():
     assert controller.step([0]).target == pytest.approx([1])
     controller.clear_reference()
     assert controller.step([0]).target is None
+
+
+def in_units(problem, of_states, of_inputs):
+    """The same problem, with each number multiplied by its unit."""
+    D, E = of_states, of_inputs
+
+    def scaled(by_lag, columns):
+        return {lag: D[:, None] * matrix / columns for lag, matrix in by_lag.items()}
+
+    return replace(
+        problem,
+        A=scaled(problem.A, D),
+        B=scaled(problem.B, E),
+        vertices=[Vertex(scaled(v.dA, D), scaled(v.dB, E)) for v in problem.vertices],
+        disturbance=D * problem.disturbance,
+        state_set=Polytope(problem.X.F / D, problem.X.b),
+        input_set=Polytope(problem.U.F / E, problem.U.b),
+        Q=problem.Q / np.outer(D, D),
+        R=problem.R / np.outer(E, E),
+    )
+
+
+def one_sided(seed):
+    """Its inputs cannot be negative."""
+    problem = random_problem(seed, terminal_set=None, terminal_cost=None, filter="diagonal")
+    return replace(problem, input_set=Polytope.box([0] * problem.n_u, [1] * problem.n_u))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_users_units_change_neither_the_target_nor_the_plan(seed):
+    problem, random = one_sided(seed), np.random.default_rng(seed)
+    D, E = (10.0 ** random.integers(-3, 4, n) for n in (problem.n_x, problem.n_u))
+    (states, inputs), wanted = problem.initial_history(), random.uniform(-1, 1, problem.n_x)
+    plain = solve(problem, states, inputs, wanted)
+    other = solve(in_units(problem, D, E), states, inputs, D * wanted)
+    assert other.target / D == pytest.approx(plain.target, abs=2e-2)
+    assert other.u / E == pytest.approx(plain.u, abs=2e-2)

@@ -3,6 +3,7 @@ import pytest
 from references import reference
 
 from delay_mpc_ros import Controller, Plant
+from delay_mpc_ros.control.health import health
 from delay_mpc_ros.control.ticker import SECOND, Ticker
 
 DT = SECOND // 20
@@ -122,3 +123,34 @@ def test_no_guarantee_is_false_on_a_stream_with_every_fault(make, controller):
             assert ticker.on_state(*old[random.integers(len(old))], stamp) is None
         plant.step(u)
     assert certified > 1300  # 72 % of the ticks have their state and all three reports
+
+
+@pytest.mark.parametrize(
+    ("spacing", "age", "sign"),
+    [
+        (1, 0, ""),
+        (1, 3.5, ""),
+        (1, 1e4, ""),
+        (1, 5, "older"),
+        (2, 0, "less often"),
+        (0, 0, "advance"),
+    ],
+)
+def test_a_stream_that_does_not_fit_the_model_is_named(make, spacing, age, sign):
+    ticker = make(state_timeout=100)
+    for k in range(12):
+        stamp = START + spacing * k * DT
+        assert k > 9 or not ticker.symptoms.found()
+        ticker.on_state(X, stamp, stamp + round(age * DT))
+    assert [sign in text for text in ticker.symptoms.found()] == [True] * bool(sign)
+
+
+def test_an_overruled_command_is_a_warning_until_one_is_obeyed(make):
+    ticker, warned = make(), []
+    for k, factor in enumerate([1, 1 + 1e-7, 0.5, 0.5, 1, 1]):
+        tick = ticker.on_state(X, now := START + k * DT, now)
+        warned.append(
+            any("did not take" in text for _, text in health(ticker, tick.step, False, now))
+        )
+        ticker.on_applied(factor * tick.u, now, now)
+    assert warned == [False, False, False, True, True, False]

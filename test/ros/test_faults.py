@@ -167,6 +167,7 @@ def test_the_buffer_holds_the_applied_input_and_the_stored_plan_is_dropped(robot
 
     robot.tick(0, plant.state)
     overrule(0, 1.0)
+    robot.wait_for_report(WARN, "did not take the command")
     status = robot.tick(1, plant.state)
     assert status.certified and not status.model_violated
     overrule(1, 3.0)
