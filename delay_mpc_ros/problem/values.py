@@ -119,7 +119,8 @@ def weight(key: str, value: Any, size: int, definite: bool) -> Array:
             f"the weight is indefinite or negative: it has the eigenvalue {least:.3g}, "
             f"and must be positive {'definite' if definite else 'semidefinite'}",
         )
-    if definite and least <= 1e-14 * scale:
+    roots = np.sqrt(np.diag(array).clip(1e-200))  # so that the entries' units do not matter
+    if definite and np.linalg.eigvalsh(array / np.outer(roots, roots))[0] <= 1e-14:
         raise ProblemError(key, "the weight must be positive definite: give every input some cost")
     return frozen(array)
 

@@ -67,7 +67,8 @@ class Formulation:
 
     def policy_from(self, response: Array, widths: Array) -> Policy:
         """The policy of a solver's Phi and q. Channels without width take the LQ response."""
-        wide = widths > 1e-7 * max(widths.max(), 1e-300)
+        sizes = widths / self.horizon.units[self.horizon.entered]
+        wide = sizes > 1e-7 * max(sizes.max(), 1e-300)
         N = np.where(wide, response / np.where(wide, widths, 1.0), self.basis.response)
         if self.horizon.problem.filter != "full":
             # Run the policy through the model again, which removes the solver's residuals.

@@ -132,10 +132,10 @@ def one_sided(seed):
     return replace(problem, input_set=Polytope.box([0] * problem.n_u, [1] * problem.n_u))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 53, 95, 173])
 def test_the_users_units_change_neither_the_target_nor_the_plan(seed):
     problem, random = one_sided(seed), np.random.default_rng(seed)
-    D, E = (10.0 ** random.integers(-3, 4, n) for n in (problem.n_x, problem.n_u))
+    D, E = (10.0 ** random.integers(-4, 5, n) for n in (problem.n_x, problem.n_u))
     (states, inputs), wanted = problem.initial_history(), random.uniform(-1, 1, problem.n_x)
     plain = solve(problem, states, inputs, wanted)
     other = solve(in_units(problem, D, E), states, inputs, D * wanted)
