@@ -82,7 +82,7 @@ setup(
             "ros-kilted-std-srvs",
             "ros-kilted-visualization-msgs",
         ],
-        "test": ["hypothesis>=6.90", "psutil>=5.9", "pytest>=7.4"],
+        "test": ["hypothesis>=6.90", "psutil>=5.9", "pytest>=7.4", "pytest-xdist>=3.3"],
         "bench": ["piqp>=0.6", "psutil>=5.9"],
         "dev": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
     },

@@ -3,8 +3,8 @@
     y = [z_{-n_a}, ..., z_T, v_{-n_b}, ..., v_{T-1}]
 
 z are nominal states and v nominal inputs; up to z_0 and before v_0 they are the history. A
-*channel* (t, i), numbered t n_x + i, is the perturbation that enters state i between steps t and t
-+ 1.
+*channel* (t, i), numbered t n_x + i, is the perturbation that enters state i between steps t and
+t + 1.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.problem.polytope import Polytope, inner_radius
+from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sls.invariant import InvariantSet
 
@@ -218,8 +218,7 @@ def _two_sided(sets: list[Polytope], units: Array) -> tuple[Array, Array, Array,
     lower, upper = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
     np.minimum.at(upper, which[signs > 0], (b / norms)[signs > 0])
     np.maximum.at(lower, which[signs < 0], (-b / norms)[signs < 0])
-    # The nearer bound gives the size, unless it is zero or far off next to the set's width.
-    radius = min(inner_radius(s) for s in sets)
-    floor = np.maximum(np.abs(rows * units).max(axis=1, initial=0) / 10, min(radius, 1.0))
+    # The nearer bound gives the size, unless it is near zero or far off next to the set's width.
+    floor = np.abs(rows * units).max(axis=1, initial=0) / 5
     size = np.maximum(np.minimum(np.abs(lower), np.abs(upper)), floor)
     return rows, lower, upper, np.minimum(size, 10 * np.abs(upper - lower))
