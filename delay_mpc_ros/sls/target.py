@@ -50,6 +50,7 @@ class _Nearest:
         A = np.hstack([rows.on_y @ steps, rows.on_widths[:, :n_widths]])
         self._live = np.linalg.norm(A, axis=1) > 1e-12 * rows.scale
         self._rows, self._A, self._count = rows, A[self._live], steps.shape[1]
+        self._row = 1 / np.linalg.norm(self._A, axis=1)
         P = np.diag(np.where(np.arange(A.shape[1]) < self._count, 1.0, 1e-5))
         self._solver = Daqp(P, self._A) if len(self._A) else None
         self.cut = False  # whether time ran out in the last step
@@ -60,11 +61,10 @@ class _Nearest:
         if self._solver is None or least(room[~self._live]) < 0 or self.cut:
             return None
         x, _, self.cut, *_ = self._solver.solve(room[self._live], seconds)
-        if x is None or not least(room[self._live] - self._A.dot(x)) > -1e-6 * (
-            1 + magnitude(room)
-        ):
+        if x is None:
             return None
-        return x[: self._count]
+        left = (room[self._live] - self._A.dot(x)) * self._row
+        return x[: self._count] if least(left) > -1e-4 * (1 + magnitude(x)) else None
 
 
 class Targets:
