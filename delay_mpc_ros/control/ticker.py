@@ -19,7 +19,7 @@ from delay_mpc_ros.control.symptoms import Symptoms
 
 SECOND = 10**9
 _LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeout` is longer
-_WARY = 200  # periods after an overruled command in which a missing report is no good news
+_WARY = 200  # periods after a mishap in which a missing report is no good news
 _STRAGGLER = 10 * SECOND  # how late a message can be
 
 
@@ -77,6 +77,9 @@ class Ticker:
         """Forget the past. The next state starts the buffer as the first one did."""
         self._forget()
         self._from_initial = self._initial_history
+        # The newest slot with an applied input; and with an overruled command or a lost state.
+        # Both outlast a time-out, which is no reason to trust the link.
+        self._reported = self._mishap = -math.inf
 
     def _forget(self) -> None:
         self._grid: Grid | None = None
@@ -85,7 +88,6 @@ class Ticker:
         self._early_inputs: dict[int, Array] = {}  # applied inputs that overtook their state
         self._commands: dict[int, Array] = {}
         self._first = self._index + 1  # the first slot since the buffer was started
-        self._reported = self._overruled = -math.inf  # the newest slots with such an applied input
         self._stamps_follow_clock = self._straggled = False
         self._due = self._due if self.timed_out else None
 
@@ -217,6 +219,8 @@ class Ticker:
         else:
             self.controller._restart()
         self._first = self._index + 1
+        if self._reported > -math.inf:
+            self._reported = self._index
         self._grid = Grid(self.period, sample.stamp, self._first)
         self._due = None
         return self._first
@@ -244,8 +248,10 @@ class Ticker:
             controller.correct_input(self._safe_input)
             controller._doubt_input()
         self._stopped = False
+        if sample is None or any(k not in self._waiting for k in range(self._index + 1, slot)):
+            self._mishap = slot
         unreported = self._reported < self._index <= self._reported + 2
-        if unreported and self._index <= self._overruled + _WARY:
+        if unreported and self._index <= self._mishap + _WARY:
             controller._doubt_input()
         while self._index < slot - 1:
             skipped = self._waiting.pop(self._index + 1, None)
@@ -283,6 +289,6 @@ class Ticker:
         self._reported = max(self._reported, slot)
         command = self._commands.get(slot)
         if command is not None and not equal(u, command):
-            self._overruled = max(self._overruled, slot)
+            self._mishap = max(self._mishap, slot)
             self.counts["overruled commands"] += 1
             self.symptoms.on_overruled(command, u)

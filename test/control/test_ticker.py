@@ -154,3 +154,13 @@ def test_an_overruled_command_is_a_warning_until_one_is_obeyed(make):
         )
         ticker.on_applied(factor * tick.u, now, now)
     assert warned == [False, False, False, True, True, False]
+
+
+@pytest.mark.parametrize("lost", [20, 21, None])
+def test_after_a_time_out_a_lost_report_is_still_doubted(make, lost):
+    ticker = make()
+    for k in (0, 20, 21, 22, 23):
+        tick = feed(ticker, [k])[-1]
+        if k != lost:
+            ticker.on_applied(tick.u + (k == 0), START + k * DT, START + k * DT)
+    assert ticker.counts["time-outs"] == 1 and tick.step.history_complete == (lost is None)
