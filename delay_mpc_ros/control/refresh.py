@@ -20,8 +20,8 @@ from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.policy_qp import PolicyQp
 
-# It gives way before its slow imports. A process group of its own keeps Ctrl-C from it. A whole
-# session would not do: Linux shares a core evenly between sessions, whatever their priorities.
+# It gives way before its slow imports. A process group of its own keeps Ctrl-C from it. `setsid`
+# would not do: Linux's autogroups then give it an even share of a core, whatever its priority.
 _WORKER = f"""
 import contextlib, os
 with contextlib.suppress(AttributeError, OSError):
