@@ -18,7 +18,7 @@ from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
 
 INPUTS = ("state", "applied_input", "reference", "clock")
 _CLOCK_PERIOD = 0.01  # real seconds
-_SETTLE = 0.5  # real seconds for the other side's discovery, and for its last answers
+_SETTLE = 1.0  # real seconds for the other side's discovery, and for the last time to reach it
 
 
 def play(
@@ -69,7 +69,11 @@ def play(
             counts[topic] += 1
             progress()
         for publisher in publishers.values():
-            publisher.wait_for_all_acked(Duration(seconds=_SETTLE))
+            publisher.wait_for_all_acked(Duration(seconds=patience))
+        end = time.monotonic() + _SETTLE
+        while first is not None and time.monotonic() < end:
+            set_clock(at)
+            time.sleep(_CLOCK_PERIOD)
         node.destroy_node()
     finally:
         rclpy.try_shutdown()

@@ -122,7 +122,9 @@ def test_a_live_replay_drives_a_running_node(robot, tmp_path, truck):
     graph = robot.graph
     moved = (f"{graph.namespace}/state", foreign_bags.joints), ("/command", foreign_bags.array)
     messages = list(foreign_bags.run(truck, 12, *moved))
-    robot.start(use_sim_time=True)
+    # A best-effort subscription drops what comes before it has discovered the publisher.
+    reliable = {f"qos_overrides.{graph.namespace}/state.subscription.reliability": "reliable"}
+    robot.start(use_sim_time=True, **reliable)
     command = [
         *DEMO[:-1],
         "replay",
