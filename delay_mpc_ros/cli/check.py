@@ -83,18 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
             ("disturbance", output.named(p.states, p.disturbance)),
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
             ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
-            *(
-                (
-                    "for ever",
-                    f"from a plan that ends in a set of {found['facets']} facets, which "
-                    "reaches "
-                    + ", ".join(
-                        f"{name} = {low:.3g} to {high:.3g}"
-                        for name, (low, high) in zip(p.states, found["reach"], strict=True)
-                    ),
-                )
-                for found in ([invariant] if invariant else [])
-            ),
+            *([("for ever", _describe(invariant, p.states))] if invariant else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             *(("note", note) for note in notes),
         ]
@@ -117,3 +106,11 @@ def _invariant(horizon: Horizon) -> dict[str, Any] | None:
     rates = at_rest / polytope.b[:, None]
     reach = 1 / np.column_stack([rates.min(axis=0), rates.max(axis=0)])
     return {"facets": len(polytope.b), "reach": reach, "gain": horizon.invariant.gain}
+
+
+def _describe(invariant: dict[str, Any], states: tuple[str, ...]) -> str:
+    reach = ", ".join(
+        f"{name} = {low:.3g} to {high:.3g}"
+        for name, (low, high) in zip(states, invariant["reach"], strict=True)
+    )
+    return f"from a plan that ends in a set of {invariant['facets']} facets, which reaches {reach}"

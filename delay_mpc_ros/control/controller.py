@@ -16,7 +16,7 @@ from delay_mpc_ros.control.quiet import Quiet
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import OFFSET_GAIN, Tracking
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, require_problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sls.target import checked_reference
 
@@ -40,8 +40,7 @@ class Controller:
         exact: bool = False,
         offset_gain: float = OFFSET_GAIN,
     ):
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem: expected a Problem, got {problem!r:.60}; see load_problem")
+        require_problem(problem)
         if deadline is not None and not (isinstance(deadline, _REAL) and deadline > 0):
             raise InputError(f"deadline: expected seconds above zero, got {deadline!r:.60}")
         if solver not in SOLVERS:

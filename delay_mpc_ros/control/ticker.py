@@ -248,17 +248,17 @@ class Ticker:
             controller.correct_input(self._safe_input)
             controller._doubt_input()
         self._stopped = False
-        if sample is None or any(k not in self._waiting for k in range(self._index + 1, slot)):
+        lost = (sample is None) + sum(k not in self._waiting for k in range(self._index + 1, slot))
+        self.counts["lost states"] += lost
+        if lost:
             self._mishap = slot
         unreported = self._reported < self._index <= self._reported + 2
         if unreported and self._index <= self._mishap + _WARY:
             controller._doubt_input()
         while self._index < slot - 1:
             skipped = self._waiting.pop(self._index + 1, None)
-            self.counts["lost states"] += skipped is None
             controller.observe(None if skipped is None else skipped.x)
             self._open_slot(None)
-        self.counts["lost states"] += sample is None
         if not (self.active and wanted):
             controller.observe(None if sample is None else sample.x)
             self._open_slot(None)

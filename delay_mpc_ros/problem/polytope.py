@@ -141,19 +141,15 @@ class Polytope:
         return (result.x[:n], float(result.x[n])) if result.status == 0 else (np.zeros(n), -np.inf)
 
 
-def inner_radius(polytope: Polytope) -> float:
-    """The radius of the largest ball inside; negative for an empty set."""
-    return polytope._ball[1]
-
-
 def checked(key: str, value: object, size: int, what: str) -> Polytope:
     """`value`, if it is a polytope in `size` dimensions with room inside."""
     if not isinstance(value, Polytope):
         raise ProblemError(key, f"expected a Polytope, got {value!r:.60}")
     if value.dimension != size:
         raise ProblemError(key, f"expected one column per {what} ({size}), got {value.dimension}")
-    if inner_radius(value) < -1e-12:
+    radius = value._ball[1]  # of the largest ball inside; negative for an empty set
+    if radius < -1e-12:
         raise ProblemError(key, "the set is empty: no point satisfies all of its rows")
-    if inner_radius(value) <= 1e-12:
+    if radius <= 1e-12:
         raise ProblemError(key, "the set has no interior, and a robust plan needs room: widen it")
     return value

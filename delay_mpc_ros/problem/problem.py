@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, frozen
-from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.errors import InputError, ProblemError
 from delay_mpc_ros.problem import limits, values
 from delay_mpc_ros.problem.polytope import Polytope, checked
 from delay_mpc_ros.problem.riccati import terminal_weight
@@ -274,3 +274,8 @@ class Problem:
             past_states=states,
             past_inputs=inputs,
         )
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: expected a Problem, got {problem!r:.60}; see load_problem")

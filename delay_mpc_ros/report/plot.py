@@ -76,8 +76,9 @@ def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
     )
     limits = problem.X if problem else Polytope(np.zeros((0, sizes[0])), [])
     broken = (states @ limits.F.T > limits.b) @ (limits.F != 0)  # the states in a broken facet
+    proved = {row.tick: row.safe_steps for row in rows if row.certified}
     for i, panel in enumerate(axes[: shown[0]]):
-        _tubes(panel, trace, i, sizes[0], dt)
+        _tubes(panel, trace, proved, i, sizes[0], dt)
         panel.plot(time, states[:, i], color=_LINE, label="run")
         if np.isfinite(targets).any():
             panel.plot(time, targets[:, i], ":", color="black", label="target")
@@ -117,9 +118,10 @@ def _filled(vectors: list[Array], size: int) -> Array:
     return np.array([v if len(v) == size else np.full(size, np.nan) for v in vectors])
 
 
-def _tubes(panel: Any, trace: Trace, i: int, size: int, dt: float) -> None:
-    """A certified tube is drawn as far as its guarantee goes. No limit binds what comes after."""
-    proved = {row.tick: row.safe_steps for row in trace.rows if row.certified}
+def _tubes(
+    panel: Any, trace: Trace, proved: dict[int, float], i: int, size: int, dt: float
+) -> None:
+    """A certified tube is drawn as far as its tick has `proved`. No limit binds the rest."""
     for tube in trace.tubes:
         lower, upper = (np.asarray(tube[name])[i::size] for name in ("state_lower", "state_upper"))
         steps = int(min(proved.get(tube["tick"], np.inf) + 1, len(lower)))

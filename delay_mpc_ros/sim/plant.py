@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, require_problem
 
 UNCERTAINTIES = ("uniform", "vertices", "none")
 
@@ -20,8 +20,7 @@ class Plant:
     """
 
     def __init__(self, problem: Problem, seed: int = 0, uncertainty: str = "uniform"):
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem: expected a Problem, got {problem!r:.60}; see load_problem")
+        require_problem(problem)
         if uncertainty not in UNCERTAINTIES:
             raise InputError(
                 f"uncertainty: expected one of {', '.join(UNCERTAINTIES)}; got {uncertainty!r:.60}"

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from delay_mpc_ros.errors import InputError, SolverError
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.errors import SolverError
+from delay_mpc_ros.problem.problem import Problem, require_problem
 from delay_mpc_ros.sls.exact import ExactSolver
 from delay_mpc_ros.sls.formulation import formulations
 from delay_mpc_ros.sls.plan import Plan
@@ -27,8 +27,7 @@ def solve(
     been proved infeasible. Where the solvers find neither the optimum nor such a proof, this raises
     `SolverError`.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: expected a Problem, got {problem!r:.60}; see load_problem")
+    require_problem(problem)
     history, target = problem._system.history(states, inputs), None
     with np.errstate(all="ignore"):
         solvers = _solvers(problem, threading.get_ident())
@@ -36,7 +35,7 @@ def solve(
             wanted, targets = checked_reference(reference, problem.n_x), _targets(solvers[-1])
             targets.reset()
             target = targets.find(wanted, np.zeros(problem.n_x))[0]
-            if not _targets(solvers[0]).allows(target):
+            if len(solvers) > 1 and not _targets(solvers[0]).allows(target):
                 solvers = solvers[-1:]
         infeasible = False
         for solver in solvers:
