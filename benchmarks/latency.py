@@ -12,8 +12,8 @@ from typing import Any
 
 from benchmarks import tools
 from delay_mpc_ros import Plant, load_problem
+from delay_mpc_ros.messages.adapters import set_stamp
 from delay_mpc_ros.ros import processes
-from delay_mpc_ros.ros.adapters import set_stamp
 from delay_mpc_ros.ros.availability import require_ros
 
 PAUSE = 0.005  # seconds between ticks

@@ -21,9 +21,9 @@ from benchmarks import tools
 from benchmarks.audit import Truth, audit
 from delay_mpc_ros import load_problem
 from delay_mpc_ros.errors import MissingDependencyError
+from delay_mpc_ros.messages.adapters import nanoseconds
 from delay_mpc_ros.resources import executable
 from delay_mpc_ros.ros import processes
-from delay_mpc_ros.ros.adapters import nanoseconds
 from delay_mpc_ros.ros.availability import require_ros
 
 DELAY, JITTER, LOSS = 10, 5, 5  # ms each way; ms either side; per cent each way

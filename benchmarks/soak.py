@@ -20,9 +20,9 @@ import psutil
 from benchmarks import tools
 from benchmarks.audit import Truth, audit
 from delay_mpc_ros import Plant, load_problem
+from delay_mpc_ros.messages.adapters import nanoseconds, set_stamp
 from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.ros import processes
-from delay_mpc_ros.ros.adapters import nanoseconds, set_stamp
 from delay_mpc_ros.ros.availability import require_ros
 
 PERIOD = 5_000_000

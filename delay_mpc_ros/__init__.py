@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from delay_mpc_ros.bags.replay import ReplayResult, replay
     from delay_mpc_ros.control.controller import Controller
     from delay_mpc_ros.control.step import Step
     from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from delay_mpc_ros.problem.polytope import Polytope
     from delay_mpc_ros.problem.problem import Problem
     from delay_mpc_ros.problem.system import Vertex
-    from delay_mpc_ros.ros.bags.replay import ReplayResult, replay
     from delay_mpc_ros.sim.loop import Run, simulate
     from delay_mpc_ros.sim.plant import Plant
     from delay_mpc_ros.sls.plan import Plan
@@ -52,7 +52,7 @@ _HOMES = {
     "problem.polytope": ("Polytope",),
     "problem.problem": ("Problem",),
     "problem.system": ("Vertex",),
-    "ros.bags.replay": ("ReplayResult", "replay"),
+    "bags.replay": ("ReplayResult", "replay"),
     "sim.loop": ("Run", "simulate"),
     "sim.plant": ("Plant",),
     "sls.plan": ("Plan",),

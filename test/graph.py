@@ -14,9 +14,9 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from delay_mpc_ros.messages.adapters import set_stamp
 from delay_mpc_ros.msg import ControllerStatus
 from delay_mpc_ros.ros import processes
-from delay_mpc_ros.ros.adapters import set_stamp
 
 PATIENCE = float(os.environ.get("DELAY_MPC_PATIENCE", "60"))  # seconds
 _NUMBERS = itertools.count()

@@ -5,7 +5,7 @@ import pytest
 from parameter_table import table
 
 import delay_mpc_ros
-from delay_mpc_ros.ros.parameters import CONTROLLER, PLANT
+from delay_mpc_ros.messages.parameters import CONTROLLER, PLANT
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,7 +14,7 @@ from delay_mpc_ros.sim.plant import UNCERTAINTIES
 from delay_mpc_ros.sls.target import checked_reference
 
 if TYPE_CHECKING:
-    from delay_mpc_ros.ros.bags.recording import Recording
+    from delay_mpc_ros.bags.recording import Recording
 
 
 def whole(least: int) -> Callable[[str], int]:
@@ -95,7 +95,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         arguments.plot = check_plot_path(arguments.plot)
     if getattr(arguments, "record", None):
-        from delay_mpc_ros.ros.bags.writer import check_free
+        from delay_mpc_ros.bags.writer import check_free
 
         check_free(arguments.record)
 
@@ -123,7 +123,7 @@ def add_bag(parser: argparse.ArgumentParser) -> None:
 
 
 def open_bag(arguments: argparse.Namespace) -> "Recording":
-    from delay_mpc_ros.ros.bags.recording import Recording
+    from delay_mpc_ros.bags.recording import Recording
 
     remap = dict(arguments.remap)
     return Recording(arguments.bag, arguments.problem, arguments.params, remap, arguments.namespace)

@@ -5,16 +5,16 @@ import sys
 from typing import TYPE_CHECKING
 
 from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.messages import reports
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
-from delay_mpc_ros.ros import reports
 from delay_mpc_ros.ros.availability import require_ros
 
 if TYPE_CHECKING:
-    from delay_mpc_ros.ros.bags.pairing import Pair
-    from delay_mpc_ros.ros.bags.recording import Recording
-    from delay_mpc_ros.ros.bags.replay import ReplayResult
+    from delay_mpc_ros.bags.pairing import Pair
+    from delay_mpc_ros.bags.recording import Recording
+    from delay_mpc_ros.bags.replay import ReplayResult
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from delay_mpc_ros.ros.bags.replay import Replay
+    from delay_mpc_ros.bags.replay import Replay
 
     options.check_outputs(arguments)
     with options.open_bag(arguments) as recording:

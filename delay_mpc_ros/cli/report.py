@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from delay_mpc_ros.ros.bags.replay import Replay
+    from delay_mpc_ros.bags.replay import Replay
 
     arguments.plot = arguments.plot or Path(
         f"{Path(arguments.bag).resolve().name.removesuffix('.mcap')}.png"

@@ -6,12 +6,12 @@ from contextlib import nullcontext
 from typing import Any
 
 from delay_mpc_ros.control.controller import Controller
-from delay_mpc_ros.control.ticker import SECOND, Tick
+from delay_mpc_ros.messages import reports
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
-from delay_mpc_ros.ros import reports
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sim.plant import Plant
+from delay_mpc_ros.stream.ticker import SECOND, Tick
 
 
 def watch(
@@ -21,7 +21,7 @@ def watch(
     title: str,
     each: Callable[..., Any] = lambda x, step: None,
 ) -> None:
-    from delay_mpc_ros.ros.bags.simulation import SimulationWriter
+    from delay_mpc_ros.bags.simulation import SimulationWriter
 
     problem, trace, deadline = controller.problem, Trace(), controller.deadline or 0.0
     given = {

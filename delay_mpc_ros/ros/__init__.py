@@ -1,1 +1,1 @@
-"""The nodes and their messages. Only this package imports rclpy."""
+"""What needs rclpy: the nodes and their plumbing."""

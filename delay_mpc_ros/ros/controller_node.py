@@ -6,13 +6,13 @@ from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from delay_mpc_ros.control.health import ERROR, WARN
 from delay_mpc_ros.errors import DelayMpcError, InputError
+from delay_mpc_ros.messages.parameters import CONTROLLER
 from delay_mpc_ros.ros import declaration
 from delay_mpc_ros.ros.diagnostics import Diagnostics
 from delay_mpc_ros.ros.link import Link
-from delay_mpc_ros.ros.parameters import CONTROLLER
 from delay_mpc_ros.ros.served import Served
+from delay_mpc_ros.stream.health import ERROR, WARN
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 

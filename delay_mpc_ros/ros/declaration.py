@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.ros.parameters import Parameter, checked, unknown_names
+from delay_mpc_ros.messages.parameters import Parameter, checked, unknown_names
 
 
 def declare(node: Node, table: tuple[Parameter, ...]) -> None:

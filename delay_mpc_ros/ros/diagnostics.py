@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from delay_mpc_ros.control.health import ERROR, LATE_STATE, OK
 from delay_mpc_ros.ros import qos
+from delay_mpc_ros.stream.health import ERROR, LATE_STATE, OK
 
 _PERIOD = 0.5  # real seconds, so that a paused clock does not silence it
 _LOG_PERIOD = 5.0

@@ -6,8 +6,8 @@ from typing import Any
 from rosidl_parser import definition
 
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.fields import Field
 from delay_mpc_ros.problem.document import suggestion
-from delay_mpc_ros.ros.fields import Field
 
 _BASIC = {"double": "float64", "float": "float32"}
 

@@ -11,8 +11,8 @@ from rclpy.callback_groups import CallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
+from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
 from delay_mpc_ros.ros import qos
-from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
 
 
 class _Unserved(CallbackGroup):

@@ -11,14 +11,15 @@ from typing import Any
 from rclpy.node import Node
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.control.health import LATE, WARN, health
-from delay_mpc_ros.control.ticker import SECOND
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.ros import adapters, installed_types, wiring
+from delay_mpc_ros.messages import adapters, wiring
+from delay_mpc_ros.messages.fields import full_type_name
+from delay_mpc_ros.ros import installed_types
 from delay_mpc_ros.ros.diagnostics import Diagnostics
-from delay_mpc_ros.ros.fields import full_type_name
 from delay_mpc_ros.ros.intake import Intake
 from delay_mpc_ros.ros.outlet import Outlet
+from delay_mpc_ros.stream.health import LATE, WARN, health
+from delay_mpc_ros.stream.ticker import SECOND
 
 _INPUTS = ("applied_input", "reference", "state")
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN

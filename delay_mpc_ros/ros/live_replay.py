@@ -11,10 +11,11 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
+from delay_mpc_ros.bags.recording import Recording
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.ros import adapters, installed_types
-from delay_mpc_ros.ros.bags.recording import Recording
-from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
+from delay_mpc_ros.messages import adapters
+from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
+from delay_mpc_ros.ros import installed_types
 
 INPUTS = ("state", "applied_input", "reference", "clock")
 _CLOCK_PERIOD = 0.01  # real seconds

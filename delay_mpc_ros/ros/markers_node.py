@@ -15,9 +15,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages import wiring
+from delay_mpc_ros.messages.parameters import MARKERS
 from delay_mpc_ros.msg import ControllerStatus, Prediction
-from delay_mpc_ros.ros import declaration, qos, wiring
-from delay_mpc_ros.ros.parameters import MARKERS
+from delay_mpc_ros.ros import declaration, qos
 from delay_mpc_ros.ros.served import Served
 
 STATES = ("hitch_angle", "trailer_angle", "rear_position")

@@ -12,9 +12,10 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.control.ticker import Tick, Ticker
+from delay_mpc_ros.messages import adapters, reports
 from delay_mpc_ros.msg import ControllerStatus, Prediction
-from delay_mpc_ros.ros import adapters, qos, reports
+from delay_mpc_ros.ros import qos
+from delay_mpc_ros.stream.ticker import Tick, Ticker
 
 
 class Outlet:

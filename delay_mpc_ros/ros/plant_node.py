@@ -10,12 +10,13 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from delay_mpc_ros.control.ticker import SECOND
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.ros import adapters, declaration, installed_types, qos, wiring
-from delay_mpc_ros.ros.parameters import CONTROLLER, PLANT, checked
+from delay_mpc_ros.messages import adapters, wiring
+from delay_mpc_ros.messages.parameters import CONTROLLER, PLANT, checked
+from delay_mpc_ros.ros import declaration, installed_types, qos
 from delay_mpc_ros.ros.served import Served
 from delay_mpc_ros.sim.plant import Plant
+from delay_mpc_ros.stream.ticker import SECOND
 
 _SETTLE = 0.3  # real seconds from our side of discovery until the controller's is surely done
 _REPEAT = 0.5  # real seconds until an unanswered state is sent again, in lockstep

@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
+from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
 
 _POLICIES = QoSOverridingOptions(
     (

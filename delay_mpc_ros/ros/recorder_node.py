@@ -10,12 +10,18 @@ from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from delay_mpc_ros.bags.recording import TOPICS
+from delay_mpc_ros.bags.types import PREDICTION, STATUS, Types
+from delay_mpc_ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.parameters import (
+    CONTROLLER,
+    FLOAT_ARRAY,
+    JOINT_STATE,
+    RECORDER,
+    checked,
+)
 from delay_mpc_ros.ros import declaration, installed_types
-from delay_mpc_ros.ros.bags.recording import TOPICS
-from delay_mpc_ros.ros.bags.types import PREDICTION, STATUS, Types
-from delay_mpc_ros.ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
-from delay_mpc_ros.ros.parameters import CONTROLLER, FLOAT_ARRAY, JOINT_STATE, RECORDER, checked
 from delay_mpc_ros.ros.served import Served
 
 _TYPES = {

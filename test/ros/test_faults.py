@@ -24,7 +24,7 @@ def clock(graph):
     """Sets the simulated time, and waits until the controller has it."""
     from rosgraph_msgs.msg import Clock
 
-    from delay_mpc_ros.ros.adapters import nanoseconds, set_stamp
+    from delay_mpc_ros.messages.adapters import nanoseconds, set_stamp
 
     publisher = graph.node.create_publisher(Clock, "/clock", 10)
 

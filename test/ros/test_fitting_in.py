@@ -61,7 +61,7 @@ def messages(name):
 def test_each_shipped_configuration_closes_the_loop(graph, name):
     from graph import Robot
 
-    from delay_mpc_ros.ros.adapters import set_stamp
+    from delay_mpc_ros.messages.adapters import set_stamp
 
     state_type, input_type, to_message, to_input = messages(name)
     robot = Robot(graph, state_type, input_type, input_type)

@@ -10,9 +10,9 @@ from pathlib import Path
 import yaml
 import zstandard
 
+from delay_mpc_ros.bags import storage
+from delay_mpc_ros.bags.storage import Message, Note, Topic
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.ros.bags import storage
-from delay_mpc_ros.ros.bags.storage import Message, Note, Topic
 
 
 class Bag:

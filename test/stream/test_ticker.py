@@ -3,8 +3,8 @@ import pytest
 from references import reference
 
 from delay_mpc_ros import Controller, Plant
-from delay_mpc_ros.control.health import health
-from delay_mpc_ros.control.ticker import SECOND, Ticker
+from delay_mpc_ros.stream.health import health
+from delay_mpc_ros.stream.ticker import SECOND, Ticker
 
 DT = SECOND // 20
 START = 1000 * SECOND

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from delay_mpc_ros import InputError, Polytope
-from delay_mpc_ros.ros import adapters, fields
+from delay_mpc_ros.messages import adapters, fields
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.control.controller import Controller
-from delay_mpc_ros.control.grid import EARLY, Grid
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.control.symptoms import Symptoms
+from delay_mpc_ros.stream.grid import EARLY, Grid
+from delay_mpc_ros.stream.symptoms import Symptoms
 
 SECOND = 10**9
 _LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeout` is longer

@@ -1,7 +1,7 @@
 """How the controller is doing, as a diagnostic level and its reasons."""
 
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.control.ticker import Ticker
+from delay_mpc_ros.stream.ticker import Ticker
 
 OK, WARN, ERROR = 0, 1, 2
 LATE = 1.5  # periods without a state, from which it counts as late

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.control.ticker import Tick
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.stream.ticker import Tick
 
 _NONE = np.zeros(0)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from delay_mpc_ros.errors import InputError, ProblemError
+from delay_mpc_ros.messages.parameters import CONTROLLER, checked
 from delay_mpc_ros.problem.document import Value, read_document
-from delay_mpc_ros.ros.parameters import CONTROLLER, checked
 
 _NAMES = ("**", "*", "delay_mpc_controller")
 

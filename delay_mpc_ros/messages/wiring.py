@@ -7,11 +7,11 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.control.controller import Controller
-from delay_mpc_ros.control.ticker import Ticker
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.ros.fields import Layout, Schema, full_type_name, layout
+from delay_mpc_ros.stream.ticker import Ticker
 
 
 def problem_of(values: Mapping[str, Any]) -> Problem:

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.control.ticker import Tick
+from delay_mpc_ros.bags.model_fit import ModelFit
+from delay_mpc_ros.bags.pairing import Pair, Pairing
+from delay_mpc_ros.bags.recording import File, Recording
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.ros import adapters, wiring
-from delay_mpc_ros.ros.bags.model_fit import ModelFit
-from delay_mpc_ros.ros.bags.pairing import Pair, Pairing
-from delay_mpc_ros.ros.bags.recording import File, Recording
+from delay_mpc_ros.stream.ticker import Tick
 
 TOLERANCE = 1e-6
 _VECTORS = ("state", "command", "applied_input", "reference")

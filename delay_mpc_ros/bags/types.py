@@ -7,8 +7,8 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.fields import Field
 from delay_mpc_ros.resources import share_path
-from delay_mpc_ros.ros.fields import Field
 
 STATUS = "delay_mpc_ros/msg/ControllerStatus"
 PREDICTION = "delay_mpc_ros/msg/Prediction"

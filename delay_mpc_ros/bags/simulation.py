@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.control.ticker import Tick
+from delay_mpc_ros.bags.types import PREDICTION, STATUS, Types
+from delay_mpc_ros.bags.writer import BagWriter
+from delay_mpc_ros.messages import reports
+from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, JOINT_STATE
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.ros import reports
-from delay_mpc_ros.ros.bags.types import PREDICTION, STATUS, Types
-from delay_mpc_ros.ros.bags.writer import BagWriter
-from delay_mpc_ros.ros.parameters import FLOAT_ARRAY, JOINT_STATE
+from delay_mpc_ros.stream.ticker import Tick
 
 _STATUS, _PREDICTION = "/delay_mpc_controller/status", "/delay_mpc_controller/prediction"
 _NONE = np.zeros(0)

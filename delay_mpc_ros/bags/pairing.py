@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from delay_mpc_ros.arrays import Array, equal, magnitude
-from delay_mpc_ros.control.ticker import Tick
+from delay_mpc_ros.stream.ticker import Tick
 
 _OPEN = 100  # ticks that are kept open for what is recorded about them later
 _BACKLOG = 8  # ticks that a command can be behind

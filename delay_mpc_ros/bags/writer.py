@@ -11,11 +11,11 @@ from typing import Any
 import yaml
 from mcap.writer import Writer
 
+from delay_mpc_ros.bags.types import Types
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
 from delay_mpc_ros.problem.document import decode
 from delay_mpc_ros.problem.file import find_problem
-from delay_mpc_ros.ros.bags.types import Types
-from delay_mpc_ros.ros.parameters import QUEUE_DEPTH
 
 NOTE, NOTE_VERSION = "delay_mpc_ros", 1
 FLUSH_PERIOD = 0.2  # seconds: the most that a killed run loses

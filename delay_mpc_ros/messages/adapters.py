@@ -8,8 +8,8 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.fields import FLOATS, Hop, Layout, Path
 from delay_mpc_ros.problem.polytope import Polytope
-from delay_mpc_ros.ros.fields import FLOATS, Hop, Layout, Path
 
 LARGEST_SAMPLE = 1e12  # no sensor means a larger number
 

@@ -7,15 +7,15 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+from delay_mpc_ros.bags.reader import Bag
+from delay_mpc_ros.bags.types import Types
+from delay_mpc_ros.bags.writer import NOTE, NOTE_VERSION
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.parameter_file import read_parameter_file
+from delay_mpc_ros.messages.parameters import CONTROLLER, checked, unknown_names
 from delay_mpc_ros.problem.document import suggestion
 from delay_mpc_ros.problem.file import load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.ros.bags.reader import Bag
-from delay_mpc_ros.ros.bags.types import Types
-from delay_mpc_ros.ros.bags.writer import NOTE, NOTE_VERSION
-from delay_mpc_ros.ros.parameter_file import read_parameter_file
-from delay_mpc_ros.ros.parameters import CONTROLLER, checked, unknown_names
 
 File = str | os.PathLike[str]
 # Each role's topic, relative to the namespace.

@@ -1,0 +1,1 @@
+"""What nodes and bags share: field paths, adapters and parameter tables. No ROS is needed."""

@@ -1,0 +1,1 @@
+"""From stamped messages to ticks: the time grid, time-outs and health."""
