@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks import tools
 from delay_mpc_ros import Problem
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.problem.problem import system_of
 
 
 @dataclass
@@ -52,7 +53,7 @@ def _follows(problem: Problem, truth: Truth, k: int, prediction: Any) -> bool | 
     inputs = [truth.inputs.get(j) for j in range(k - problem.n_b, k)]
     if any(sample is None for sample in states + inputs):
         return None
-    system = problem._system
+    system = system_of(problem)
     history = system.history(states, inputs)
     planned = np.reshape(prediction.states, (-1, problem.n_x))
     for u, z in zip(np.reshape(prediction.inputs, (-1, problem.n_u)), planned[1:], strict=True):

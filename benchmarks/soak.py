@@ -21,6 +21,7 @@ from benchmarks import tools
 from benchmarks.audit import Truth, audit
 from delay_mpc_ros import Plant, load_problem
 from delay_mpc_ros.messages.adapters import nanoseconds, set_stamp
+from delay_mpc_ros.problem.problem import system_of
 from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.ros import processes
 from delay_mpc_ros.ros.availability import require_ros
@@ -145,7 +146,7 @@ class Soak:
             self.send(self.applied_out, truth.inputs[k], stamp)
             plant.step(truth.inputs[k])
             if fault == "pushed":
-                problem._system.newest(plant._history)[0] += 0.2
+                system_of(problem).newest(plant._history)[0] += 0.2
                 truth.disturbed.add(k)
         self.spin_until(time.monotonic() + 0.01)
         alive = self.process.poll() is None

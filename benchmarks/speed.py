@@ -18,6 +18,7 @@ from benchmarks.baselines import Baselines
 from benchmarks.systems import PAPER_SECONDS, table_system
 from delay_mpc_ros import Controller, Plant, Problem, load_problem
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.problem.problem import system_of
 
 SOLVERS = {"osqp": "OSQP", "clarabel": "Clarabel", "piqp": "PIQP"}
 # By the largest state lag: systems with baselines; their samples; how many of those PIQP gets;
@@ -108,7 +109,7 @@ class Tally:
 def start_up(problem: Problem) -> dict[str, Any]:
     _, seconds = tools.timed(Controller, problem)
     memory = tools.peak_megabytes()
-    history = problem._system.history(*problem.initial_history())
+    history = system_of(problem).history(*problem.initial_history())
     one_solve = Baselines(problem).clarabel(history)[0]
     return {"start-up s": seconds, "in exact solves": seconds / one_solve, "peak MB": memory}
 

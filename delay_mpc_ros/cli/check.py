@@ -9,6 +9,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.problem import system_of
 from delay_mpc_ros.sls.assembly import assemble
 from delay_mpc_ros.sls.formulation import formulations
 from delay_mpc_ros.sls.horizon import Horizon
@@ -23,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     *lasting, horizon = (form.horizon for form in formulations(p))
     invariant = _invariant(lasting[0]) if lasting else None
     rows, unknowns = assemble(horizon).A.shape
-    radius = float(np.abs(np.linalg.eigvals(p._system.augmented[0])).max())
+    radius = float(np.abs(np.linalg.eigvals(system_of(p).augmented[0])).max())
     lags = _lags(p.B)
     uncertain_lags = set().union(*(_lags(vertex.dB) for vertex in p.vertices))
     notes = [
@@ -54,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         "inputs": p.inputs,
         "state_delay": p.n_a,
         "input_delay": p.n_b,
-        "vertices": len(p._system.errors) if p._system.errors.any() else 0,
+        "vertices": len(system_of(p).errors) if system_of(p).errors.any() else 0,
         "disturbance": p.disturbance,
         "horizon": p.horizon,
         "filter": p.filter,

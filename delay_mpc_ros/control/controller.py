@@ -16,7 +16,7 @@ from delay_mpc_ros.control.quiet import Quiet
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import OFFSET_GAIN, Tracking
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.problem import Problem, require_problem
+from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sls.target import checked_reference
 
@@ -49,7 +49,7 @@ class Controller:
             raise InputError(f"offset_gain: expected 0 to 1, got {offset_gain!r:.60}")
         self.problem = problem
         self._deadline = math.inf if deadline is None else float(deadline)
-        self._system = system = problem._system
+        self._system = system = system_of(problem)
         self._history = History(system)
         self._model = ModelCheck(system)
         with Quiet():

@@ -12,7 +12,7 @@ from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import InputError, ProblemError
 from delay_mpc_ros.problem import limits, values
 from delay_mpc_ros.problem.polytope import Polytope, checked
-from delay_mpc_ros.problem.riccati import terminal_weight
+from delay_mpc_ros.problem.sampled import Sampled
 from delay_mpc_ros.problem.system import Lagged, System, Vertex, build_system, largest_lags
 
 FILTERS = ("ball", "diagonal", "full")
@@ -128,8 +128,9 @@ class Problem:
         return np.vstack([states, self.initial_state]), inputs.copy()
 
     @cached_property
-    def _system(self) -> System:
-        return build_system(self.A, self.B, self.vertices, self.disturbance, self.n_u, self._delays)
+    def _sampled(self) -> Sampled:
+        model = self.A, self.B, self.vertices, self.disturbance, self.n_u, self._delays
+        return Sampled(build_system(*model), self._state_sets, self._input_sets, self.Q, self.R)
 
     @cached_property
     def _lags(self) -> tuple[int, int]:
@@ -139,10 +140,6 @@ class Problem:
     def _delays(self) -> range:
         shortest, longest = self.input_delay or (0, 0)
         return range(shortest, longest + 1)
-
-    @cached_property
-    def _lq_weight(self) -> Array:
-        return terminal_weight(self._system, self.Q, self.R)
 
     @property
     def _state_sets(self) -> tuple[Polytope, ...]:
@@ -252,7 +249,7 @@ class Problem:
         )
         if isinstance(terminal, str):
             values.word("cost.terminal", terminal, "lq", "{Q, steps}")
-            _ = self._lq_weight  # a model that cannot be stabilised is refused here
+            _ = self._sampled.lq_weight  # a model that cannot be stabilised is refused here
         elif terminal is not None:
             terminal = values.weight("cost.terminal.Q", terminal, self.n_x, definite=False)
         self._set(
@@ -274,6 +271,15 @@ class Problem:
             past_states=states,
             past_inputs=inputs,
         )
+
+
+def sampled(problem: Problem) -> Sampled:
+    """The inner side of a problem, which the package shares and users do not see."""
+    return problem._sampled
+
+
+def system_of(problem: Problem) -> System:
+    return problem._sampled.system
 
 
 def require_problem(problem: object) -> None:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.problem import Problem, require_problem
+from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 
 UNCERTAINTIES = ("uniform", "vertices", "none")
 
@@ -27,7 +27,7 @@ class Plant:
             )
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed: expected a whole number, 0 or more; got {seed!r:.60}")
-        self._system = problem._system
+        self._system = system_of(problem)
         self._uncertainty = uncertainty
         self._random = np.random.default_rng(seed)
         self._history = self._system.history(*problem.initial_history())

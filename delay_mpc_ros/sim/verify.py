@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sim.plant import Plant
@@ -61,7 +61,7 @@ def trials(problem: Problem, runs: int, seed: int) -> list[Trial]:
 
     Once every constant plant has been tried, the adversary takes its turns.
     """
-    constants = len(problem._system.errors) * 2 ** min(problem.n_x, 30)
+    constants = len(system_of(problem).errors) * 2 ** min(problem.n_x, 30)
     found = []
     for i in range(runs):
         turn, kind = i // len(KINDS), KINDS[i % len(KINDS)]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.polytope import Polytope
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sls.invariant import InvariantSet
 
 Indices = NDArray[np.intp]
@@ -57,7 +57,8 @@ class Horizon:
         self._terminal = (
             problem.terminal_set if isinstance(problem.terminal_set, Polytope) else None
         )
-        self.system = system = problem._system
+        self.sampled = sampled(problem)
+        self.system = system = self.sampled.system
         self.T = T = problem.horizon
         n_x, n_u, n_a, n_b = system.n_x, system.n_u, system.n_a, system.n_b
         n_states = (n_a + T + 1) * n_x
@@ -140,9 +141,12 @@ class Horizon:
         """How many coming states a certified plan keeps inside X with inputs inside U."""
         p = self.problem
         for t in range(1, self.T):
-            if not (p.X.includes(p._state_sets[t]) and p.U.includes(p._input_sets[t - 1])):
+            if not (
+                p.X.includes(self.sampled.state_sets[t])
+                and p.U.includes(self.sampled.input_sets[t - 1])
+            ):
                 return t - 1
-        if not p.U.includes(p._input_sets[-1]):
+        if not p.U.includes(self.sampled.input_sets[-1]):
             return self.T - 1
         if self.invariant is not None:
             return math.inf
@@ -169,11 +173,11 @@ class Horizon:
         p = self.problem
         blocks = []
         for t in range(self.T + 1):
-            sets = [p._state_sets[t]] if t < self.T else []
+            sets = [self.sampled.state_sets[t]] if t < self.T else []
             if self._terminal is not None and t > self.T - p.terminal_set_steps:
                 sets.append(self._terminal)
             blocks.append((self.z[t], sets, False, t))
-        blocks += [(self.v[t], [p._input_sets[t]], True, t) for t in range(self.T)]
+        blocks += [(self.v[t], [self.sampled.input_sets[t]], True, t) for t in range(self.T)]
         if self.invariant is not None:
             blocks.append((self.history_at(self.T), [self.invariant.polytope], False, self.T))
         parts = []
@@ -195,7 +199,9 @@ class Horizon:
             weight[np.ix_(where, where)] = p.R
         if isinstance(p.terminal_cost, str):
             weight[np.ix_(self.z[-1], self.z[-1])] = 0  # the Riccati weight includes that term
-            weight[np.ix_(self.history_at(self.T), self.history_at(self.T))] += p._lq_weight
+            weight[np.ix_(self.history_at(self.T), self.history_at(self.T))] += (
+                self.sampled.lq_weight
+            )
         elif p.terminal_cost is not None:
             for where in self.z[-(p.terminal_cost_steps or max(p.n_a, 1)) :]:
                 weight[np.ix_(where, where)] = p.terminal_cost

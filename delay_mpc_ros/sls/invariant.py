@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.polytope import Polytope
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, system_of
 
 _CLEAR = 1e-8  # of each bound, kept for rounding
 _FAR = 1e3  # no entry of a history of interest is this many units large
@@ -38,7 +38,7 @@ def upper_bound(F: Array, b: Array, direction: Array) -> float:
 
 def is_invariant(problem: Problem, found: InvariantSet, units: Array) -> bool:
     """By one linear program per facet. `units` are typical sizes of the history's entries."""
-    system, K = problem._system, found.gain
+    system, K = system_of(problem), found.gain
     A, B, E = system.augmented
     F, b = found.polytope.F, found.polytope.b
     if (

@@ -9,7 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from delay_mpc_ros.problem.polytope import Polytope
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.sls import invariant_search
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant
@@ -41,7 +41,7 @@ def _folder() -> Path:
 
 
 def _digest(problem: Problem, units: np.ndarray) -> str:
-    system, X, U = problem._system, problem.X, problem.U
+    system, X, U = system_of(problem), problem.X, problem.U
     digest = hashlib.sha256(f"{_SEARCH_VERSION} {system.n_a} {system.n_b}".encode())
     for array in (system.nominal, system.errors, system.disturbance, X.F, X.b, U.F, U.b, units):
         digest.update(str(array.shape).encode() + array.tobytes())

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem.polytope import Polytope
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.problem.riccati import lq, require_stabilisable
 from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant, upper_bound
 
@@ -45,7 +45,7 @@ def no_set(cause: str) -> ProblemError:
 
 def search(problem: Problem, units: Array, progress: Callable[[], Any]) -> InvariantSet:
     """`units` are typical sizes of the window's entries. `progress` is called per candidate."""
-    system = problem._system
+    system = system_of(problem)
     if system.n_history > LONGEST_HISTORY:
         raise no_set(
             f"the history has {system.n_history} numbers, over the limit of {LONGEST_HISTORY}"
@@ -99,7 +99,7 @@ class _Rater:
     """A point holds the logarithms of the LQ weights, and of the room left in q for each state."""
 
     def __init__(self, problem: Problem, units: Array):
-        self._problem, self._system = problem, problem._system
+        self._problem, self._system = problem, system_of(problem)
         system = self._system
         self._states, self._inputs = system.newest(units), units[system.n_history :]
         self._ratios = units[: system.n_history] / units[: system.n_history, None]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.errors import SolverError
-from delay_mpc_ros.problem.problem import Problem, require_problem
+from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 from delay_mpc_ros.sls.exact import ExactSolver
 from delay_mpc_ros.sls.formulation import formulations
 from delay_mpc_ros.sls.plan import Plan
@@ -28,7 +28,7 @@ def solve(
     `SolverError`.
     """
     require_problem(problem)
-    history, target = problem._system.history(states, inputs), None
+    history, target = system_of(problem).history(states, inputs), None
     with np.errstate(all="ignore"):
         solvers = _solvers(problem, threading.get_ident())
         if reference is not None:

@@ -12,6 +12,7 @@ from references import NAMES, reference
 
 from delay_mpc_ros import Controller, Plant, simulate, solve
 from delay_mpc_ros.control import library, quiet
+from delay_mpc_ros.problem.problem import system_of
 from delay_mpc_ros.sls import exact
 
 
@@ -148,7 +149,7 @@ def test_without_a_deadline_a_refreshed_policy_is_used_at_a_fixed_tick(monkeypat
 def test_a_worker_that_dies_is_replaced():
     problem, states, inputs, _ = hard_case()
     refresher = Controller(problem)._chain.planner._library._refresher
-    history, found = problem._system.history(states, inputs), []
+    history, found = system_of(problem).history(states, inputs), []
     for attempt in range(3):
         job = refresher.request(history)
         assert job.done.wait(120)
