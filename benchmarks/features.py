@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks import tools
 from delay_mpc_ros import Controller, Plant, Problem, Run, load_problem, simulate, solve
+from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sls import backends
@@ -66,7 +67,7 @@ def for_ever(ticks: int) -> list[dict[str, Any]]:
             for kind in (backends.Osqp, backends.Daqp, backends.Clarabel)
         ]
         failing += [
-            mock.patch.object(controller._chain.lasting, "plan", lambda *_: None)
+            mock.patch.object(core_of(controller).chain.in_set, "plan", lambda *_: None)
         ] * every_rung
         for patch in failing:
             patch.start()

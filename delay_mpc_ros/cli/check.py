@@ -21,8 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     p = load_problem(arguments.problem)
-    *lasting, horizon = (form.horizon for form in formulations(p))
-    invariant = _invariant(lasting[0]) if lasting else None
+    *in_set, horizon = (form.horizon for form in formulations(p))
+    invariant = _invariant(in_set[0]) if in_set else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(system_of(p).augmented[0])).max())
     lags = _lags(p.B)

@@ -1,13 +1,12 @@
 """The order in which a tick looks for its input: fresh plan, stored plan, recovery, fallback."""
 
-import math
 from typing import NamedTuple
 
 from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.control.budget import Budget
 from delay_mpc_ros.control.ladder import Ladder
 from delay_mpc_ros.control.planner import ExactPlanner, Fresh
-from delay_mpc_ros.control.stored import StoredPlan
+from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sls.formulation import formulations
@@ -22,45 +21,40 @@ class Choice(NamedTuple):
 
 
 class Chain:
-    """`lasting` plans into the invariant set, where the problem asks for one; `planner` without it.
+    """`in_set` plans into the invariant set, where the problem asks for one; `planner` without it.
 
-    `stored` is the plan that the last choice follows.
+    Each choice leaves the plan that it follows with the `promise`.
     """
 
-    def __init__(self, problem: Problem, solver: str, exact: bool):
+    def __init__(self, problem: Problem, solver: str, exact: bool, promise: Promise):
         forms = formulations(problem)
         self._planners = [ExactPlanner(form) if exact else Ladder(form, solver) for form in forms]
         self.planner = self._planners[-1]
-        self.lasting = self._planners[0] if len(forms) > 1 else None
+        self.in_set = self._planners[0] if len(forms) > 1 else None
         self._form = forms[-1]
         self._recovery = Recovery(self._form)
-        self.stored: StoredPlan | None = None
+        self._promise = promise
 
     def reset(self) -> None:
-        self.stored = None
         for planner in self._planners:
             planner.reset()
 
-    @property
-    def for_ever(self) -> bool:
-        return self.stored is not None and self.stored.safe_steps == math.inf
-
     def choose(
-        self, history: Array, goal: Array | None, beyond: bool, trusted: bool, budget: Budget
+        self, history: Array, goal: Array | None, outside_set: bool, trusted: bool, budget: Budget
     ) -> Choice:
         """A plan on a history that is not `trusted` promises nothing.
 
-        For a goal `beyond` the invariant set, no plan into that set is sought.
+        For a goal outside the invariant set, no plan into that set is sought.
         """
         form, first = self._form, self._form.horizon.v[0]
         sane = magnitude(history) <= LARGEST_NUMBER
-        if sane and (fresh := self._fresh(history, goal, beyond, budget)):
+        if sane and (fresh := self._fresh(history, goal, outside_set, budget)):
             steps = fresh.tube.policy.horizon.safe_steps
-            self.stored = StoredPlan(fresh.tube, steps if trusted else 0)
+            self._promise.make(fresh.tube, steps if trusted else 0)
             status = "optimal" if fresh.optimal else "robust"
             return Choice(fresh.tube.y.take(first), status, fresh.rung, fresh.cost)
-        followed = self.stored.input(history) if self.stored else None
-        if self.stored and followed is not None and self.stored.safe_steps > 0:
+        followed = self._promise.input(history)
+        if followed is not None and self._promise.safe_steps > 0:
             return Choice(followed, "stored", "stored")
         start = form.start(history, goal)
         budget.extend_for_recovery()
@@ -69,20 +63,20 @@ class Chain:
             budget.limited |= cut
             if softened is not None:
                 tube = form.certificate.check(softened, self._recovery.policy, goal)
-                self.stored = StoredPlan(tube, 0)
+                self._promise.make(tube, 0)
                 return Choice(softened[first], "recovery", "recovery")
         if followed is None:
-            self.stored = None
+            self._promise.on_run_out()
         return Choice(start.y[first] if followed is None else followed, "fallback", "fallback")
 
     def _fresh(
-        self, history: Array, goal: Array | None, beyond: bool, budget: Budget
+        self, history: Array, goal: Array | None, outside_set: bool, budget: Budget
     ) -> Fresh | None:
-        if self.lasting is not None and not beyond:
+        if self.in_set is not None and not outside_set:
             # A guarantee for ever is never traded for a shorter one.
-            if self.for_ever:
-                return self.lasting.plan(history, goal, budget)
+            if self._promise.for_ever:
+                return self.in_set.plan(history, goal, budget)
             with budget.halved():
-                if fresh := self.lasting.plan(history, goal, budget, thorough=False):
+                if fresh := self.in_set.plan(history, goal, budget, thorough=False):
                     return fresh
         return self.planner.plan(history, goal, budget)

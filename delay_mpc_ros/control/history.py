@@ -39,10 +39,10 @@ class History:
         """Start again: the next state will stand in for all earlier ones, and zero for inputs."""
         self._slots[:] = 0
         self._head = 0
-        self.doubt()
+        self.mark_assumed()
         self.empty = True
 
-    def doubt(self) -> None:
+    def mark_assumed(self) -> None:
         """Keep every sample, as an assumed one."""
         self._assumed_states = self._assumed_inputs = self._every
 

@@ -9,10 +9,11 @@ exact           the full QP, when no policy at hand will do; it yields a new one
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
+from delay_mpc_ros.control import effort
 from delay_mpc_ros.control.budget import Budget
-from delay_mpc_ros.control.library import Library
 from delay_mpc_ros.control.planner import Fresh
 from delay_mpc_ros.control.policies import starting_policies
+from delay_mpc_ros.control.policy_store import PolicyStore
 from delay_mpc_ros.sls.answer import Answer
 from delay_mpc_ros.sls.certificate import Nominal, Tube
 from delay_mpc_ros.sls.exact import GAP, ExactSolver
@@ -26,7 +27,6 @@ WORTH_A_TRY = 0.002  # what another policy must promise to save
 DOUBTFUL = 0.04  # perhaps this far from the optimum, it calls for a full solve
 
 SOLVERS = ("osqp", "daqp")  # "daqp" leaves out the held rung
-TRIES, TRIES_IF_LARGE = 4, 2  # policies in a tick, once one of them has a plan
 
 
 class Ladder:
@@ -35,7 +35,8 @@ class Ladder:
     def __init__(self, form: Formulation, solver: str):
         self.form = form
         self.exact = ExactSolver(form)
-        self._library = Library(form, starting_policies(self.exact))
+        self._effort = effort.LARGE if self.exact.large else effort.SMALL
+        self._store = PolicyStore(form, starting_policies(self.exact))
         self._held = HeldQp(form) if solver == "osqp" else None
         limits = form.horizon.limits
         self._later = np.flatnonzero(~limits.now)
@@ -43,52 +44,56 @@ class Ladder:
         self.reset()
 
     def reset(self) -> None:
-        self._library.reset()
+        self._store.reset()
         if self._held is not None:
             self._held.reset()
-        self._hurried = False
-        self._tube_matters = False  # in a large problem, the held rung would be tried in vain
-        self._beaten: set[int] = set()  # in a large problem, policies that wait for their next turn
+        self._was_short_of_time = False
+        self._tube_matters = False  # without retries: the held rung would be tried in vain
+        self._beaten: set[int] = set()  # without retries: policies that wait for their next turn
         self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
 
     def plan(
         self, history: Array, goal: Array | None, budget: Budget, thorough: bool = True
     ) -> Fresh | None:
         """Unless `thorough`, it stops short of the exact rung."""
-        form, exact, library = self.form, self.exact, self._library
-        library.begin_tick(budget)
+        form, exact, store = self.form, self.exact, self._store
+        store.begin_tick(budget)
         start = form.start(history, goal)
         if tube := self._unconstrained(start):
-            self._unavoidable, self._hurried, self._tube_matters = 0.0, False, False
+            self._unavoidable, self._was_short_of_time, self._tube_matters = 0.0, False, False
             return Fresh(tube, "unconstrained", True, tube.cost)
         if not form.within_reach(start):
             return None
         answer = self._with_held_tube(start, budget) or self._search(history, start, budget)
-        self._tube_matters = exact.large and (answer is None or answer.gap > NEAR * answer.cost)
+        far = answer is None or answer.gap > NEAR * answer.cost
+        self._tube_matters = far and not self._effort.retries
         found = None
         if answer is None and (not thorough or exact.excludes(history)):
             return None
         if answer is not None:
-            self._hurried = False
+            self._was_short_of_time = False
             found = Fresh(answer.tube, answer.rung, answer.gap <= GAP * answer.cost, answer.cost)
             if not thorough or answer.gap <= (DOUBTFUL + self._unavoidable) * answer.cost:
                 return found
-            if exact.large:  # a safe plan is not held up for seconds
-                library.request(history, goal, urgent=False)
+            if not self._effort.waits_for_optimum:
+                store.request(history, goal, urgent=False)
                 return found
         # One tick that was held up says nothing against the policies at hand.
-        hurried, self._hurried = budget.limited and not self._hurried, budget.limited
+        held_up, self._was_short_of_time = (
+            budget.limited and not self._was_short_of_time,
+            budget.limited,
+        )
         if not budget.allows(exact.expected_seconds):
-            if not hurried:
-                library.request(history, goal, urgent=True)
+            if not held_up:
+                store.request(history, goal, urgent=True)
             return found
         outcome = exact.solve(history, goal, budget.left())
         budget.limited |= outcome.timed_out
         if outcome.tube is None:
             if outcome.timed_out:
-                library.request(history, goal, urgent=True)
+                store.request(history, goal, urgent=True)
             return found
-        library.add(PolicyQp(form, outcome.tube.policy))
+        store.add(PolicyQp(form, outcome.tube.policy))
         cost = outcome.tube.cost
         if answer is not None:
             saved = answer.cost - cost
@@ -100,19 +105,19 @@ class Ladder:
     def _unconstrained(self, start: Nominal) -> Tube | None:
         if not least(start.room) >= 0:
             return None
-        library, check = self._library, self.form.certificate.tube
-        tube = check(start, library.qps[library.current].policy)
+        store, check = self._store, self.form.certificate.tube
+        tube = check(start, store.qps[store.current].policy)
         if tube.certified:
             return tube
         slacks = self._slacks(start)
         best = int(slacks.argmax())
-        if slacks[best] >= 0 and (tube := check(start, library.qps[best].policy)).certified:
-            library.current = best
+        if slacks[best] >= 0 and (tube := check(start, store.qps[best].policy)).certified:
+            store.current = best
             return tube
         return None
 
     def _with_held_tube(self, start: Nominal, budget: Budget) -> Answer | None:
-        qp = self._library.qps[self._library.current]
+        qp = self._store.qps[self._store.current]
         if self._held is None or self._tube_matters or not budget.allows(qp.least_seconds):
             return None
         answer, cut = self._held.solve(start, qp.policy, budget.left() / 3)
@@ -121,31 +126,30 @@ class Ladder:
 
     def _slacks(self, nominal: Nominal) -> Array:
         """Each policy's least slack on this trajectory, relative to the limits."""
-        slacks = (nominal.room - self._library.screen.tightenings(nominal))[:, self._later]
+        slacks = (nominal.room - self._store.screen.tightenings(nominal))[:, self._later]
         return np.asarray(np.fmax((slacks / self._scale).min(axis=1, initial=np.inf), -1e300))
 
     def _search(self, history: Array, start: Nominal, budget: Budget) -> Answer | None:
         """Try the current policy, then those that promise most, until one is provably good."""
-        library = self._library
+        store = self._store
         best: Answer | None = None
         tried: list[int] = []
-        index, promise = library.current, None
-        tries = TRIES_IF_LARGE if self.exact.large else TRIES
-        while budget.allows(library.qps[index].least_seconds):
-            answer, cut = library.qps[index].solve(start, budget.left())
+        index, promise = store.current, None
+        while budget.allows(store.qps[index].least_seconds):
+            answer, cut = store.qps[index].solve(start, budget.left())
             budget.limited |= cut
             tried.append(index)
             if answer and (best is None or answer.cost < best.cost):
-                best, library.current, promise = answer, index, None
-            elif best and self.exact.large:
+                best, store.current, promise = answer, index, None
+            elif best and not self._effort.retries:
                 self._beaten.add(index)
             if best is None and self.exact.excludes(history):
                 break
-            if best and (best.gap <= NEAR * best.cost or len(tried) >= tries):
+            if best and (best.gap <= NEAR * best.cost or len(tried) >= self._effort.tries):
                 break
             if promise is None and best:
-                costs = library.screen.tightenings(best.nominal) @ abs(best.prices)
-                saved = costs[library.current] - costs
+                costs = store.screen.tightenings(best.nominal) @ abs(best.prices)
+                saved = costs[store.current] - costs
                 promise = np.where(saved > WORTH_A_TRY * best.cost, saved, -np.inf)
                 if self._beaten.issuperset(np.flatnonzero(promise > 0).tolist()):
                     self._beaten.clear()

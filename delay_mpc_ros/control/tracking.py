@@ -14,10 +14,10 @@ _LARGEST_BIAS = 0.2  # of a state's unit, so that one wild sample is soon forgot
 class Tracking:
     """The bias is a running mean of the measured departures from the nominal model."""
 
-    def __init__(self, solver: ExactSolver, lasting: ExactSolver | None, gain: float):
-        """`lasting` is that of the plans that end in the invariant set."""
+    def __init__(self, solver: ExactSolver, in_set: ExactSolver | None, gain: float):
+        """`in_set` is that of the plans that end in the invariant set."""
         self._targets, self._gain = Targets(solver), gain
-        self._in_set = None if lasting is None else Targets(lasting)
+        self._in_set = None if in_set is None else Targets(in_set)
         horizon = solver.form.horizon
         self._limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
         self.clear()

@@ -9,8 +9,8 @@ from std_srvs.srv import Trigger
 from delay_mpc_ros.errors import DelayMpcError, InputError
 from delay_mpc_ros.messages.parameters import CONTROLLER
 from delay_mpc_ros.ros import declaration
+from delay_mpc_ros.ros.control_thread import ControlThread
 from delay_mpc_ros.ros.diagnostics import Diagnostics
-from delay_mpc_ros.ros.link import Link
 from delay_mpc_ros.ros.served import Served
 from delay_mpc_ros.stream.health import ERROR, WARN
 
@@ -22,7 +22,7 @@ class ControllerNode(Served, LifecycleNode):
 
     def __init__(self) -> None:
         super().__init__("delay_mpc_controller")
-        self._link: Link | None = None
+        self._control: ControlThread | None = None
         self._fault = ""
         declaration.declare(self, CONTROLLER)
         self._diagnostics = Diagnostics(self)
@@ -36,32 +36,34 @@ class ControllerNode(Served, LifecycleNode):
 
     def serve(self, executor: Executor) -> None:
         """Serve one request, or one message of a simulated clock. Ticks have their own thread."""
-        if self._link is None:
+        if self._control is None:
             reasons = [(ERROR, self._fault) if self._fault else (WARN, "unconfigured")]
             if self._diagnostics.wanted(reasons):
                 self._diagnostics.publish(reasons, "", {})
-        executor.spin_once(None if self._link else max(self._diagnostics.seconds_left(), 0.0))
-        if self._link is not None:
-            self._link.wake()
+        executor.spin_once(None if self._control else max(self._diagnostics.seconds_left(), 0.0))
+        if self._control is not None:
+            self._control.wake()
 
     def interrupt(self) -> None:
         self._diagnostics.silent = True
-        if link := self._link:
-            link.stop()
+        if control := self._control:
+            control.stop()
 
     def end(self) -> None:
         self.on_cleanup(None)
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         try:
-            self._link = link = Link(self, declaration.current(self, CONTROLLER), self._diagnostics)
+            self._control = control = ControlThread(
+                self, declaration.current(self, CONTROLLER), self._diagnostics
+            )
         except Exception as error:  # rclpy would hide it
             cause = str(error) if isinstance(error, DelayMpcError) else repr(error)
             self._fault = f"configure failed: {cause}"
             self.get_logger().error(self._fault)
             return FAILURE
         self._fault = ""
-        p = link.problem
+        p = control.problem
         self.get_logger().info(
             f"configured {p.name}: {p.n_x} states, {p.n_u} inputs, delays {p.n_a} and {p.n_b}, "
             f"horizon {p.horizon}, period {p.dt:g} s"
@@ -69,27 +71,27 @@ class ControllerNode(Served, LifecycleNode):
         return SUCCESS
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
-        if self._link is not None:
-            self._link.start()
+        if self._control is not None:
+            self._control.start()
         return SUCCESS
 
     def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
-        if self._link is not None:
-            self._link.stop()
+        if self._control is not None:
+            self._control.stop()
         return SUCCESS
 
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
-        if link := self._link:
-            link.stop()
-            self._link = None
-            link.close()
+        if control := self._control:
+            control.stop()
+            self._control = None
+            control.close()
         return SUCCESS
 
     on_shutdown = on_error = on_cleanup
 
     def _on_reset(self, request: Any, response: Any) -> Any:
-        response.success = self._link is not None
+        response.success = self._control is not None
         response.message = "the buffer is empty" if response.success else "not configured"
-        if self._link is not None:
-            self._link.reset()
+        if self._control is not None:
+            self._control.reset()
         return response

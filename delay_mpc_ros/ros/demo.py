@@ -95,9 +95,9 @@ class Demo:
 
         `say` gets the nodes' logs.
         """
-        lasting = {"controller": self._start("delay_mpc_controller", self._controller_parameters)}
+        servers = {"controller": self._start("delay_mpc_controller", self._controller_parameters)}
         if self._record:
-            lasting["recorder"] = self._start("delay_mpc_recorder", {"record": self._record})
+            servers["recorder"] = self._start("delay_mpc_recorder", {"record": self._record})
         plant = None
         heard = time.monotonic()
         while not self._interrupted:
@@ -115,7 +115,7 @@ class Demo:
                     self._trace.add_status(_fields(status))
                 if len(status.x):
                     yield status, np.array(status.x), np.array(status.u)
-            ended = [name for name, process in lasting.items() if process.poll() is not None]
+            ended = [name for name, process in servers.items() if process.poll() is not None]
             if ended or (plant is not None and plant.poll()):
                 which = ended[0] if ended else "plant"
                 raise DelayMpcError(f"the {which} ended early. {self._lines.read()}".strip())

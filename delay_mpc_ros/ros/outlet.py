@@ -61,7 +61,7 @@ class Outlet:
         fields = reports.status_fields(tick, self.latency, self.deadline)
         self._status_out.publish(_filled(self._status, fields, tick.stamp))
         if self._prediction_out.get_subscription_count():
-            planned = reports.prediction_fields(tick, self._ticker.controller.problem)
+            planned = reports.prediction_fields(tick, self._ticker.problem)
             if planned is not None:
                 self._prediction_out.publish(_filled(self._prediction, planned, tick.stamp))
 

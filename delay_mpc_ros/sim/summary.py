@@ -31,7 +31,7 @@ class Summary:
         self.false_certificates = 0
         self.worst_excess = -np.inf
         self.cost = 0.0
-        self.lasting = 0  # ticks that were safe for ever
+        self.for_ever = 0  # ticks that were safe for ever
         self.target: Array | None = None  # of the last tick, if it was not the reference
         self._state: Array | None = None
         self._promised = 0.0
@@ -62,7 +62,7 @@ class Summary:
         self.ticks += 1
         self.statuses[status] += 1
         self.certified += safe_steps > 0
-        self.lasting += safe_steps == np.inf
+        self.for_ever += safe_steps == np.inf
         self.deadline_misses += missed
         self.input_violations += not p.U.contains(u)
         self.cost += float((x - self._aim) @ p.Q @ (x - self._aim) + u @ p.R @ u)
@@ -79,7 +79,7 @@ class Summary:
             "ticks": self.ticks,
             "statuses": dict(self.statuses.most_common()),
             "certified": self.certified,
-            "safe_for_ever": self.lasting,
+            "safe_for_ever": self.for_ever,
             "adjusted_target": self.target,
             "deadline_misses": self.deadline_misses,
             "state_violations": self.state_violations,

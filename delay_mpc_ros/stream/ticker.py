@@ -7,12 +7,13 @@ sender's, which need not agree with it. Only `elapsed`, for the deadline, is rea
 import math
 from collections import Counter
 from collections.abc import Callable
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, equal
-from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.control.controller import Controller, core_of
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.stream.grid import EARLY, Grid
 from delay_mpc_ros.stream.symptoms import Symptoms
@@ -54,7 +55,7 @@ class Ticker:
         as_sent: Callable[[Array], Array] | None = None,
     ):
         """`as_sent` rounds an input as the command's message will."""
-        self.controller = controller
+        self.problem, self._core = controller.problem, core_of(controller)
         self.period = max(round(controller.problem.dt * SECOND), 1)
         self.active = self._stopped = False
         self.counts: Counter[str] = Counter()
@@ -143,7 +144,7 @@ class Ticker:
         """In a replay: the command that went out for this slot was another than ours."""
         if self._grid is not None and not self.timed_out and slot >= self._first:
             self._commands[slot] = u
-            self.controller.correct_input(u, self._index - slot)
+            self._core.correct_input(u, self._index - slot)
 
     def on_applied(self, u: Array, stamp: int, now: int) -> None:
         """A checked applied input."""
@@ -159,7 +160,7 @@ class Ticker:
     def on_reference(self, reference: Array | None) -> None:
         """A checked target state, or None for no target. It outlasts resets."""
         self._reference = reference
-        self.controller._set_reference(reference)
+        self._core.set_reference(reference)
 
     def poll(self, now: int) -> Tick | None:
         """Act on the passing of time. However much has passed, there is at most one tick."""
@@ -209,15 +210,15 @@ class Ticker:
         return self._start(sample)
 
     def _start(self, sample: _Sample) -> int:
-        problem = self.controller.problem
+        problem = self.problem
         if self._from_initial:
             states, inputs = problem.initial_history()
-            self.controller.reset(states[:-1], inputs)
-            self.controller._set_reference(self._reference)
+            self._core.reset(states[:-1], inputs)
+            self._core.set_reference(self._reference)
             if not np.allclose(sample.x, states[-1], rtol=1e-6, atol=1e-9):
-                self.controller._doubt_past()  # the plant is not where that past led
+                self._core.mark_past_assumed()  # the plant is not where that past led
         else:
-            self.controller._restart()
+            self._core.restart()
         self._first = self._index + 1
         if self._reported > -math.inf:
             self._reported = self._index
@@ -243,10 +244,10 @@ class Ticker:
         self, slot: int, sample: _Sample | None, elapsed: float, wanted: bool
     ) -> Tick | None:
         """Fill the buffer up to `slot`, and answer that one."""
-        controller = self.controller
+        core = self._core
         if self._stopped and self._reported < self._index >= self._first:
-            controller.correct_input(self._safe_input)
-            controller._doubt_input()
+            core.correct_input(self._safe_input)
+            core.mark_input_assumed()
         self._stopped = False
         lost = (sample is None) + sum(k not in self._waiting for k in range(self._index + 1, slot))
         self.counts["lost states"] += lost
@@ -254,24 +255,24 @@ class Ticker:
             self._mishap = slot
         unreported = self._reported < self._index <= self._reported + 2
         if unreported and self._index <= self._mishap + _WARY:
-            controller._doubt_input()
+            core.mark_input_assumed()
         while self._index < slot - 1:
             skipped = self._waiting.pop(self._index + 1, None)
-            controller.observe(None if skipped is None else skipped.x)
+            core.observe(None if skipped is None else skipped.x)
             self._open_slot(None)
         if not (self.active and wanted):
-            controller.observe(None if sample is None else sample.x)
+            core.observe(None if sample is None else sample.x)
             self._open_slot(None)
             return None
         if sample is not None:
-            x, stamp, step = sample.x, sample.stamp, controller.step(sample.x, elapsed=elapsed)
+            x, stamp, step = sample.x, sample.stamp, core.step(sample.x, perf_counter(), elapsed)
         else:
-            x, step = controller._coast()
+            x, step = core.coast()
             stamp = self._grid.time_of(slot) if self._grid else self._now
         u = step.u
         if self._as_sent is not None:
             u = self._as_sent(u)
-            controller.correct_input(u)
+            core.correct_input(u)
         self._open_slot(u)
         return Tick(slot, stamp, x, u, step, sample is None)
 
@@ -285,7 +286,7 @@ class Ticker:
             self._apply(self._index, applied)
 
     def _apply(self, slot: int, u: Array) -> None:
-        self.controller.correct_input(u, self._index - slot)
+        self._core.correct_input(u, self._index - slot)
         self._reported = max(self._reported, slot)
         command = self._commands.get(slot)
         if command is not None and not equal(u, command):

@@ -6,6 +6,7 @@ from random_problems import extreme_step, next_state, random_history, random_pro
 from references import reference
 
 from delay_mpc_ros import Controller, DelayMpcError, Plant, simulate
+from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.sls import backends
 
 
@@ -34,7 +35,7 @@ def test_no_state_leaves_its_limits_within_safe_steps(seed, monkeypatch):
         for tick in range(10):
             with monkeypatch.context() as patch:
                 if run % 2 and tick:  # the first plan must then last on its own
-                    patch.setattr(controller._chain.planner, "plan", lambda *_: None)
+                    patch.setattr(core_of(controller).chain.planner, "plan", lambda *_: None)
                 step = controller.step(states[-1])
             assert problem.U.contains(step.u) and not step.model_violated
             assert step.safe_steps >= promised
@@ -49,7 +50,7 @@ def test_no_state_leaves_its_limits_within_safe_steps(seed, monkeypatch):
 def test_the_answers_step_down_from_stored_to_recovery_to_fallback(truck, monkeypatch):
     controller, plant = started(truck), Plant(truck, uncertainty="none")
     steps = [controller.step(plant.state)]
-    monkeypatch.setattr(controller._chain.planner, "plan", lambda *_: None)
+    monkeypatch.setattr(core_of(controller).chain.planner, "plan", lambda *_: None)
     for tick in range(13):
         if tick == 5:
             break_solvers(monkeypatch)
@@ -97,7 +98,7 @@ def test_an_overruled_input_enters_the_buffer_and_drops_the_stored_plan(monkeypa
     told = Controller(problem)
     told.reset([], [0, 0, 0.9])
     assert controller.step(x, applied=[0.9]).u == pytest.approx(told.step(x).u, abs=1e-3)
-    monkeypatch.setattr(controller._chain.planner, "plan", lambda *_: None)
+    monkeypatch.setattr(core_of(controller).chain.planner, "plan", lambda *_: None)
     assert not controller.step(plant.step([0.8]), applied=[0.8]).certified
 
 

@@ -9,6 +9,7 @@ from random_problems import next_state, random_problem
 from scipy.optimize import linprog
 
 from delay_mpc_ros import Controller, Polytope, ProblemError, load_problem, simulate, solve
+from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sls import invariant_search
@@ -105,7 +106,7 @@ def test_once_infinite_it_holds_with_no_solver_at_all(safe, monkeypatch, number)
         assert problem.X.contains(x) and problem.U.contains(step.u)
         if step.safe_steps == math.inf:
             lasting += 1
-            monkeypatch.setattr(safe._chain.lasting, "plan", lambda *_: None)
+            monkeypatch.setattr(core_of(safe).chain.in_set, "plan", lambda *_: None)
     assert lasting > 350
 
 

@@ -11,7 +11,8 @@ from random_problems import random_history, random_problem
 from references import NAMES, reference
 
 from delay_mpc_ros import Controller, Plant, simulate, solve
-from delay_mpc_ros.control import library, quiet
+from delay_mpc_ros.control import policy_store, real_time
+from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.problem.problem import system_of
 from delay_mpc_ros.sls import exact
 
@@ -44,12 +45,12 @@ def test_the_reference_cases_keep_their_feasibility_and_nearly_their_cost(name, 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_short_cuts_of_a_large_problem_cost_no_feasibility(name, monkeypatch):
     monkeypatch.setattr(exact, "LARGE", 0)
-    monkeypatch.setattr(library.Library, "request", lambda *_, **__: None)
+    monkeypatch.setattr(policy_store.PolicyStore, "request", lambda *_, **__: None)
     problem, cases = reference(name)
     controller = Controller(problem)
     for case in cases * 2:
         states, inputs = np.array(case["states"]), np.reshape(case["inputs"], (-1, problem.n_u))
-        controller._history.fill(states[:-1], inputs)  # a reset would clear the ladder too
+        core_of(controller).history.fill(states[:-1], inputs)  # a reset would clear the ladder too
         assert (controller.step(states[-1]).cost is not None) == case["feasible"]
 
 
@@ -98,7 +99,7 @@ def test_a_faulty_osqp_changes_no_guarantee_and_is_restored(truck, monkeypatch, 
 
 
 def test_a_proof_of_infeasibility_is_reused_and_never_wrong(truck):
-    solver = Controller(truck)._chain.planner.exact
+    solver = core_of(Controller(truck)).chain.planner.exact
     random, excluded = np.random.default_rng(0), 0
     for _ in range(150):
         history = np.tile(random.uniform(-1, 1, 3) * [2, 5, 14], 4)
@@ -118,15 +119,15 @@ def hard_case():
 def test_a_solve_that_does_not_fit_the_deadline_moves_to_another_process():
     problem, states, inputs, cost = hard_case()
     controller = Controller(problem, deadline=100)
-    ladder = controller._chain.planner
+    ladder = core_of(controller).chain.planner
     ladder.exact.iteration_seconds = 1000
     step = first_step(controller, states, inputs)
     assert step.deadline_limited and step.cost > 1.01 * cost
-    assert ladder._library._job.done.wait(120)
-    controller._history.fill(None, np.array(inputs))
+    assert ladder._store._job.done.wait(120)
+    core_of(controller).history.fill(None, np.array(inputs))
     assert controller.step(states[-1]).cost == pytest.approx(cost, rel=2e-3)
 
-    worker = psutil.Process(ladder._library._refresher._processes[0].pid)
+    worker = psutil.Process(ladder._store._refresher._processes[0].pid)
     assert os.sched_getscheduler(worker.pid) == os.SCHED_IDLE
     assert os.getsid(worker.pid) == os.getsid(0) and os.getpgid(worker.pid) != os.getpgid(0)
     del controller, ladder
@@ -136,19 +137,19 @@ def test_a_solve_that_does_not_fit_the_deadline_moves_to_another_process():
 
 def test_without_a_deadline_a_refreshed_policy_is_used_at_a_fixed_tick(monkeypatch):
     monkeypatch.setattr(exact, "LARGE", 0)
-    monkeypatch.setattr(library, "REFRESH_TICKS", 3)
+    monkeypatch.setattr(policy_store, "REFRESH_TICKS", 3)
     problem, states, inputs, cost = hard_case()
     controller = Controller(problem)
     costs = []
     for _ in range(4):
-        controller._history.fill(None, np.array(inputs))
+        core_of(controller).history.fill(None, np.array(inputs))
         costs.append(controller.step(states[-1]).cost)
     assert min(costs[:3]) > 1.01 * cost and costs[3] == pytest.approx(cost, rel=2e-3)
 
 
 def test_a_worker_that_dies_is_replaced():
     problem, states, inputs, _ = hard_case()
-    refresher = Controller(problem)._chain.planner._library._refresher
+    refresher = core_of(Controller(problem)).chain.planner._store._refresher
     history, found = system_of(problem).history(states, inputs), []
     for attempt in range(3):
         job = refresher.request(history)
@@ -165,9 +166,11 @@ def test_a_tick_runs_with_one_blas_thread_and_no_collection(truck, monkeypatch):
         return gc.isenabled(), {pool["num_threads"] for pool in pools}
 
     controller, seen = Controller(replace(truck, horizon=4)), []
-    monkeypatch.setattr(controller._chain.planner, "plan", lambda *_: seen.append(conditions()))
+    monkeypatch.setattr(
+        core_of(controller).chain.planner, "plan", lambda *_: seen.append(conditions())
+    )
     with threadpoolctl.threadpool_limits(2):
-        quiet._threaded_libraries.cache_clear()
+        real_time._threaded_libraries.cache_clear()
         controller.step([0, 0, 0])
         assert seen == [(False, {1})] and conditions() == (True, {2})
-    quiet._threaded_libraries.cache_clear()
+    real_time._threaded_libraries.cache_clear()

@@ -17,6 +17,7 @@ from delay_mpc_ros import (
     simulate,
     solve,
 )
+from delay_mpc_ros.problem.problem import system_of
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -85,8 +86,8 @@ def test_a_varying_delay_is_its_vertices_written_out():
         B={lag: [[b]] for lag, b in mean.items()}, vertices=vertices, input_delay=None
     )
     assert delayed().n_b == 4
-    assert delayed()._system.nominal == pytest.approx(by_hand._system.nominal)
-    assert delayed()._system.errors == pytest.approx(by_hand._system.errors)
+    assert delayed()._system.nominal == pytest.approx(system_of(by_hand).nominal)
+    assert delayed()._system.errors == pytest.approx(system_of(by_hand).errors)
 
 
 @pytest.mark.parametrize("kind", ["uniform", "vertices"])

@@ -14,7 +14,7 @@ def _threaded_libraries() -> list[Any]:
     return [library for library in found if library.get_num_threads() > 1]
 
 
-class Quiet:
+class RealTime:
     """A context with one BLAS thread, no collection and no floating-point warnings.
 
     Waking a pool of threads takes longer than a tick's algebra, and its size would affect rounding.

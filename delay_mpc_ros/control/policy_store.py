@@ -12,7 +12,7 @@ LEARNED = 4
 REFRESH_TICKS = 250  # from asking for a policy to using it, where timing must not matter
 
 
-class Library:
+class PolicyStore:
     """`current` is the index of the policy that served last."""
 
     def __init__(self, form: Formulation, policies: list[Policy]):

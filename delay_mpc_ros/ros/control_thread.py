@@ -26,7 +26,7 @@ _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnos
 _GARBAGE = 2000  # new objects after which garbage is collected, between ticks
 
 
-class Link:
+class ControlThread:
     """Made by `configure`, and closed by `cleanup`. Its public methods may be called by any thread.
 
     There is no ROS timer: one on a simulated clock would fire in bursts after a jump.

@@ -1,0 +1,130 @@
+"""The inner controller, which `Controller` and the stream logic share. It trusts its arguments."""
+
+from time import perf_counter
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array, equal
+from delay_mpc_ros.control.budget import Budget
+from delay_mpc_ros.control.chain import Chain
+from delay_mpc_ros.control.history import History
+from delay_mpc_ros.control.model_check import ModelCheck
+from delay_mpc_ros.control.promise import Promise
+from delay_mpc_ros.control.real_time import RealTime
+from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.control.tracking import Tracking
+from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.values import LARGEST_NUMBER
+
+
+class Core:
+    """`deadline` is in seconds, and infinite where there is none."""
+
+    def __init__(
+        self, problem: Problem, deadline: float, solver: str, exact: bool, offset_gain: float
+    ):
+        self.problem, self.deadline = problem, deadline
+        system = system_of(problem)
+        self.history = History(system)
+        self.promise = Promise()
+        self._model = ModelCheck(system)
+        with RealTime():
+            self.chain = chain = Chain(problem, solver, exact, self.promise)
+            in_set = chain.in_set.exact if chain.in_set else None
+            self._tracking = Tracking(chain.planner.exact, in_set, offset_gain)
+        self.reset(None, None)
+
+    def reset(self, states: Array | None, inputs: Array | None) -> None:
+        """Start again as a new controller would, from a past where that is known."""
+        self.history.fill(states, inputs)
+        self.promise.on_restart()
+        self.chain.reset()
+        self._tracking.clear()
+
+    def restart(self) -> None:
+        """Forget the past, and keep the policies and the reference."""
+        self.history.clear()
+        self._tracking.forget_bias()
+        self.promise.on_restart()
+
+    def set_reference(self, reference: Array | None) -> None:
+        if reference is None:
+            self._tracking.clear()
+        self._tracking.reference = reference
+
+    def step(self, state: Array, started: float, elapsed: float) -> Step:
+        """`started` is by `perf_counter`; `elapsed` seconds of the deadline had gone by then."""
+        with RealTime():
+            return self._tick(state, started, elapsed)
+
+    def coast(self) -> tuple[Array, Step]:
+        """A tick whose sample is lost: the predicted state, and the uncertified answer to it."""
+        started = perf_counter()
+        state = self._predicted()
+        self.promise.on_missed_tick()
+        with RealTime():
+            return state, self._tick(state, started, 0.0, assumed=True)
+
+    def observe(self, state: Array | None) -> None:
+        """A tick with no command; None for a lost sample."""
+        self.history.push(self._predicted() if state is None else state, assumed=state is None)
+        self.promise.on_missed_tick()
+
+    def correct_input(self, value: Array, age: int = 0) -> None:
+        if not self.history.holds(age):
+            return
+        if not equal(value, self.history.input(age)):
+            self.promise.on_other_input(age)
+        self.history.set_input(value, age)
+
+    def mark_input_assumed(self) -> None:
+        """The plant may not have taken the last input."""
+        self.history.set_input(self.history.input(), assumed=True)
+        self.promise.on_other_input(0)
+
+    def mark_past_assumed(self) -> None:
+        """What `reset` was given may not be the true past."""
+        self.history.mark_assumed()
+
+    def _predicted(self) -> Array:
+        with RealTime():
+            return np.nan_to_num(self.history.predict()).clip(-LARGEST_NUMBER, LARGEST_NUMBER)
+
+    def _tick(self, state: Array, started: float, elapsed: float, assumed: bool = False) -> Step:
+        history, promise, tracking = self.history, self.promise, self._tracking
+        history.push(state, assumed)
+        last_step = history.last_step()
+        violated = last_step is not None and self._model.violated(last_step)
+        if violated:
+            promise.on_model_violation()
+        promise.advance(state)
+        if last_step is not None and tracking.reference is not None:
+            tracking.learn(self._model.departure(last_step))
+
+        complete, budget = history.complete, Budget(started - elapsed, self.deadline)
+        target, outside_set = tracking.target(promise.for_ever, budget)
+        goal = None if target is None else target.goal
+        trusted = complete and not violated
+        choice = self.chain.choose(history.vector(), goal, outside_set, trusted, budget)
+        u = self.problem.U.project(choice.u)
+        if promise.safe_steps and not equal(u, choice.u):
+            promise.on_other_input(0)
+        history.set_input(u)
+        tube, spent = promise.tube, perf_counter() - started
+        return Step(
+            u=u,
+            status="recovery" if violated and choice.cost is not None else choice.status,
+            rung=choice.rung,
+            safe_steps=promise.safe_steps,
+            cost=choice.cost,
+            slack=tube.slack if tube else None,
+            history_complete=complete,
+            model_violated=violated,
+            solve_time=spent,
+            deadline_missed=spent + elapsed > self.deadline,
+            deadline_limited=budget.limited,
+            plan_age=promise.age,
+            target=None if target is None else target.state,
+            target_adjusted=target is not None and target.adjusted,
+            _tube=tube,
+        )

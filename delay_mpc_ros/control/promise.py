@@ -1,0 +1,78 @@
+"""The plan that the controller follows, and what is still promised of it."""
+
+import math
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.certificate import Tube
+
+
+class Promise:
+    """The one owner of the stored plan. Each event that voids it has a method of its own.
+
+    `tube` is None without a plan. `age` counts the ticks since the plan was made.
+    """
+
+    def __init__(self) -> None:
+        self._drop()
+
+    def make(self, tube: Tube, safe_steps: float) -> None:
+        """Follow a new plan, which is proved for this many steps."""
+        self.tube: Tube | None = tube
+        self._promised = safe_steps
+        self._seen: list[Array] = []
+        self.age = 0
+
+    @property
+    def safe_steps(self) -> float:
+        return max(self._promised - self.age, 0)
+
+    @property
+    def for_ever(self) -> bool:
+        return self._promised == math.inf
+
+    def advance(self, state: Array) -> None:
+        """A tick has passed, and the plant has kept to its model."""
+        if self.tube is not None:
+            self.age += 1
+            if self.age < self.tube.policy.horizon.T:
+                self._seen.append(state)
+
+    def input(self, history: Array) -> Array | None:
+        """The plan's input for the newest state; None without a plan, or once it has run out.
+
+        A plan that ends in the invariant set never does: the set's gain follows it.
+        """
+        if self.tube is None:
+            return None
+        horizon = self.tube.policy.horizon
+        if self.age >= horizon.T:
+            return None if horizon.invariant is None else horizon.invariant.gain @ history
+        return self.tube.feedback(np.concatenate(self._seen))
+
+    def on_restart(self) -> None:
+        """The past that the plan started from is forgotten."""
+        self._drop()
+
+    def on_missed_tick(self) -> None:
+        """A sample was lost, or something else was in control: the law has missed a step."""
+        self._drop()
+
+    def on_model_violation(self) -> None:
+        self._drop()
+
+    def on_other_input(self, age: int) -> None:
+        """The plant took, or may have taken, another input than the buffer held, `age` ticks ago.
+
+        An input that is older than the history which the plan started from does not matter.
+        """
+        if self.tube is not None and age <= self.age + self.tube.policy.horizon.system.n_b:
+            self._drop()
+
+    def on_run_out(self) -> None:
+        """The command does not come from the plan."""
+        self._drop()
+
+    def _drop(self) -> None:
+        self.tube, self._promised, self._seen, self.age = None, 0, [], 0
