@@ -18,11 +18,16 @@ class Plan:
     x_t = states[t] + sum_s Phi_x[t, s] w_s  for some |w_s| <= 1. Inputs follow `Phi_u` likewise.
     """
 
-    def __init__(self, tube: Tube | None, target: Target | None = None):
-        self._tube = tube
+    def __init__(
+        self, tube: Tube | None, target: Target | None = None, safe_steps: float | None = None
+    ):
+        """`safe_steps`, if given, stands in for that of the tube's horizon."""
+        self._tube, self._safe_steps = tube, safe_steps
         self.target = None if target is None else target.state
         """The steady state steered to; None without a reference."""
         self.target_adjusted = target is not None and target.adjusted
+        self.target_limit = None if target is None else target.limit
+        """The limit that moved the target from the reference, if one did."""
 
     def __repr__(self) -> str:
         return f"Plan(feasible={self.feasible}, u={self.u}, cost={self.cost})"
@@ -35,6 +40,8 @@ class Plan:
     @property
     def safe_steps(self) -> float:
         """How many coming states the feedback law is proved to keep inside X."""
+        if self._safe_steps is not None:
+            return self._safe_steps
         return self._tube.policy.horizon.safe_steps if self._tube and self.feasible else 0
 
     @property

@@ -29,11 +29,15 @@ _MOVED = 0.05  # of a state's unit: a reference that moves this far has its poli
 
 
 class Target(NamedTuple):
-    """`adjusted`: the reference is no steady state, or the limits do not allow it."""
+    """`adjusted`: the reference is no steady state, or the limits do not allow it.
+
+    `limit` names the limit that moved it, if one did.
+    """
 
     state: Array
     goal: Array
     adjusted: bool
+    limit: str | None = None
 
 
 def checked_reference(value: ArrayLike, n_x: int) -> Array:
