@@ -86,8 +86,8 @@ def test_a_varying_delay_is_its_vertices_written_out():
         B={lag: [[b]] for lag, b in mean.items()}, vertices=vertices, input_delay=None
     )
     assert delayed().n_b == 4
-    assert delayed()._system.nominal == pytest.approx(system_of(by_hand).nominal)
-    assert delayed()._system.errors == pytest.approx(system_of(by_hand).errors)
+    assert system_of(delayed()).nominal == pytest.approx(system_of(by_hand).nominal)
+    assert system_of(delayed()).errors == pytest.approx(system_of(by_hand).errors)
 
 
 @pytest.mark.parametrize("kind", ["uniform", "vertices"])
