@@ -59,10 +59,10 @@ class _Qp:
             on_widths = rows.on_widths[:, :0]
         give = rows.scale * ~limits.on_input[rows.limit] if hard_inputs else rows.scale
         A = np.column_stack([rows.on_y @ form.basis.forced * form.move_unit, on_widths, -give])
-        live = A.any(axis=1)
+        live = np.flatnonzero(A.any(axis=1))
         self._rows, self._bounds = rows.select(live), (bounds - give)[live]  # the unknown is 1 + s
         curvature = np.append(np.full(A.shape[1] - 1, _LIGHT), 1.0)
-        self._solver = Daqp(np.diag(curvature), A[live]) if live.any() else None
+        self._solver = Daqp(np.diag(curvature), A[live]) if len(live) else None
 
     def solve(self, start: Nominal, policy: Policy, hold: bool = False) -> Attempt | None:
         form, rows = self._form, self._rows
