@@ -56,10 +56,9 @@ class Chain:
         followed = self._promise.input(history)
         if followed is not None and self._promise.safe_steps > 0:
             return Choice(followed, "stored", "stored")
-        start = form.start(history, goal)
         budget.extend_for_recovery()
         if sane and budget.allows(self._recovery.least_seconds):
-            softened, cut = self._recovery.solve(start, budget.left())
+            softened, cut = self._recovery.solve(history, goal, budget.left())
             budget.limited |= cut
             if softened is not None:
                 tube = form.certificate.check(softened, self._recovery.policy, goal)
@@ -67,7 +66,8 @@ class Chain:
                 return Choice(softened[first], "recovery", "recovery")
         if followed is None:
             self._promise.on_run_out()
-        return Choice(start.y[first] if followed is None else followed, "fallback", "fallback")
+            followed = self._recovery.law(history, goal)
+        return Choice(followed, "fallback", "fallback")
 
     def _fresh(
         self, history: Array, goal: Array | None, outside_set: bool, budget: Budget
