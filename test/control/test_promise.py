@@ -29,11 +29,11 @@ def slow_plant(**changes):
 
 
 class Loop:
-    """Starts far out with a certified plan. The input saturates, so a new plan needs a solver."""
+    """Starts with a certified plan. With `exact`, a late tick has no way to a new one."""
 
     def __init__(self):
         self.problem = slow_plant()
-        self.controller = Controller(self.problem, DEADLINE)
+        self.controller = Controller(self.problem, DEADLINE, exact=True)
         self.states, self.inputs = [np.array([50.0])], [np.zeros(1)] * INPUT_LAG
         self.controller.reset([], self.inputs)
         self.first = self.controller.step(self.states[0])
@@ -133,7 +133,7 @@ def test_the_promise_stops_before_a_step_whose_set_is_wider_than_the_limits(key,
 @pytest.mark.parametrize(("last", "steps"), [(0.5, HORIZON), (2, HORIZON - 1)])
 def test_a_terminal_set_adds_a_step_only_if_the_last_input_is_inside_the_limits(last, steps):
     sets = [interval(1)] * (HORIZON - 1) + [interval(last)]
-    controller = Controller(slow_plant(input_set=sets, terminal_set=interval(50)))
+    controller = Controller(slow_plant(input_set=sets, terminal_set=interval(50)), exact=True)
     controller.reset([], np.zeros((INPUT_LAG, 1)))
     assert controller.step([1.0]).safe_steps == steps
 
