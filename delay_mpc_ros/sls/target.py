@@ -1,9 +1,18 @@
 """From a reference to the steady state to steer to, and the goal trajectory of the cost.
 
-With a constant bias b on the model, a steady state s = (x, u) satisfies  x = sum(A) x + sum(B) u +
-b. The goal is that steady trajectory, less the response to b: a nominal plan that meets the goal
-leaves the biased plant at s. Only the cost sees the goal, so limits and tubes stay on the true
-state.
+With a constant bias b on the model, a steady state s = (x, u) satisfies
+
+    x = sum(A) x + sum(B) u + b,        so        s = of_bias @ b + along @ a
+
+where the m columns of `along` span the unbiased steady states. The wanted one has the a that brings
+x nearest to the reference r, by |measure @ (x - r)|. It is linear in r and b, and so is the goal
+
+    goal = steady @ s - biased @ b
+
+`steady` (y, n_x + n_u) repeats s over the horizon, and `biased` (y, n_x) is the LQ response to b in
+every channel. A nominal plan that meets the goal leaves the biased plant at s. Only the cost sees
+the goal, so limits and tubes stay on the true state. If the goal is not certified, `_Nearest` moves
+it by the least further a.
 """
 
 import math
@@ -24,12 +33,19 @@ from delay_mpc_ros.sls.explain import name_limit
 from delay_mpc_ros.sls.horizon import Horizon, Mask
 from delay_mpc_ros.sls.reduced import Rows, reduced_rows
 
-_MARGIN = 1e-3  # a target keeps this part of each limit's scale, beyond its tube
+# A target keeps this part of each limit's scale, beyond its tube. That is far above the QPs' own
+# margins, so that a plant which rests there needs no active limit.
+_MARGIN = 1e-3
 _ROUNDING = 1e-8  # of a scale or unit: this far outside a limit counts as on it
-_SAME = 1e-4  # of a state's unit
-_FAR = 1e3  # units
+_SAME = 1e-4  # of a state's unit: a reference typed to four digits still counts as steady
+_FAR = 1e3  # units: a reference further off is drawn in, as its rounding would swamp the limits
 _LEAST_WEIGHT = 1e-6  # of the dearest state's, so that a state with no cost is nearly free
 _MOVED = 0.05  # of a state's unit: a reference that moves this far has its policy chosen again
+_ZERO = 1e-12  # next to entries of size one, this is rounding
+_RANK = 1e-10  # a pole this near to one is an integrator, and adds a steady direction
+_WIDTH_WEIGHT = 1e-5  # next to a step's: it makes the QP definite, and hardly moves the target
+_IDLE_WEIGHT = 1e-8  # likewise, for steady inputs that cancel and so move no state
+_SLIP = 1e-4  # a solver's step may miss a row by this part of its length; X is checked apart
 
 
 class Target(NamedTuple):
@@ -59,18 +75,23 @@ class _Step(NamedTuple):
 
 
 class _Nearest:
-    """The shortest step along the steady states that satisfies some rows."""
+    """The shortest step along the steady states that satisfies some rows:
+
+        least |a|^2    such that    on_y @ (goal + steps @ a) + on_widths @ w <= bounds
+
+    `steps` is (y, m), and w are the tube's `n_widths` half-widths.
+    """
 
     def __init__(self, rows: Rows, steps: Array, n_widths: int, margin: float = _MARGIN):
         A = np.hstack([rows.on_y @ steps, rows.on_widths[:, :n_widths]])
-        self._live = np.linalg.norm(A, axis=1) > 1e-12 * rows.scale
+        self._live = np.linalg.norm(A, axis=1) > _ZERO * rows.scale
         self._rows, self._A, self._count = rows, A[self._live], steps.shape[1]
         # No step can win a margin on the other rows, such as speed >= 0 at rest.
         self._bounds = rows.constant - rows.scale * np.where(self._live, margin, -_ROUNDING)
         self._limits = np.flatnonzero(rows.limit[self._live] >= 0)
         self._named = rows.select(np.flatnonzero(self._live)[self._limits])
         self._row = 1 / np.linalg.norm(self._A, axis=1)
-        P = np.diag(np.where(np.arange(A.shape[1]) < self._count, 1.0, 1e-5))
+        P = np.diag(np.where(np.arange(A.shape[1]) < self._count, 1.0, _WIDTH_WEIGHT))
         self._solver = Daqp(P, self._A) if len(self._A) else None
         self.cut = False  # whether time ran out in the last step
 
@@ -85,7 +106,7 @@ class _Nearest:
         if x is None or dual is None:
             return None
         left = (room[self._live] - self._A.dot(x)) * self._row
-        if not least(left) > -1e-4 * (1 + magnitude(x)):
+        if not least(left) > -_SLIP * (1 + magnitude(x)):
             return None
         pushes, limit = dual[self._limits] * self._named.scale, None
         if pushes.any():
@@ -127,20 +148,22 @@ class Targets:
                 np.tile(np.eye(n_u, n_x + n_u, n_x), (system.n_b + T, 1)),
             ]
         )
+        # balance @ (s / units) = b / units of x: (n_x, n_x + n_u)
         balance = -horizon.defect[:n_x] @ steady * units / self._units[:, None]
-        along = units[:, None] * null_space(balance, rcond=1e-10)
-        of_bias = units[:, None] * np.linalg.pinv(balance, rcond=1e-10) / self._units
+        along = units[:, None] * null_space(balance, rcond=_RANK)  # (n_x + n_u, m)
+        of_bias = units[:, None] * np.linalg.pinv(balance, rcond=_RANK) / self._units
         Q = horizon.problem.Q * np.outer(self._units, self._units)
         Q = Q / (np.trace(Q) or 1.0) + _LEAST_WEIGHT * np.eye(n_x)
         measure = np.linalg.cholesky(Q).T / self._units  # |measure @ x| is the size of x
-        to_nearest = along @ _inverse(measure @ along[:n_x], 1e-12) @ measure
-        of_bias -= to_nearest @ of_bias[:n_x]
+        to_nearest = along @ _inverse(measure @ along[:n_x], _ZERO) @ measure  # r to s
+        of_bias -= to_nearest @ of_bias[:n_x]  # b to s, shifting x as little as it can
         self._of_reference, self._of_bias = to_nearest[:n_x], of_bias[:n_x]
         biased = form.basis.response @ np.tile(np.eye(n_x), (T, 1))
+        # goal = _goal @ (r, b): (y, 2 n_x)
         self._goal = np.hstack([steady @ to_nearest, steady @ of_bias - biased])
         # Steps of equal length move the state equally far.
         moved = measure @ along[:n_x]
-        metric = moved.T @ moved + 1e-8 * np.eye(along.shape[1])
+        metric = moved.T @ moved + _IDLE_WEIGHT * np.eye(along.shape[1])
         along = along @ np.linalg.inv(np.linalg.cholesky(metric)).T
         self._state_steps, self._goal_steps = along[:n_x], steady @ along
 
@@ -180,7 +203,6 @@ class Targets:
         Where none is allowed it gives up the tube, then the bias, then all limits but X and U.
         The target lies inside X. It is None if no steady state is found there.
         """
-        # Beyond this distance only the direction matters, and rounding would swamp the limits.
         reference = reference / max(magnitude(reference / self._units) / _FAR, 1.0)
         unbiased = self._of_reference.dot(reference)
         state = unbiased + self._of_bias.dot(bias)
