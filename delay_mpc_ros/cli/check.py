@@ -11,8 +11,12 @@ from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import system_of
 from delay_mpc_ros.sls.assembly import assemble
+from delay_mpc_ros.sls.explain import Usage
+from delay_mpc_ros.sls.feasibility import assess
 from delay_mpc_ros.sls.formulation import formulations
 from delay_mpc_ros.sls.horizon import Horizon
+
+_VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,8 +25,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     p = load_problem(arguments.problem)
-    *in_set, horizon = (form.horizon for form in formulations(p))
-    invariant = _invariant(in_set[0]) if in_set else None
+    *in_set, form = formulations(p)
+    horizon = form.horizon
+    verdict = assess(form, system_of(p).history(*p.initial_history()))
+    invariant = _invariant(in_set[0].horizon) if in_set else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(system_of(p).augmented[0])).max())
     lags = _lags(p.B)
@@ -64,6 +70,9 @@ def run(arguments: argparse.Namespace) -> int:
         "qp_unknowns": unknowns,
         "qp_rows": rows,
         "invariant_set": invariant,
+        "initial_feasible": verdict.feasible,
+        "reason": verdict.reason,
+        "tube": [entry._asdict() for entry in verdict.usage],
         "notes": notes,
     }
     if arguments.json:
@@ -86,10 +95,20 @@ def run(arguments: argparse.Namespace) -> int:
             ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
             *([("for ever", _describe(invariant, p.states))] if invariant else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
+            ("initial", _VERDICTS[verdict.feasible] + (verdict.reason or "")),
             *(("note", note) for note in notes),
         ]
     )
+    if verdict.usage:
+        print()
+        heading = "limit", "tube takes", "half-width", "at step", "fed most by"
+        output.print_table([heading, *map(_cells, verdict.usage)])
     return 0
+
+
+def _cells(entry: Usage) -> tuple[str, ...]:
+    share = f"{100 * entry.share:.1f} %" if np.isfinite(entry.share) else "no room"
+    return entry.limit, share, f"{entry.width:.3g}", str(entry.step), entry.source or ""
 
 
 def _lags(by_lag: Mapping[int, Array]) -> set[int]:

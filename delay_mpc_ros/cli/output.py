@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,12 @@ def print_rows(rows: Iterable[tuple[str, object]]) -> None:
     width = max(len(label) for label, _ in rows)
     for label, value in rows:
         print(f"{label:<{width}}  {value}")
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def named(names: Iterable[str], values: Iterable[float]) -> str:
@@ -76,16 +82,19 @@ def print_summary(summary: Mapping[str, Any], states: Iterable[str]) -> None:
             ("latency", latency),
             ("cost", f"{summary['cost']:.6g}"),
             ("final state", "none" if final is None else named(states, final)),
-            *adjusted_target(states, summary["adjusted_target"]),
+            *adjusted_target(states, summary["adjusted_target"], summary["target_limit"]),
         ]
     )
 
 
-def adjusted_target(names: Iterable[str], target: Iterable[float] | None) -> list[tuple[str, str]]:
+def adjusted_target(
+    names: Iterable[str], target: Iterable[float] | None, limit: str | None
+) -> list[tuple[str, str]]:
     """A row on a target that is not the reference, if there is one."""
     if target is None:
         return []
-    return [("target", f"{named(names, target)}: the nearest steady state that is allowed")]
+    text = f"{named(names, target)}: the nearest steady state that is allowed"
+    return [("target", text + (f" by {limit}" if limit else ""))]
 
 
 def guarantee(safe_steps: float) -> str:

@@ -25,15 +25,12 @@ def run(arguments: argparse.Namespace) -> int:
             "inputs",
             "target",
             "target_adjusted",
+            "target_limit",
+            "reason",
         )
         output.print_json({name: getattr(plan, name) for name in names})
     elif plan.u is None:
-        inside = problem.X.contains(problem.initial_state)
-        print(
-            "infeasible: no plan keeps the limits for every model and disturbance"
-            if inside
-            else "infeasible: the initial state is outside the state limits"
-        )
+        print(f"infeasible: {plan.reason}")
     else:
         output.print_rows(
             [
@@ -41,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
                 ("input", output.named(problem.inputs, plan.u)),
                 ("cost", f"{plan.cost:.8g}"),
                 *output.adjusted_target(
-                    problem.states, plan.target if plan.target_adjusted else None
+                    problem.states, plan.target if plan.target_adjusted else None, plan.target_limit
                 ),
             ]
         )

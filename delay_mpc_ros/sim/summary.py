@@ -33,6 +33,7 @@ class Summary:
         self.cost = 0.0
         self.for_ever = 0  # ticks that were safe for ever
         self.target: Array | None = None  # of the last tick, if it was not the reference
+        self.target_limit: str | None = None  # that moved it
         self._state: Array | None = None
         self._promised = 0.0
         self._times = array("d")
@@ -81,6 +82,7 @@ class Summary:
             "certified": self.certified,
             "safe_for_ever": self.for_ever,
             "adjusted_target": self.target,
+            "target_limit": self.target_limit,
             "deadline_misses": self.deadline_misses,
             "state_violations": self.state_violations,
             "input_violations": self.input_violations,

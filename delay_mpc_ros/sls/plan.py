@@ -19,10 +19,16 @@ class Plan:
     """
 
     def __init__(
-        self, tube: Tube | None, target: Target | None = None, safe_steps: float | None = None
+        self,
+        tube: Tube | None,
+        target: Target | None = None,
+        safe_steps: float | None = None,
+        reason: str | None = None,
     ):
         """`safe_steps`, if given, stands in for that of the tube's horizon."""
         self._tube, self._safe_steps = tube, safe_steps
+        self.reason = reason
+        """Why `solve` found the problem infeasible; otherwise None."""
         self.target = None if target is None else target.state
         """The steady state steered to; None without a reference."""
         self.target_adjusted = target is not None and target.adjusted

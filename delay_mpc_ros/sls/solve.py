@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.errors import SolverError
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 from delay_mpc_ros.sls.exact import ExactSolver
+from delay_mpc_ros.sls.explain import explain
 from delay_mpc_ros.sls.formulation import formulations
 from delay_mpc_ros.sls.plan import Plan
 from delay_mpc_ros.sls.target import Targets, checked_reference
@@ -51,7 +52,7 @@ def solve(
             "the solver gave up: it found neither the optimum nor a proof of infeasibility. "
             "The history may lie at the edge of feasibility, or the problem may be badly scaled"
         )
-    return Plan(None, target)
+    return Plan(None, target, reason=explain(solvers[-1].form, history))
 
 
 @lru_cache(maxsize=4)

@@ -101,3 +101,30 @@ def test_check_notes_a_likely_slip_in_the_delay(cli, tmp_path, old, new, note):
     assert (
         note in cli("check", tmp_path / "mine.yaml")[1] and "note" not in cli("check", "rover")[1]
     )
+
+
+def test_check_and_solve_say_why_a_problem_is_infeasible(cli, variant):
+    path = variant("horizon: 6", "horizon: 10")
+    checked, solved = (json.loads(cli(name, path, "--json")[1]) for name in ("check", "solve"))
+    reason = solved["reason"]
+    assert checked["initial_feasible"] is False and checked["reason"] == reason
+    for part in ("rear_position >= -15", "at step 9", "half-width", "uncertainty.vertices on"):
+        assert part in reason
+    assert all(f"infeasible: {reason}" in cli(name, path)[1] for name in ("check", "solve"))
+
+
+def test_check_tables_the_tube_of_a_feasible_start(cli):
+    result = json.loads(cli("check", "truck_trailer", "--json")[1])
+    assert result["initial_feasible"] is True and result["reason"] is None
+    assert len(result["tube"]) == 4 and all(0 <= row["share"] < 1 for row in result["tube"])
+    position = next(row for row in result["tube"] if "rear_position" in row["limit"])
+    assert position["share"] == pytest.approx(position["width"] / 15) and position["width"] > 0
+    assert position["limit"] in cli("check", "truck_trailer")[1]
+
+
+@pytest.mark.parametrize("command", [["solve"]])
+def test_an_adjusted_target_is_shown_with_its_limit(cli, command):
+    call = *command, "truck_trailer", "--reference", "0", "0", "99"
+    limit = "rear_position <= 15 (constraints.state)"
+    assert json.loads(cli(*call, "--json")[1])["target_limit"] == limit
+    assert f"allowed by {limit}" in cli(*call)[1]
