@@ -101,7 +101,9 @@ class Controller:
 
     def correct_input(self, applied: ArrayLike, age: int = 0) -> None:
         """Record the input that the plant really took, `age` ticks before the last one."""
-        self._core.correct_input(vector("applied", applied, self.problem.n_u), age)
+        if isinstance(age, bool) or not isinstance(age, int | np.integer) or age < 0:
+            raise InputError(f"age: expected a whole number of ticks, 0 or more; got {age!r:.60}")
+        self._core.correct_input(vector("applied", applied, self.problem.n_u), int(age))
 
 
 def core_of(controller: Controller) -> Core:
