@@ -6,7 +6,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.model_check import ModelCheck
-from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.problem import Problem
 
 
 class ModelFit:
@@ -14,7 +14,7 @@ class ModelFit:
 
     def __init__(self, problem: Problem):
         self._problem = problem
-        self._check = ModelCheck(system_of(problem))
+        self._check = ModelCheck(problem)
         self._states: deque[Array] = deque(maxlen=problem.n_a + 2)
         self._inputs: deque[Array] = deque(maxlen=problem.n_b + 1)
         self._stamp = 0

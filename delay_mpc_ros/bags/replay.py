@@ -83,7 +83,7 @@ class Replay:
             if role in _VECTORS
         }
         self._values = dict(recording.values)
-        self._controller = wiring.make_controller(self._values, problem, None)
+        self._core = wiring.make_core(self._values, problem, math.inf, self._layouts.get("command"))
         self._warnings: list[str] = []
         if "history" not in recording.given and "command" in self._types:
             self._guess_history()
@@ -124,13 +124,9 @@ class Replay:
 
     def pairs(self) -> Iterator[Pair]:
         """Each tick, once nothing more will be heard of it."""
-        recording, layouts = self._recording, self._layouts
-        command = layouts.get("command")
-        as_sent = command and adapters.rounding(command, self.problem.U)
-        self._controller.reset()
-        self._ticker = ticker = wiring.make_ticker(
-            self._values, self._controller, self._warnings.append, as_sent
-        )
+        recording = self._recording
+        self._core.reset(None, None)
+        self._ticker = ticker = wiring.make_ticker(self._values, self._core, self._warnings.append)
         self._pairing = pairing = Pairing(self._tolerance, ticker.period)
         ticker.active = True
         recording.damaged.clear()

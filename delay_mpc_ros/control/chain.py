@@ -31,8 +31,8 @@ class Chain:
         self._planners = [ExactPlanner(form) if exact else Ladder(form, solver) for form in forms]
         self.planner = self._planners[-1]
         self.in_set = self._planners[0] if len(forms) > 1 else None
-        self._form = forms[-1]
-        self._recovery = Recovery(self._form)
+        self.form = forms[-1]
+        self._recovery = Recovery(self.form)
         self._promise = promise
 
     def reset(self) -> None:
@@ -46,7 +46,7 @@ class Chain:
 
         For a goal outside the invariant set, no plan into that set is sought.
         """
-        form, first = self._form, self._form.horizon.v[0]
+        form, first = self.form, self.form.horizon.v[0]
         sane = magnitude(history) <= LARGEST_NUMBER
         if sane and (fresh := self._fresh(history, goal, outside_set, budget)):
             steps = fresh.tube.policy.horizon.safe_steps

@@ -1,5 +1,6 @@
 """The inner controller, which `Controller` and the stream logic share. It trusts its arguments."""
 
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -11,25 +12,38 @@ from delay_mpc_ros.control.history import History
 from delay_mpc_ros.control.model_check import ModelCheck
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.control.real_time import RealTime
+from delay_mpc_ros.control.rounding import Rounding
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
 from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
+from delay_mpc_ros.sls.explain import explain
+from delay_mpc_ros.sls.horizon import Mask
 
 
 class Core:
-    """`deadline` is in seconds, and infinite where there is none."""
+    """`deadline` is in seconds, and infinite where there is none. `single` marks the inputs that
+    are sent as float32.
+    """
 
     def __init__(
-        self, problem: Problem, deadline: float, solver: str, exact: bool, offset_gain: float
+        self,
+        problem: Problem,
+        deadline: float,
+        solver: str,
+        exact: bool,
+        offset_gain: float,
+        single: Mask | None = None,
     ):
         self.problem, self.deadline = problem, deadline
+        self._rounding = None if single is None or not single.any() else Rounding(problem, single)
+        planned = problem if self._rounding is None else self._rounding.planned_problem()
         system = system_of(problem)
         self.history = History(system)
         self.promise = Promise()
-        self._model = ModelCheck(system)
+        self._model = ModelCheck(problem)
         with RealTime():
-            self.chain = chain = Chain(problem, solver, exact, self.promise)
+            self.chain = chain = Chain(planned, solver, exact, self.promise)
             in_set = chain.in_set.exact if chain.in_set else None
             self._tracking = Tracking(chain.planner.exact, in_set, offset_gain)
         self.reset(None, None)
@@ -86,6 +100,16 @@ class Core:
         """What `reset` was given may not be the true past."""
         self.history.mark_assumed()
 
+    def as_sent(self, u: Array) -> Array:
+        """The nearest command that can go out."""
+        u = self.problem.U.project(u)
+        return u if self._rounding is None else self._rounding(u)
+
+    def _is_covered(self, sent: Array, planned: Array) -> bool:
+        """Whether a plan's promise extends to this command."""
+        rounding = self._rounding
+        return equal(sent, planned) if rounding is None else rounding.within_bound(sent, planned)
+
     def _predicted(self) -> Array:
         with RealTime():
             return np.nan_to_num(self.history.predict()).clip(-LARGEST_NUMBER, LARGEST_NUMBER)
@@ -105,9 +129,10 @@ class Core:
         target, outside_set = tracking.target(promise.for_ever, budget)
         goal = None if target is None else target.goal
         trusted = complete and not violated
-        choice = self.chain.choose(history.vector(), goal, outside_set, trusted, budget)
-        u = self.problem.U.project(choice.u)
-        if promise.safe_steps and not equal(u, choice.u):
+        past = history.vector()
+        choice = self.chain.choose(past, goal, outside_set, trusted, budget)
+        u = self.as_sent(choice.u)
+        if promise.safe_steps and not self._is_covered(u, choice.u):
             promise.on_other_input(0)
         history.set_input(u)
         tube, spent = promise.tube, perf_counter() - started
@@ -126,5 +151,10 @@ class Core:
             plan_age=promise.age,
             target=None if target is None else target.state,
             target_adjusted=target is not None and target.adjusted,
+            target_limit=None if target is None else target.limit,
             _tube=tube,
+            _target=target,
+            _reason=None
+            if choice.cost is not None
+            else partial(explain, self.chain.form, past, goal),
         )

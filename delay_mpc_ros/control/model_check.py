@@ -3,29 +3,34 @@
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.problem.system import System
+from delay_mpc_ros.problem.problem import Problem, system_of
 
 # Of the terms that a step sums; a hundredth of what the certificate keeps clear for rounding.
 _ROUNDING = 1e-11
 
 
 class ModelCheck:
-    """The test is |measured - nominal| <= max over vertices |error| + disturbance, per state.
+    """Each state's departure from the nominal model must lie in the band that every tube covers.
 
-    That is what a tube covers at its first step, so every stored plan holds while it passes.
+    That band is +- (max over vertices |error| + disturbance). The full filter tells a vertex from
+    its opposite, so there it only runs from the least error to the greatest, plus the disturbance.
+    Every stored plan holds while the check passes.
     """
 
-    def __init__(self, system: System):
-        self._system = system
+    def __init__(self, problem: Problem):
+        self._system = system = system_of(problem)
         n_x, split = system.n_x, system.n_past_states
-        rows = np.concatenate([-system.nominal[None], system.errors])
-        rows = np.insert(rows, [split] * n_x, 0.0, axis=2)
+        errors = system.errors
+        if problem.filter != "full":
+            errors = np.concatenate([errors, -errors])
+        rows = np.insert(
+            np.concatenate([-system.nominal[None], errors]), [split] * n_x, 0.0, axis=2
+        )
         rows[0, :, split : split + n_x] = np.eye(n_x)
-        self._departure, self._errors = rows[0], rows[1:].reshape(-1, rows.shape[2])
+        self._departure = rows[0]
+        self._from_vertices = (rows[0] - rows[1:]).reshape(-1, rows.shape[2])
         self._terms = np.abs(rows[0]) * _ROUNDING
         self._bound = system.disturbance + 1e-300
-        self._first_vertex = rows[:2].reshape(2 * n_x, -1)
-        self._first_room = np.hstack([-np.eye(n_x), np.eye(n_x)])
 
     def departure(self, step: Array) -> Array:
         """Of the measured state from the nominal one, for `History.last_step`."""
@@ -33,10 +38,9 @@ class ModelCheck:
 
     def unexplained(self, step: Array) -> Array:
         """What the vertices leave of that departure for the disturbance to cover."""
-        errors = np.maximum.reduce(abs(self._errors.dot(step)).reshape(-1, self._system.n_x))
-        return abs(self._departure.dot(step)) - errors - self._terms.dot(abs(step))
+        left = self._from_vertices.dot(step).reshape(-1, self._system.n_x)
+        outside = np.maximum(np.minimum.reduce(left), -np.maximum.reduce(left))
+        return np.asarray(outside - self._terms.dot(abs(step)))
 
     def violated(self, step: Array) -> bool:
-        # Most steps are explained by the first vertex alone, which is quicker to see.
-        room = self._first_room.dot(abs(self._first_vertex.dot(step))) + self._bound
-        return not least(room) >= 0 and not least(self._bound - self.unexplained(step)) >= 0
+        return not least(self._bound - self.unexplained(step)) >= 0

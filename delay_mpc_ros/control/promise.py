@@ -23,6 +23,9 @@ class Promise:
         self._promised = safe_steps
         self._seen: list[Array] = []
         self.age = 0
+        # The law goes by its own inputs: what rounding adds to them counts as a disturbance.
+        horizon = tube.policy.horizon
+        self._inputs = [] if horizon.invariant is None else [tube.y[horizon.v[0]]]
 
     @property
     def safe_steps(self) -> float:
@@ -42,14 +45,22 @@ class Promise:
     def input(self, history: Array) -> Array | None:
         """The plan's input for the newest state; None without a plan, or once it has run out.
 
-        A plan that ends in the invariant set never does: the set's gain follows it.
+        A plan that ends in the invariant set never does: the set's gain follows it. Call
+        this once per tick.
         """
         if self.tube is None:
             return None
         horizon = self.tube.policy.horizon
-        if self.age >= horizon.T:
-            return None if horizon.invariant is None else horizon.invariant.gain @ history
-        return self.tube.feedback(np.concatenate(self._seen))
+        if self.age < horizon.T:
+            u = self.tube.feedback(np.concatenate(self._seen))
+        elif horizon.invariant is not None:
+            states = history[: horizon.system.n_past_states]
+            own = self._inputs[len(self._inputs) - horizon.system.n_b :]
+            u = horizon.invariant.gain @ np.concatenate([states, *own])
+        else:
+            return None
+        self._inputs = [*self._inputs[-horizon.T :], u]
+        return u
 
     def on_restart(self) -> None:
         """The past that the plan started from is forgotten."""

@@ -1,10 +1,12 @@
 """The result of one tick."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.certificate import Tube
 from delay_mpc_ros.sls.plan import Plan
+from delay_mpc_ros.sls.target import Target
 
 
 @dataclass(eq=False, slots=True)
@@ -39,6 +41,17 @@ class Step:
     target_adjusted: bool = False
     """The reference is no steady state, or the limits do not allow it."""
     _tube: Tube | None = field(default=None, repr=False)
+    target_limit: str | None = None
+    """The limit that moved the target, if one did."""
+    _target: Target | None = field(default=None, repr=False)
+    _reason: Callable[[], str] | str | None = field(default=None, repr=False)
+
+    @property
+    def reason(self) -> str | None:
+        """Why this tick has no fresh plan; None if it has one. It is worked out when first read."""
+        if callable(self._reason):
+            self._reason = self._reason()
+        return self._reason
 
     @property
     def certified(self) -> bool:
@@ -47,4 +60,4 @@ class Step:
     @property
     def plan(self) -> Plan | None:
         """The plan that u follows. Its tube is a proof only if this step is `certified`."""
-        return None if self._tube is None else Plan(self._tube)
+        return None if self._tube is None else Plan(self._tube, self._target, self.safe_steps)

@@ -9,7 +9,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.fields import FLOATS, Hop, Layout, Path
-from delay_mpc_ros.problem.polytope import Polytope
+from delay_mpc_ros.sls.horizon import Mask
 
 LARGEST_SAMPLE = 1e12  # no sensor means a larger number
 
@@ -82,22 +82,9 @@ def _yaw(path: Path, q: Any) -> float:
     return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
 
 
-def rounding(layout: Layout, limits: Polytope) -> Callable[[Array], Array] | None:
-    """With float32 fields: the map from an input to one that they hold, inside `limits`."""
-    single = np.array([path.hops[-1].field.type == "float32" for path in layout.paths])
-    if not single.any():
-        return None
-    inside = limits._ball[0]
-
-    def rounded(u: Array) -> Array:
-        for pull in (0.0, 2e-7, 1e-5, 1e-3, 1.0):
-            near = u + pull * (inside - u)
-            near = np.where(single, near.astype(np.float32), near)
-            if limits.contains(near):
-                break
-        return near
-
-    return rounded
+def single_precision(layout: Layout) -> Mask:
+    """Which of the numbers stand in float32 fields."""
+    return np.array([path.hops[-1].field.type == "float32" for path in layout.paths])
 
 
 class Writer:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, vector
-from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.arrays import vector
+from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.adapters import single_precision
 from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
@@ -29,20 +30,15 @@ def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema
     return layout(f"{topic}.fields", schema, type_name, values[f"{topic}.fields"], names)
 
 
-def make_controller(
-    values: Mapping[str, Any], problem: Problem, deadline: float | None
-) -> Controller:
+def make_core(
+    values: Mapping[str, Any], problem: Problem, deadline: float, command: Layout | None
+) -> Core:
     options = {name: values[name] for name in ("solver", "exact", "offset_gain")}
-    return Controller(problem, deadline, **options)
+    return Core(problem, deadline, **options, single=single_precision(command) if command else None)
 
 
-def make_ticker(
-    values: Mapping[str, Any],
-    controller: Controller,
-    warn: Callable[[str], Any],
-    as_sent: Callable[[Array], Array] | None = None,
-) -> Ticker:
-    problem = controller.problem
+def make_ticker(values: Mapping[str, Any], core: Core, warn: Callable[[str], Any]) -> Ticker:
+    problem = core.problem
     asked = vector("safe_input", values["safe_input"] or np.zeros(problem.n_u), problem.n_u)
     safe_input = problem.U.project(asked)
     if values["safe_input"] and not problem.U.contains(asked):
@@ -55,10 +51,9 @@ def make_ticker(
             f"state_timeout: expected more than dt ({problem.dt:g} s), got {timeout:g}"
         )
     return Ticker(
-        controller,
+        core,
         safe_input=safe_input,
         state_timeout=timeout,
         initial_history=values["history"] == "initial",
         on_timer=values["trigger"] == "timer",
-        as_sent=as_sent,
     )

@@ -65,6 +65,11 @@ class Polytope:
     def dimension(self) -> int:
         return int(self.F.shape[1])
 
+    @property
+    def centre(self) -> Array:
+        """A point well inside."""
+        return self._ball[0].copy()
+
     def contains(self, point: ArrayLike) -> bool:
         """Whether the point is inside, with no tolerance."""
         return least(self.b - self.F.dot(point)) >= 0

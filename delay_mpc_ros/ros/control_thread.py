@@ -61,9 +61,8 @@ class ControlThread:
             )
         self._ticker = wiring.make_ticker(
             values,
-            wiring.make_controller(values, problem, deadline),
+            wiring.make_core(values, problem, deadline, self._layouts["command"]),
             node.get_logger().warning,
-            adapters.rounding(self._layouts["command"], problem.U),
         )
         self._rejection, self._rejected_at = "", -math.inf
         self._outlet = Outlet(node, kinds.pop("command"), writer, self._ticker, deadline)

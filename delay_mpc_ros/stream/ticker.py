@@ -6,14 +6,13 @@ sender's, which need not agree with it. Only `elapsed`, for the deadline, is rea
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, equal
-from delay_mpc_ros.control.controller import Controller, core_of
+from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.stream.grid import EARLY, Grid
 from delay_mpc_ros.stream.symptoms import Symptoms
@@ -46,22 +45,19 @@ class Ticker:
 
     def __init__(
         self,
-        controller: Controller,
+        core: Core,
         *,
         safe_input: Array,
         state_timeout: float,
         initial_history: bool = False,
         on_timer: bool = False,
-        as_sent: Callable[[Array], Array] | None = None,
     ):
-        """`as_sent` rounds an input as the command's message will."""
-        self.problem, self._core = controller.problem, core_of(controller)
-        self.period = max(round(controller.problem.dt * SECOND), 1)
+        self.problem, self._core = core.problem, core
+        self.period = max(round(core.problem.dt * SECOND), 1)
         self.active = self._stopped = False
         self.counts: Counter[str] = Counter()
-        self.symptoms = Symptoms(self.period, controller.problem.n_b)
-        self._as_sent = as_sent
-        self._safe_input = safe_input if as_sent is None else as_sent(safe_input)
+        self.symptoms = Symptoms(self.period, core.problem.n_b)
+        self._safe_input = core.as_sent(safe_input)
         self._timeout = round(state_timeout * SECOND)
         self._longest_gap = min(max(_LONGEST_GAP, math.ceil(self._timeout / self.period)), 1000)
         self._initial_history = initial_history
@@ -269,12 +265,8 @@ class Ticker:
         else:
             x, step = core.coast()
             stamp = self._grid.time_of(slot) if self._grid else self._now
-        u = step.u
-        if self._as_sent is not None:
-            u = self._as_sent(u)
-            core.correct_input(u)
-        self._open_slot(u)
-        return Tick(slot, stamp, x, u, step, sample is None)
+        self._open_slot(step.u)
+        return Tick(slot, stamp, x, step.u, step, sample is None)
 
     def _open_slot(self, command: Array | None) -> None:
         self._index += 1

@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from delay_mpc_ros import InputError, Polytope
+from delay_mpc_ros import InputError, Polytope, Problem
+from delay_mpc_ros.control.rounding import Rounding
 from delay_mpc_ros.messages import adapters, fields
 
 
@@ -83,10 +84,11 @@ def test_yaw_ignores_roll_and_refuses_a_zero_quaternion(types):
 
 def test_a_float32_command_stays_inside_the_limits(types):
     found = layout(types, "std_msgs/Float32MultiArray", [])
-    writer = adapters.Writer("x", found, types.make)
     limits = Polytope.box([-math.pi] * 2, [math.pi] * 2)
+    problem = Problem(A=np.eye(2), B=np.eye(2), horizon=2, input_set=limits)
+    rounded = Rounding(problem, adapters.single_precision(found))(np.array([math.pi, -math.pi]))
     assert not limits.contains(np.float32([math.pi, 0]))
-    sent = writer.write(adapters.rounding(found, limits)(np.array([math.pi, -math.pi])), 0).data
-    assert limits.contains(list(sent)) and list(sent) == pytest.approx(
-        [math.pi, -math.pi], rel=1e-6
-    )
+    sent = list(adapters.Writer("x", found, types.make).write(rounded, 0).data)
+    assert limits.contains(sent) and sent == rounded.tolist()
+    assert rounded == pytest.approx([math.pi, -math.pi], rel=1e-6)
+    assert not adapters.single_precision(layout(types, "std_msgs/Float64MultiArray", [])).any()

@@ -3,6 +3,7 @@ import pytest
 from references import reference
 
 from delay_mpc_ros import Controller, Plant
+from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.stream.health import health
 from delay_mpc_ros.stream.ticker import SECOND, Ticker
 
@@ -20,7 +21,7 @@ def controller():
 def make(controller):
     def ticker(**options):
         made = Ticker(
-            controller, **{"safe_input": np.array([0.25]), "state_timeout": 0.15} | options
+            core_of(controller), **{"safe_input": np.array([0.25]), "state_timeout": 0.15} | options
         )
         made.active = True
         return made
