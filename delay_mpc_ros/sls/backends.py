@@ -6,6 +6,7 @@ matrices are fixed at set-up, and a solve takes only new vectors.
 
 import math
 import signal
+import time
 from typing import Any, NamedTuple
 
 import clarabel
@@ -17,6 +18,7 @@ import scipy.sparse as sparse
 from delay_mpc_ros.arrays import Array, magnitude
 
 _FOREVER = 1e10  # seconds; what the solvers take for no time limit
+_DAQP_TIME_LIMIT = -7  # its exit flag
 
 
 class Candidate(NamedTuple):
@@ -91,9 +93,10 @@ class Osqp:
         status, iterations = result.info.status_val, result.info.iter
         if status == osqp.SolverStatus.OSQP_SIGINT:  # OSQP has swallowed the signal
             signal.raise_signal(signal.SIGINT)
+        # After its time limit OSQP tests the iterate once more, and may give any status.
+        cut = status == osqp.SolverStatus.OSQP_TIME_LIMIT_REACHED or result.info.run_time >= seconds
         if status == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
-            return Candidate(None, _usable(result.prim_inf_cert), False, iterations)
-        cut = status == osqp.SolverStatus.OSQP_TIME_LIMIT_REACHED
+            return Candidate(None, _usable(result.prim_inf_cert), cut, iterations)
         solved = status == osqp.SolverStatus.OSQP_SOLVED
         return Candidate(_usable(result.x), _usable(result.y), cut, iterations, solved)
 
@@ -111,17 +114,21 @@ class Clarabel:
         self._solver = clarabel.DefaultSolver(
             P, np.zeros(columns), A, np.ones(rows), cones, self._settings
         )
+        # Its clock carries a part of every earlier solve, and counts that against the limit.
+        self._carried = 0.0
 
     def solve(
         self, b: Array, c: Array, seconds: float = math.inf, tolerance: float = 1e-9
     ) -> Candidate:
         settings = self._settings
-        settings.time_limit = max(seconds, 1e-9)
+        settings.time_limit = self._carried + max(seconds, 1e-9)
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         try:
             self._solver.update(q=c.tolist(), b=b.tolist(), settings=settings)
+            started = time.perf_counter()
             result = self._solver.solve()
-            cut = result.solve_time >= seconds
+            self._carried = max(self._carried, result.solve_time - (time.perf_counter() - started))
+            cut = result.solve_time >= settings.time_limit
             return Candidate(_usable(result.x), _usable(result.z), cut, result.iterations)
         except (KeyboardInterrupt, SystemExit):
             raise
@@ -163,7 +170,8 @@ class Daqp:
             self._model.update(bupper=b * self._row, sense=sense)
             x, _, flag, info = self._model.solve()
             if flag < 0:
-                return Candidate(None, None, info["solve_time"] >= seconds, info["iterations"])
+                cut = flag == _DAQP_TIME_LIMIT or info["solve_time"] >= seconds
+                return Candidate(None, None, cut, info["iterations"])
             return Candidate(x * self._column, info["lam"] * self._row, False, info["iterations"])
         except Exception:  # whatever a solver raises, the tick goes on without it
             return NOTHING
