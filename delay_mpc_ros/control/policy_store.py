@@ -49,8 +49,10 @@ class PolicyStore:
         self._ticks_left -= 1
         if job is None or self._ticks_left > 0:
             return
-        if budget.unlimited:
-            job.done.wait()
+        self._job = job = self._refresher.follow(job, wait=budget.unlimited)
+        if job is None:
+            budget.limited = True
+            return
         budget.limited |= self._ticks_left < 0 or not job.done.is_set()
         if job.done.is_set() and budget.allows(2 * self.qps[0].least_seconds):
             self._job = None

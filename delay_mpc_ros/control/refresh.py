@@ -10,6 +10,7 @@ import queue
 import subprocess
 import sys
 import threading
+import time
 import weakref
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from delay_mpc_ros.sls.exact import ExactSolver
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.policy_qp import PolicyQp
+
+PATIENCE = 300.0  # seconds after which a job is given up, and its process replaced
 
 # It gives way before its slow imports. A process group of its own keeps Ctrl-C from it. `setsid`
 # would not do: Linux's autogroups then give it an even share of a core, whatever its priority.
@@ -41,27 +44,52 @@ class Job:
         self.qp: PolicyQp | None = None
         self.done = threading.Event()
         self.wanted = True
+        self.owner, self.due = os.getpid(), time.monotonic() + PATIENCE
 
 
 class Refresher:
     """The process starts with the first job, and ends with this object."""
 
     def __init__(self, form: Formulation):
+        self._form = form
+        self._prepare()
+
+    def _prepare(self) -> None:
+        self._owner = os.getpid()
         self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._processes: list[subprocess.Popen[bytes]] = []
-        arguments = form, self._jobs, self._processes
+        arguments = self._form, self._jobs, self._processes
         self._thread = threading.Thread(target=_relay, args=arguments, daemon=True)
-        weakref.finalize(self, _end, self._jobs, self._processes)
+        self._finish = weakref.finalize(self, _end, self._owner, self._jobs, self._processes)
 
     def request(self, history: Array, goal: Array | None = None) -> Job:
+        if self._owner != os.getpid():  # a fork copies no thread, and the process is the parent's
+            self._prepare()
         job = Job(history, goal)
         self._jobs.put(job)
         if self._thread.ident is None:
             self._thread.start()
         return job
 
+    def follow(self, job: Job, wait: bool) -> Job | None:
+        """The job, asked again if a fork has cut it off; or None if it is overdue."""
+        if job.owner != os.getpid() and not job.done.is_set():
+            job = self.request(*job.question)
+        if wait and not job.done.is_set():
+            job.done.wait(job.due - time.monotonic())
+        if job.done.is_set() or time.monotonic() < job.due:
+            return job
+        job.wanted = False
+        self._finish()
+        self._prepare()
+        return None
 
-def _end(jobs: "queue.SimpleQueue[Job | None]", processes: list["subprocess.Popen[bytes]"]) -> None:
+
+def _end(
+    owner: int, jobs: "queue.SimpleQueue[Job | None]", processes: list["subprocess.Popen[bytes]"]
+) -> None:
+    if owner != os.getpid():
+        return
     jobs.put(None)
     for process in processes:
         process.kill()
