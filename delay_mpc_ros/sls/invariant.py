@@ -4,17 +4,18 @@ From any history in the set, u = gain @ history keeps every limit and leads back
 every model and disturbance. The check uses nothing of how the set was found.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import linprog, nnls
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, system_of
 
 _CLEAR = 1e-8  # of each bound, kept for rounding
-_FAR = 1e3  # no entry of a history of interest is this many units large
+_CANCELLED = 1e-13  # of the terms of a sum: what rounding alone leaves of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,10 @@ class InvariantSet:
 
 
 def upper_bound(F: Array, b: Array, direction: Array) -> float:
-    """Of direction @ y over F y <= b, for y of order one. Multipliers prove it, not the solver."""
+    """Of direction @ y over F y <= b: it is m @ b for any m >= 0 with m @ F = direction.
+
+    What the solver's m misses of that is made up from further rows, or there is no bound.
+    """
     size = np.linalg.norm(direction)
     if size == 0:
         return 0.0
@@ -33,7 +37,11 @@ def upper_bound(F: Array, b: Array, direction: Array) -> float:
     if result.status != 0:
         return np.inf
     dual = np.maximum(-result.ineqlin.marginals, 0) * size
-    return float(dual @ b + _FAR * np.abs(dual @ F - direction).sum())
+    rounding = _CANCELLED * (dual @ np.abs(F)).max()
+    if (miss := magnitude(direction - dual @ F)) > rounding:
+        with suppress(RuntimeError):  # it ran out of iterations
+            dual = dual + miss * nnls(F.T, (direction - dual @ F) / miss)[0]
+    return float(dual @ b) if magnitude(direction - dual @ F) <= rounding else np.inf
 
 
 def is_invariant(problem: Problem, found: InvariantSet, units: Array) -> bool:
