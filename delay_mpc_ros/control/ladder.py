@@ -90,7 +90,7 @@ class Ladder:
         outcome = exact.solve(history, goal, budget.left())
         budget.limited |= outcome.timed_out
         if outcome.tube is None:
-            if outcome.timed_out:
+            if outcome.timed_out and not outcome.proof:
                 store.request(history, goal, urgent=True)
             return found
         store.add(PolicyQp(form, outcome.tube.policy))

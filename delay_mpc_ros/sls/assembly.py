@@ -12,6 +12,7 @@ import scipy.sparse as sparse
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.basis import gain_response
+from delay_mpc_ros.sls.conditioning import require_finite, setting_up
 from delay_mpc_ros.sls.horizon import Horizon, Mask
 
 Matrix: TypeAlias = sparse.csr_matrix
@@ -23,7 +24,8 @@ class ExactQp:
 
     b = constant - margin * scale - shift @ history. Unknowns, rows and cost are scaled to order
     one: `future`, `response` and `widths` map x to y, to Phi (row by row) and to q in the user's
-    units, and the cost in those units is `cost_unit` times larger.
+    units, and the cost in those units is `cost_unit` times larger. If there is a solution, there
+    is one with |x| <= `largest`, which is infinite where no limit says so.
     """
 
     P: sparse.csc_matrix
@@ -36,12 +38,20 @@ class ExactQp:
     future: Matrix
     response: Matrix
     widths: Matrix
+    largest: Array
 
     def bounds(self, history: Array, margin: float) -> Array:
         return np.asarray(self.constant - margin * self.scale - self.shift @ history)
 
 
 def assemble(horizon: Horizon) -> ExactQp:
+    with setting_up(horizon.problem):
+        qp = _assemble(horizon)
+        require_finite(qp.P.data, qp.A.data, qp.constant, qp.shift.data)
+    return qp
+
+
+def _assemble(horizon: Horizon) -> ExactQp:
     n_future, n_widths = len(horizon.future), horizon.widths.shape[1]
     channels = len(horizon.entered)
     full = horizon.problem.filter == "full"
@@ -109,6 +119,7 @@ def assemble(horizon: Horizon) -> ExactQp:
     add(cover, -floor, on_y=errors)
     add(cover, np.where(errors.any(axis=1), -floor, np.inf), on_y=-errors)
     tightening, rows, scale = norms[len(covered) :], limits.rows[planned], limits.scale[planned]
+    scale = scale * (abs(rows) @ horizon.steered > 0)  # no solver's error reaches the other rows
     add(tightening, limits.upper[planned], scale, on_y=rows)
     add(tightening, -limits.lower[planned], scale, on_y=-rows)
 
@@ -116,6 +127,10 @@ def assemble(horizon: Horizon) -> ExactQp:
     of_future = horizon.units[horizon.future]
     units = np.concatenate([of_future, horizon.width_units, horizon.units[np.nonzero(free)[0]]])
     to_user = sparse.diags(np.concatenate([units, abs(terms[signed]) @ units]), format="csr")
+    # The whole tube keeps the limits, so they bound y, each entry of Phi, and q on its diagonal.
+    reach = horizon.reach
+    of_widths = np.where(horizon.widths > 0, reach[horizon.entered, None], np.inf).min(axis=0)
+    largest = np.concatenate([reach[horizon.future], of_widths, reach[np.nonzero(free)[0]]])
     weight = (
         2 * horizon.weight[np.ix_(horizon.future, horizon.future)] * np.outer(of_future, of_future)
     )
@@ -135,6 +150,7 @@ def assemble(horizon: Horizon) -> ExactQp:
         future=to_user[:n_future],
         response=_columns(response, 0, n) @ to_user,
         widths=_columns(widths, 0, n) @ to_user,
+        largest=np.concatenate([largest, abs(terms[signed]) @ largest]) / to_user.diagonal(),
     )
 
 

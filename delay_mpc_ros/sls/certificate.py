@@ -19,7 +19,9 @@ from scipy.linalg import solve_triangular
 from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.sls.horizon import Horizon
 
-ROUNDING = 1e-9  # the part of each limit's scale that is kept clear for rounding errors
+# The part of each limit's scale that is kept clear for rounding errors. A limit of 0 needs none
+# while all that its row depends on is exactly zero.
+ROUNDING = 1e-9
 
 
 class Policy:
@@ -110,6 +112,9 @@ class Certificate:
         self._disturbance = np.tile(horizon.system.disturbance, horizon.T)
         allowance = np.where(limits.now, 0.0, ROUNDING * limits.scale)
         self._lower, self._upper = limits.lower + allowance, limits.upper - allowance
+        self._at_zero = np.flatnonzero(((limits.lower == 0) | (limits.upper == 0)) & ~limits.now)
+        self._sources = abs(limits.rows[self._at_zero]) @ horizon.sources
+        self._room_at_rest = np.minimum(limits.upper, -limits.lower)[self._at_zero]
         self._zeros = np.zeros(len(limits.upper))
         self._finite = limits.upper.clip(max=1e100), limits.lower.clip(min=-1e100)
 
@@ -120,6 +125,9 @@ class Certificate:
         direct = sizes[:first] + (sizes[first:second] + self._disturbance).take(self._channel)
         limited = values[second:]
         room = np.minimum(self._upper - limited, limited - self._lower)
+        if len(self._at_zero):
+            resting = self._sources.dot(abs(y)) == 0
+            room[self._at_zero[resting]] = self._room_at_rest[resting]
         return Nominal(y, values, direct, room, goal)
 
     def limited(self, nominal: Nominal) -> Array:

@@ -12,6 +12,7 @@ from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.sls.assembly import assemble
 from delay_mpc_ros.sls.backends import Candidate, Clarabel, Osqp
 from delay_mpc_ros.sls.certificate import Policy, Tube
+from delay_mpc_ros.sls.farkas import Cut, Farkas, beyond
 from delay_mpc_ros.sls.formulation import Formulation
 
 MARGIN = 1e-6  # limits are drawn in by this part of their scale, so that a converged plan passes
@@ -20,13 +21,6 @@ OSQP_SETTINGS: dict[str, Any] = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 5
 GAP = 2e-5  # the relative duality gap up to which a plan is called optimal
 PROOFS = 64  # of infeasibility, kept for later histories
 LARGE = 30_000  # entries of A from which a supernodal factorisation is the faster one
-
-
-class Cut(NamedTuple):
-    """Every history with normal @ history > offset is infeasible."""
-
-    normal: Array
-    offset: float
 
 
 class Outcome(NamedTuple):
@@ -47,6 +41,7 @@ class ExactSolver:
         self.large = qp.A.nnz > LARGE
         self._whole_P = (self.qp.P + sparse.triu(self.qp.P, 1).T).tocsr()
         self._At = qp.A.T.tocsr()
+        self._farkas = Farkas(qp)
         self._zero = np.zeros(qp.A.shape[1])
         self.iteration_seconds = math.inf  # of the interior-point solver, as last measured
         self._normals = np.zeros((PROOFS, qp.shift.shape[1]))
@@ -61,7 +56,7 @@ class ExactSolver:
     def excludes(self, history: Array) -> bool:
         """Whether an earlier proof of infeasibility holds for this history too. That is cheap, as
         the QP's matrix is constant and its bounds are affine in the history."""
-        return least(self._offsets - self._normals.dot(history)) < 0
+        return self._proofs > 0 and least(-beyond(self._normals, self._offsets, history)) < 0
 
     @cached_property
     def _clarabel(self) -> Clarabel:
@@ -88,8 +83,9 @@ class ExactSolver:
         self, history: Array, goal: Array | None = None, seconds: float = math.inf
     ) -> Outcome:
         """One try in OSQP, from where its last solve ended."""
-        b = self.qp.bounds(history, OSQP_MARGIN)
-        return self._judge(self.osqp.solve(b, None, seconds, self._slope(goal)), history, b, goal)
+        b, end = self.qp.bounds(history, OSQP_MARGIN), time.perf_counter() + seconds
+        candidate = self.osqp.solve(b, None, seconds, self._slope(goal))
+        return self._judge(candidate, history, b, goal, end)
 
     def solve(
         self,
@@ -102,21 +98,27 @@ class ExactSolver:
 
         A `rough` solve is one short try. It serves where only the plan's policy is wanted.
         """
+        end = time.perf_counter() + seconds
         if rough:
             b = self.qp.bounds(history, 100 * MARGIN)
-            return self._judge(self._run(False, b, goal, seconds, 1e-6), history, b, goal)
-        end = time.perf_counter() + seconds
+            return self._judge(self._run(False, b, goal, seconds, 1e-6), history, b, goal, end)
         best = Outcome()
         for careful, margin in ((False, MARGIN), (True, MARGIN), (False, 100 * MARGIN)):
             left = end - time.perf_counter()
             if careful and math.isfinite(seconds) and left < 50 * self.iteration_seconds:
                 return best._replace(timed_out=True)
             b = self.qp.bounds(history, margin)
-            outcome = self._judge(self._run(careful, b, goal, left), history, b, goal)
+            outcome = self._judge(self._run(careful, b, goal, left), history, b, goal, end)
             best = outcome if outcome.optimal or best.tube is None else best
             if best.optimal or best.proof or outcome.timed_out or (careful and best.tube):
                 return best._replace(timed_out=outcome.timed_out)
-        return best
+        return best if best.tube else self._unconstrained(history, goal)
+
+    def _unconstrained(self, history: Array, goal: Array | None) -> Outcome:
+        """A plan that rests on a limit leaves the solvers no margin, and may yet pass."""
+        start = self.form.start(history, goal)
+        tubes = (self.form.certificate.tube(start, policy) for policy in self.form.plain_policies)
+        return next((Outcome(tube, optimal=True) for tube in tubes if tube.certified), Outcome())
 
     def _run(
         self, careful: bool, b: Array, goal: Array | None, seconds: float, tolerance: float = 1e-9
@@ -147,44 +149,31 @@ class ExactSolver:
         return self.form.policy_from(response, self.qp.widths @ x)
 
     def _judge(
-        self, candidate: Candidate, history: Array, b: Array, goal: Array | None = None
+        self, candidate: Candidate, history: Array, b: Array, goal: Array | None, end: float
     ) -> Outcome:
-        x, dual = candidate.x, candidate.dual
-        if dual is not None and (
-            len(dual) != len(b) or (x is not None and len(x) != len(self._zero))
-        ):
-            return Outcome()
-        if dual is not None:
-            dual = np.concatenate([dual[: self.qp.equalities], dual[self.qp.equalities :].clip(0)])
-            if proof := self._proof(dual, b):
-                slot = self._proofs % PROOFS
-                self._normals[slot], self._offsets[slot] = proof
-                self._proofs += 1
-                return Outcome(proof=proof)
-        if x is None or dual is None:
-            return Outcome(timed_out=candidate.cut)
+        x, dual, cut = candidate.x, candidate.dual, candidate.cut
+        if dual is None or len(dual) != len(b) or (x is not None and len(x) != len(self._zero)):
+            return Outcome(timed_out=cut)
+        dual = np.concatenate([dual[: self.qp.equalities], dual[self.qp.equalities :].clip(0)])
+        if proof := self._farkas.prove(dual, history, end):
+            slot = self._proofs % PROOFS
+            self._normals[slot], self._offsets[slot] = proof
+            self._proofs += 1
+            return Outcome(proof=proof, timed_out=cut)
+        failed = Outcome(timed_out=cut or time.perf_counter() >= end)
+        if x is None:
+            return failed
         form, horizon = self.form, self.form.horizon
         y = np.zeros(horizon.size)
         y[horizon.past], y[horizon.future] = history, self.qp.future @ x
         policy = self._policy(x)
         tube = form.certificate.tube(form.start(history, goal), policy)
         if tube.certified:
-            return Outcome(tube, optimal=True)
+            return Outcome(tube, optimal=True, timed_out=cut)
         tube = form.certificate.check(form.trajectory(history, form.basis.moves @ y), policy, goal)
         if not tube.certified:
-            return Outcome(timed_out=candidate.cut)
-        return Outcome(tube, self._is_optimal(x, dual, b, tube), timed_out=candidate.cut)
-
-    def _proof(self, dual: Array, b: Array) -> Cut | None:
-        """Farkas' lemma: A'dual = 0 with b'dual < 0 leaves no x. Rounding is allowed for."""
-        residual = np.abs(self._At @ dual)
-        # No plan of interest has unknowns larger than this.
-        size = 10 * max(1.0, float(np.abs(b[: self.qp.equalities]).max()))
-        doubt = float(residual.sum()) * size
-        if not b @ dual < -doubt:
-            return None
-        constant = self.qp.constant - MARGIN * self.qp.scale
-        return Cut(self.qp.shift.T @ dual, float(constant @ dual + doubt))
+            return failed
+        return Outcome(tube, self._is_optimal(x, dual, b, tube), timed_out=cut)
 
     def _is_optimal(self, x: Array, dual: Array, b: Array, tube: Tube) -> bool:
         """Whether the multipliers bound the cost from below to within `GAP` of this plan's."""

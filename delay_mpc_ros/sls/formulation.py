@@ -1,5 +1,6 @@
 """Everything about a problem that its solvers share, computed once."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,8 @@ from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sls.basis import Basis, gain_response
 from delay_mpc_ros.sls.certificate import Certificate, Nominal, Policy
+from delay_mpc_ros.sls.conditioning import require_finite, setting_up
+from delay_mpc_ros.sls.farkas import beyond
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.invariant_cache import invariant_set
 
@@ -28,10 +31,20 @@ class Formulation:
         self.move_unit = 1 / float(
             np.abs(self.basis.forced[inputs] / horizon.units[inputs, None]).max()
         )
+        require_finite(self.basis.free, self.basis.response, self.basis.moves, self._toward)
 
     def admits(self, history: Array) -> bool:
         """`within_reach`, for a history."""
         return self.within_reach(self.start(history))
+
+    def rules_out(self, history: Array) -> bool:
+        """Whether a limit that no input can affect is broken by more than rounding explains."""
+        limits, fixed = self.horizon.limits, self._beyond_reach
+        rows = limits.rows[fixed] @ self.basis.free
+        over = beyond(rows, limits.upper[fixed], history)
+        under = beyond(-rows, -limits.lower[fixed], history)
+        outside = self.start(history).room[limits.given] < 0  # the present state is not rounded
+        return bool((over > 0).any() or (under > 0).any() or outside.any())
 
     def start(self, history: Array, goal: Array | None = None) -> Nominal:
         """The trajectory of least cost, whatever the limits."""
@@ -42,7 +55,7 @@ class Formulation:
         return self.basis.free @ history + self.basis.forced @ moves
 
     def within_reach(self, start: Nominal) -> bool:
-        """False if a limit is broken that no input can affect, so that no plan exists."""
+        """False if a limit that no input can affect keeps every plan from being certified."""
         return least(start.room.take(self._beyond_reach)) >= 0
 
     @cached_property
@@ -60,7 +73,8 @@ class Formulation:
             weights = np.ones(horizon.size)
             weights[horizon.v] = on_inputs
             weight = np.diag(weights / horizon.units**2) + caution * on_errors
-            responses.append(Basis(horizon, weight).response)
+            with suppress(np.linalg.LinAlgError, ValueError):  # the other policies still serve
+                responses.append(Basis(horizon, weight).response)
         if horizon.invariant is not None:  # under its own gain, a plan that starts in the set fits
             responses.append(gain_response(horizon, horizon.invariant.gain))
         return tuple(Policy(horizon, response) for response in responses)
@@ -79,7 +93,8 @@ class Formulation:
 
 def formulations(problem: Problem) -> list[Formulation]:
     """The problem with its invariant set, if it asks for one; and without."""
-    horizons = [Horizon(problem)]
-    if isinstance(problem.terminal_set, str):
-        horizons.insert(0, Horizon(problem, invariant_set(horizons[0])))
-    return [Formulation(horizon) for horizon in horizons]
+    with setting_up(problem):
+        horizons = [Horizon(problem)]
+        if isinstance(problem.terminal_set, str):
+            horizons.insert(0, Horizon(problem, invariant_set(horizons[0])))
+        return [Formulation(horizon) for horizon in horizons]

@@ -114,6 +114,7 @@ class Horizon:
         """A typical size of each entry of y, so that solvers do not see the user's units.
 
         It is the entry's bound, unless that is missing or far off by the measure of the cost.
+        Whatever the weights, an input's is enough to move a state, and a state's to follow it.
         """
         p = self.problem
         sets = [p.X, *([self._terminal] if self._terminal else [])]
@@ -125,10 +126,57 @@ class Horizon:
         with np.errstate(divide="ignore"):
             unit = np.minimum(bound, 30 * level / root)
         unit[~(unit < 1e6 * level / root[root > 0].min())] = 1.0
+        effect, first = self._input_effects()
+        x, u = unit[: p.n_x, None], unit[p.n_x :]
+        with np.errstate(all="ignore"):
+            needed = np.concatenate([(first * u).max(axis=1), (x / effect).min(axis=0) / 3])
+        unit = np.maximum(unit, np.minimum(bound, np.where(np.isfinite(needed), needed, 0.0)))
         counts = self._all_z.shape[0], self._all_v.shape[0]
         return np.concatenate(
             [np.tile(unit[: p.n_x], counts[0]), np.tile(unit[p.n_x :], counts[1])]
         )
+
+    def _input_effects(self) -> tuple[Array, Array]:
+        """How far a held unit input moves each state: at most, and at first. Each is (n_x, n_u)."""
+        y = np.zeros((self.size, self.system.n_u))
+        y[self.v] = np.eye(self.system.n_u)
+        with np.errstate(all="ignore"):
+            for t in range(self.T):
+                y[self.z[t + 1]] = self.system.nominal @ y[self.window_at(t)]
+        moved = np.abs(y[self.z])
+        return moved.max(axis=0), np.take_along_axis(moved, (moved > 0).argmax(axis=0)[None], 0)[0]
+
+    @cached_property
+    def reach(self) -> Array:
+        """A bound on the size of each future entry of y, from its limits; or infinity.
+
+        It is doubled, because the box around a general polytope comes from a solver.
+        """
+        sizes = np.full(self.size, np.inf)
+        sets = [*zip(self.z, self.sampled.state_sets[: self.T], strict=False)]
+        sets += zip(self.v, self.sampled.input_sets, strict=False)
+        if self._terminal is not None:
+            sets += [(at, self._terminal) for at in self.z[-self.problem.terminal_set_steps :]]
+        if self.invariant is not None:
+            sets.append((self.z[-1], self.problem.X))
+        for where, limits in sets:
+            sizes[where] = np.minimum(sizes[where], 2 * np.abs(limits.bounds).max(axis=0))
+        return sizes
+
+    @cached_property
+    def sources(self) -> Mask:
+        """Which entries of y each one depends on, in any model. An input may depend on all."""
+        touches = (self.system.nominal != 0) | self.system.errors.any(axis=0)
+        sources = np.eye(self.size, dtype=bool)
+        sources[self.v] = True
+        for t in range(self.T):
+            sources[self.z[t + 1]] |= touches @ sources[self.window_at(t)]
+        return sources
+
+    @property
+    def steered(self) -> Mask:
+        """The entries of y that a plan can change."""
+        return np.asarray(self.sources[:, self.v.ravel()].any(axis=1))
 
     @cached_property
     def width_units(self) -> Array:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.errors import SolverError
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
+from delay_mpc_ros.sls.conditioning import setting_up
 from delay_mpc_ros.sls.exact import ExactSolver
 from delay_mpc_ros.sls.explain import explain
 from delay_mpc_ros.sls.formulation import formulations
@@ -40,7 +41,7 @@ def solve(
                 solvers = solvers[-1:]
         infeasible = False
         for solver in solvers:
-            if solver.form.admits(history):
+            if not solver.form.rules_out(history):
                 outcome = solver.solve(history, None if target is None else target.goal)
                 if outcome.optimal:
                     return Plan(outcome.tube, target)
@@ -63,4 +64,5 @@ def _solvers(problem: Problem, thread: int) -> list[ExactSolver]:
 
 @lru_cache(maxsize=4)
 def _targets(solver: ExactSolver) -> Targets:
-    return Targets(solver)
+    with setting_up(solver.form.horizon.problem):
+        return Targets(solver)
