@@ -1,7 +1,21 @@
 """The exact robust QP, assembled once as sparse matrices.
 
-Its unknowns are, in order: the future part of y; the half-widths; the free entries of the response
-Phi = N diag(q); and one bound for each absolute value. The history enters the vectors only.
+With C = T n_x channels and Y entries of y, its unknowns x are, in order:
+
+    the future part of y     T (n_x + n_u) of them
+    the half-widths w        q = horizon.widths @ w, of shape (C,)
+    the free entries of Phi  Phi = N diag(q), of shape (Y, C)
+    one bound s for each entry of a product with Phi whose sign is not known:  +-entry <= s
+
+Write |r Phi| for the sum of those bounds along the row r @ Phi. The rows are, in order:
+
+    model     defect @ y = 0,  and  defect @ Phi = 0 off the diagonal, unless the filter is full
+    bounds    +-entry - s <= 0
+    cover     +-e @ y + |e Phi| + disturbance_c <= q_c    for each error row e of each channel c
+    limits    lower + |r Phi| <= r @ y <= upper - |r Phi|    for each limit r but those of z_0
+
+Under the full filter, |e Phi| is taken of e + defect_c, without column c. These are the conditions
+of `certificate`, made linear by N diag(q) = Phi. The history enters the vectors only.
 """
 
 from dataclasses import dataclass
@@ -52,6 +66,7 @@ def assemble(horizon: Horizon) -> ExactQp:
 
 
 def _assemble(horizon: Horizon) -> ExactQp:
+    """Its "core" unknowns are all but the bounds s. It works in the user's units, then scales."""
     n_future, n_widths = len(horizon.future), horizon.widths.shape[1]
     channels = len(horizon.entered)
     full = horizon.problem.filter == "full"
@@ -62,7 +77,7 @@ def _assemble(horizon: Horizon) -> ExactQp:
     is_width[n_future : n_future + n_widths] = True
 
     def on_response(rows: Array) -> Matrix:
-        """Entry (row, channel) of rows @ Phi, as a row of the QP."""
+        """(k, Y) to (k C, n_core): row i C + c gives entry (i, c) of rows @ Phi."""
         return sparse.kron(Matrix(rows), sparse.identity(channels), format="csr") @ response
 
     def on_future(rows: Array) -> Matrix:
@@ -75,7 +90,7 @@ def _assemble(horizon: Horizon) -> ExactQp:
     limits = horizon.limits
     planned = ~limits.given
     summed = np.vstack([errors + horizon.defect[covered] if full else errors, limits.rows[planned]])
-    terms = on_response(summed)
+    terms = on_response(summed)  # (len(summed) C, n_core)
     if full:  # S has no diagonal block
         keep = np.ones(terms.shape[0])
         keep[np.arange(len(covered)) * channels + covered] = 0
@@ -87,6 +102,7 @@ def _assemble(horizon: Horizon) -> ExactQp:
     signed = np.flatnonzero((counts > 0) & ~plain)
     n_abs = len(signed)
     add_up = sparse.kron(sparse.identity(len(summed)), np.ones((1, channels)), format="csr")
+    # (len(summed), n): norms @ x is |row Phi| for each row of `summed`.
     norms = sparse.hstack(
         [add_up @ sparse.diags(plain.astype(float)) @ abs(terms), add_up[:, signed]], format="csr"
     )
@@ -137,6 +153,7 @@ def _assemble(horizon: Horizon) -> ExactQp:
     cost_unit = float(np.sqrt(weight.max() * weight[-1, -1]))  # between the largest and an input's
     rest = Matrix((n - n_future, n - n_future))
     matrix, bounds = sparse.vstack(A, format="csr") @ to_user, np.concatenate(constant)
+    # Dividing a row changes no solution: entries end up at most 1, and bounds at most 10.
     sizes = np.maximum(abs(matrix).max(axis=1).toarray().ravel(), np.abs(bounds) / 10)
     to_solver = sparse.diags(1 / np.where(sizes > 0, sizes, 1.0), format="csr")
     return ExactQp(
@@ -157,6 +174,7 @@ def _assemble(horizon: Horizon) -> ExactQp:
 def _response(horizon: Horizon) -> tuple[Matrix, Mask]:
     """The map from the unknowns to Phi, and which entries of Phi are unknowns of their own.
 
+    The map is (Y C, n_core), with Phi row by row, and the mask is (Y, C).
     An entry that no feedback can reach is a constant times its channel's half-width.
     """
     n_future, n_widths = len(horizon.future), horizon.widths.shape[1]

@@ -2,6 +2,14 @@
 
 Every 1-norm is then linear in the half-widths, so the unknowns shrink to those and to the moves d
 of `basis`. The rows read  on_y @ y + on_widths @ w <= constant - margin * scale.
+
+With C channels, the half-widths are  q = unknown @ w + known,  of shape (C,). The rows are
+
+    cover     +-e @ y + (growth_e - unit_c) @ q <= -disturbance_c    for each error e of channel c
+    limits    +-r @ y + spread_r @ q <= upper, or -lower             for each limit r but z_0's
+
+with `growth` (groups, C, C) and `spread` (limits, C) from the policy. They only propose a plan: the
+certificate checks it afresh, so no constant here enters a proof.
 """
 
 from dataclasses import dataclass
@@ -13,6 +21,7 @@ from delay_mpc_ros.sls.certificate import Nominal, Policy
 from delay_mpc_ros.sls.horizon import Indices, Mask
 
 _WIDTH_COST = 1e-3  # next to that of a state of the same size
+_NO_GROWTH = 1e-9  # what rounding leaves in `growth` of a response that obeys the model
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +29,8 @@ class Rows:
     """`on_y @ y` equals `sign * Nominal.values[source]`, which a tick has at hand.
 
     `limit` is the row's index among the limits, and -1 for a row that covers a model error. The
-    widths w are in units of `Horizon.width_units`.
+    widths w are in units of `Horizon.width_units`. For m rows, `on_y` is (m, entries of y),
+    `on_widths` is (m, entries of w), and the rest are (m,).
     """
 
     on_y: Array
@@ -47,7 +57,7 @@ def reduced_rows(policy: Policy, tighten_inputs: bool = True) -> tuple[Rows, Arr
     disturbance = np.tile(horizon.system.disturbance, horizon.T)
 
     # A channel that only the disturbance feeds has a constant width: q = unknown @ w + known.
-    fed = horizon.errors.any(axis=(0, 2)) | (policy.growth.max(axis=(0, 2)) > 1e-9)
+    fed = horizon.errors.any(axis=(0, 2)) | (policy.growth.max(axis=(0, 2)) > _NO_GROWTH)
     varies = horizon.widths.T @ fed > 0
     unknown = (horizon.widths * horizon.width_units)[:, varies]
     steady = horizon.widths[:, ~varies]
@@ -61,6 +71,7 @@ def reduced_rows(policy: Policy, tighten_inputs: bool = True) -> tuple[Rows, Arr
     spread = policy.spread[planned]
     if not tighten_inputs:
         spread = spread * ~limits.on_input[planned, None]
+    # `Nominal.values` holds groups * C errors, then C defects, then the limits.
     covers = errors, growth, 0.0, group * channels + channel, -1
     bounded = limits.rows[planned], spread, limits.scale[planned], (groups + 1) * channels + planned
     parts = []
