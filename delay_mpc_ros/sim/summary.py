@@ -51,6 +51,7 @@ class Summary:
 
     def add_step(self, x: Array, step: Step) -> None:
         self.target = step.target if step.target_adjusted else None
+        self.target_limit = step.target_limit
         self.add_tick(
             x, step.u, step.status, step.safe_steps, step.solve_time, step.deadline_missed
         )

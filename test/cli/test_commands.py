@@ -122,7 +122,7 @@ def test_check_tables_the_tube_of_a_feasible_start(cli):
     assert position["limit"] in cli("check", "truck_trailer")[1]
 
 
-@pytest.mark.parametrize("command", [["solve"]])
+@pytest.mark.parametrize("command", [["solve"], ["simulate", "--steps=3"]])
 def test_an_adjusted_target_is_shown_with_its_limit(cli, command):
     call = *command, "truck_trailer", "--reference", "0", "0", "99"
     limit = "rear_position <= 15 (constraints.state)"
