@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from delay_mpc_ros.ros import qos
-from delay_mpc_ros.stream.health import ERROR, LATE_STATE, OK
+from delay_mpc_ros.stream.health import ERROR, LATE_STATE, OK, Details
 
 _PERIOD = 0.5  # real seconds, so that a paused clock does not silence it
 _LOG_PERIOD = 5.0
@@ -25,6 +25,7 @@ class Diagnostics:
         self._due = 0.0
         self.silent = False
         self._logged: dict[str, float] = {}
+        self._details = Details(_PERIOD)
 
     def seconds_left(self) -> float:
         return _PERIOD if self.silent else self._due - time.monotonic()
@@ -36,6 +37,9 @@ class Diagnostics:
         self, reasons: list[tuple[int, str]], hardware: str, values: Mapping[str, object]
     ) -> None:
         level, message = reasons[0][0], "; ".join(text for _, text in reasons)
+        now = time.monotonic()
+        details = self._details.read(reasons, now)
+        values = {**dict(details.values()), **values}
         status = DiagnosticStatus(
             level=bytes([level]),
             name=self._name,
@@ -46,18 +50,20 @@ class Diagnostics:
         array = DiagnosticArray(status=[status])
         array.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(array)
-        now = time.monotonic()
         if self._reasons and reasons != self._reasons and level != OK:
-            self._log(reasons, now)
+            self._log(reasons, details, now)
         self._reasons, self._due = reasons, now + _PERIOD
 
-    def _log(self, reasons: list[tuple[int, str]], now: float) -> None:
+    def _log(
+        self, reasons: list[tuple[int, str]], details: Mapping[str, tuple[str, str]], now: float
+    ) -> None:
         for level, text in reasons:
             kind = text.split(":")[0]
             fresh = now - self._logged.get(kind, -math.inf) > _LOG_PERIOD
             if fresh and text != LATE_STATE and (level, text) not in self._reasons:
                 self._logged[kind] = now
+                line = f"{text}: {details[text][1]}" if text in details else text
                 if level == ERROR:
-                    self._node.get_logger().error(text)
+                    self._node.get_logger().error(line)
                 else:
-                    self._node.get_logger().warning(text)
+                    self._node.get_logger().warning(line)

@@ -1,11 +1,49 @@
 """How the controller is doing, as a diagnostic level and its reasons."""
 
+from collections.abc import Callable, Iterator
+
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.stream.ticker import Ticker
 
 OK, WARN, ERROR = 0, 1, 2
 LATE = 1.5  # periods without a state, from which it counts as late
 LATE_STATE = "the state is late"
+
+
+class Detailed(tuple[int, str]):
+    """A level and a text, with a detail that is dear to compute, or that changes from tick to tick.
+
+    It compares as the pair alone. `key` labels the detail.
+    """
+
+    key: str
+    detail: Callable[[], str | None]
+
+    @classmethod
+    def of(cls, level: int, text: str, key: str, detail: Callable[[], str | None]) -> "Detailed":
+        reason = cls((level, text))
+        reason.key, reason.detail = key, detail
+        return reason
+
+
+class Details:
+    """Computes the detail of each text at most once in a `period`, however the reasons flicker."""
+
+    def __init__(self, period: float):
+        self._period = period
+        self._known: dict[str, tuple[float, str | None]] = {}
+
+    def read(self, reasons: list[tuple[int, str]], now: float) -> dict[str, tuple[str, str]]:
+        """The key and the detail, for each text that has one."""
+        found = {}
+        for reason in reasons:
+            if isinstance(reason, Detailed):
+                text = reason[1]
+                if text not in self._known or now - self._known[text][0] >= self._period:
+                    self._known[text] = now, reason.detail()
+                if detail := self._known[text][1]:
+                    found[text] = reason.key, detail
+        return found
 
 
 def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tuple[int, str]]:
@@ -18,13 +56,12 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
         (WARN, "inactive", not ticker.active),
         *((WARN, text, True) for text in ticker.symptoms.found()),
     ]
+    reasons: list[tuple[int, str]] = []
     if step is not None and ticker.active and not ticker.timed_out:
+        reasons += _with_details(step)
         proved_but_for_history = step.cost is not None and step.history_complete
         found += [
-            (ERROR, f"{step.rung}: not certified", step.rung in ("recovery", "fallback")),
             (WARN, "the plant has left its model", step.model_violated),
-            (OK, "steering to the nearest steady state that is allowed", step.target_adjusted),
-            (WARN, "following a stored plan", step.rung == "stored"),
             (WARN, "the command missed its deadline", missed),
             (WARN, "the buffer holds assumed samples", not step.history_complete),
             (
@@ -33,6 +70,16 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
                 proved_but_for_history and not (step.certified or step.model_violated),
             ),
         ]
-    reasons = [(level, text) for level, text, applies in found if applies]
+    reasons += [(level, text) for level, text, applies in found if applies]
     fine = "certified" if step is not None else "waiting for the first tick"
     return sorted(reasons, key=lambda reason: -reason[0]) or [(OK if step else WARN, fine)]
+
+
+def _with_details(step: Step) -> Iterator[Detailed]:
+    if step.rung in ("recovery", "fallback"):
+        yield Detailed.of(ERROR, f"{step.rung}: not certified", "reason", lambda: step.reason)
+    if step.rung == "stored":
+        yield Detailed.of(WARN, "following a stored plan", "reason", lambda: step.reason)
+    if step.target_adjusted:
+        text = "steering to the nearest steady state that is allowed"
+        yield Detailed.of(OK, text, "target limit", lambda: step.target_limit)
