@@ -17,6 +17,7 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
 from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
+from delay_mpc_ros.sls.conditioning import setting_up
 from delay_mpc_ros.sls.explain import explain
 from delay_mpc_ros.sls.horizon import Mask
 
@@ -42,7 +43,7 @@ class Core:
         self.history = History(system)
         self.promise = Promise()
         self._model = ModelCheck(problem)
-        with RealTime():
+        with RealTime(), setting_up(problem):
             self.chain = chain = Chain(planned, solver, exact, self.promise)
             in_set = chain.in_set.exact if chain.in_set else None
             self._tracking = Tracking(chain.planner.exact, in_set, offset_gain)

@@ -28,6 +28,14 @@ def lq(system: System, Q: Array, R: Array) -> tuple[Array, Array] | None:
 
 def require_stabilisable(key: str, system: System) -> None:
     if lq(system, np.eye(system.n_x), np.eye(system.n_u)) is None:
+        A, B, _ = system.augmented
+        growth = float(np.abs(np.linalg.eigvals(A)).max())
+        if B.any() and growth > 1e4 ** (1 / (system.n_b + 1)):  # squared, half of the digits
+            raise ProblemError(
+                key,
+                f"the model cannot be stabilised in double precision: it grows {growth:.4g}-fold "
+                f"per tick, over an input delay of {system.n_b} ticks",
+            )
         raise ProblemError(
             key,
             "the model cannot be stabilised: no input reaches one of its modes that do not decay",

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from random_problems import next_state
 
-from delay_mpc_ros import Controller, InputError, Polytope, Problem, Vertex, load_problem
+from delay_mpc_ros import (
+    Controller,
+    InputError,
+    Polytope,
+    Problem,
+    ProblemError,
+    Vertex,
+    load_problem,
+)
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.sim.adversary import Adversary
 
@@ -82,3 +90,8 @@ def test_a_step_without_a_plan_says_why(truck):
 def test_an_age_that_is_no_count_of_ticks_is_refused(age):
     with pytest.raises(InputError, match="age"):
         Controller(load_problem("rover")).correct_input([0, 0], age)
+
+
+def test_a_model_that_outgrows_its_delay_is_refused_with_that_cause():
+    with pytest.raises(ProblemError, match="3-fold per tick, over an input delay of 20"):
+        Problem(A=[[3.0]], B={20: [[1.0]]}, horizon=22, terminal_cost="lq")
