@@ -125,7 +125,7 @@ class ExactSolver:
     ) -> Candidate:
         solver = self._careful if careful else self._clarabel
         started = time.perf_counter()
-        if math.isfinite(seconds):
+        if math.isfinite(seconds) and math.isfinite(self.iteration_seconds):
             seconds -= 3 * self.iteration_seconds  # the last iteration, and checking its result
         candidate = solver.solve(b, self._slope(goal), seconds, tolerance)
         # One solve that was held up must not keep all later ones from starting.

@@ -35,7 +35,6 @@ def assess(form: Formulation, history: Array) -> Verdict:
                 if tables := [usage(form, tube) for tube in tubes if tube.certified]:
                     return Verdict(True, None, min(tables, key=lambda t: [e.share for e in t]))
             solver = ExactSolver(form)
-            solver.iteration_seconds = 0.0  # unmeasured, it would hold back all of the time
             outcome = solver.solve(history, None, _SECONDS)
             if outcome.tube is not None:
                 return Verdict(True, None, usage(form, outcome.tube))
