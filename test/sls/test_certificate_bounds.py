@@ -5,7 +5,7 @@ import pytest
 from random_problems import extreme_step, next_state, random_problem
 
 from delay_mpc_ros import Polytope, Problem
-from delay_mpc_ros.sls.certificate import Certificate, Policy
+from delay_mpc_ros.sls.certificate import Certificate, Policy, least_widths
 from delay_mpc_ros.sls.horizon import Horizon
 
 FILTERS = ["ball", "diagonal", "full"]
@@ -132,7 +132,7 @@ def test_the_present_state_and_input_may_lie_on_their_limits_and_no_further(side
 
 
 @pytest.mark.parametrize("filter", FILTERS)
-@pytest.mark.parametrize("value", [1e9, np.nan, np.inf])
+@pytest.mark.parametrize("value", [0.0, 1e9, np.nan, np.inf])
 def test_with_no_limits_a_plan_passes_if_it_is_finite(value, filter):
     horizon = integrator(state_set=None, input_set=None, filter=filter)
     with np.errstate(all="ignore"):
@@ -144,3 +144,49 @@ def test_the_cost_is_measured_from_the_goal():
     assert checked(horizon, 0.5, 0.25).cost == pytest.approx(3 * 2 * 0.5**2 + 2 * 3 * 0.25**2)
     goal = checked(horizon, 0.5).y
     assert checked(horizon, 0.5, 0.25, goal).cost == pytest.approx(2 * 3 * 0.25**2)
+
+
+def test_with_no_limits_a_tube_that_overflows_does_not_pass():
+    horizon = integrator(state_set=None, input_set=None, horizon=1)
+    with np.errstate(all="ignore"):
+        assert not checked(horizon, [1e308, -1e308]).certified
+
+
+@pytest.mark.parametrize("filter", FILTERS)
+def test_feedback_that_cancels_each_disturbance_keeps_the_tube_narrow(filter):
+    horizon = integrator(disturbance=0.4, filter=filter)
+    response = np.zeros(horizon.causal.shape)
+    response[horizon.v[1:, 0], range(3)] = -1
+    tube = Certificate(horizon).check(np.zeros(horizon.size), Policy(horizon, response))
+    assert tube.widths == pytest.approx([0.4] * 4) and tube.slack == pytest.approx(0.6)
+    assert tube.feedback(np.array([0.3, -0.2])) == pytest.approx([0.2])
+
+
+@pytest.mark.parametrize("filter", FILTERS)
+def test_a_response_that_is_not_a_number_is_rejected_without_an_error(filter):
+    horizon = integrator(filter=filter)
+    policy = Policy(horizon, np.full(horizon.causal.shape, np.nan))
+    assert not Certificate(horizon).check(np.zeros(horizon.size), policy).certified
+
+
+@pytest.mark.parametrize("filter", FILTERS)
+def test_a_stack_of_policies_gets_the_widths_of_each(filter):
+    _, tube = arbitrary_tube(1, filter)
+    horizon = tube.policy.horizon
+    certificate, policies = Certificate(horizon), [tube.policy, Policy(horizon, horizon.causal)]
+    steps = np.array([policy.steps for policy in policies])
+    together = least_widths(horizon, steps, certificate.nominal(tube.y).direct)
+    apart = [certificate.check(tube.y, policy).widths for policy in policies]
+    assert together == pytest.approx(np.array(apart))
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "price", "room"),
+    [(-1, 3, 2, 5), (-1, 3, -2, 3), (-np.inf, 3, 2, 5), (-np.inf, 3, 0, 0), (-1, np.inf, 0, 0)],
+)
+def test_a_price_is_paid_on_the_room_to_the_limit_on_its_side(lower, upper, price, room):
+    """This bounds how far from the optimum a plan can be. The one limited entry stands at 0.5."""
+    horizon = integrator(horizon=1, state_set=None, input_set=Polytope.box([lower], [upper]))
+    certificate = Certificate(horizon)
+    nominal = certificate.nominal(np.full(horizon.size, 0.5))
+    assert certificate.priced_room(nominal, np.array([price], float)) == pytest.approx(room)

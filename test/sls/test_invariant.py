@@ -122,3 +122,13 @@ def test_wrong_multipliers_from_the_solver_never_lower_the_bound(monkeypatch, ma
 
     monkeypatch.setattr(invariant, "linprog", wrong)
     assert upper_bound(SQUARE.F, 50 * SQUARE.b, np.array([1.0, 0.0])) >= 50
+
+
+@pytest.mark.parametrize(("size", "holds"), [(0.49, True), (0.51, False)])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_an_error_counts_in_both_directions(sign, size, holds):
+    """x1+ = error * x2, where x2 reaches far to one side only."""
+    vertex = Vertex([[0, sign * size], [0, 0]])
+    problem = Problem(A=np.diag([0, 0.5]), B=[[1], [0]], horizon=2, vertices=[vertex])
+    found = InvariantSet(Polytope.box([-1, -0.1], [1, 2]), np.zeros((1, 2)))
+    assert is_invariant(problem, found, np.ones(2)) is holds
