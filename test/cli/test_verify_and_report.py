@@ -18,9 +18,9 @@ def scratch(tmp_path, monkeypatch):
 
 
 def test_verify_finds_the_violation_in_the_papers_example_and_saves_it(cli):
-    status, output, _ = cli("verify", "truck_trailer", "--runs=32", "--steps=30", "--json")
+    status, output, _ = cli("verify", "truck_trailer", "--runs=32", "--steps=45", "--json")
     result = json.loads(output)
-    assert status == 1 and result["false_certificates"] == 0 and result["ticks"] == 960
+    assert status == 1 and result["false_certificates"] == 0 and result["ticks"] == 1440
     # No controller can keep |rear_position| below 21.2.
     assert (
         result["kinds"]["adversary"]["worst_excess"]
@@ -30,7 +30,7 @@ def test_verify_finds_the_violation_in_the_papers_example_and_saves_it(cli):
     saved = replay(result["worst"]["bag"])
     assert saved.same and saved.ticks - saved.certified == result["worst"]["uncertified"]
     alone = json.loads(
-        cli("verify", "truck_trailer", "--runs=32", "--steps=30", "--jobs=1", "--json")[1]
+        cli("verify", "truck_trailer", "--runs=32", "--steps=45", "--jobs=1", "--json")[1]
     )
     assert alone["kinds"] == result["kinds"] and alone["worst"]["bag"] != result["worst"]["bag"]
 
