@@ -14,6 +14,7 @@ from delay_mpc_ros.bags.pairing import Pair, Pairing
 from delay_mpc_ros.bags.recording import File, Recording
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
+from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.ticker import Tick
 
@@ -127,6 +128,7 @@ class Replay:
         recording = self._recording
         self._core.reset(None, None)
         self._ticker = ticker = wiring.make_ticker(self._values, self._core, self._warnings.append)
+        self._inbox = Inbox(self._layouts, ticker, self._rejected)
         self._pairing = pairing = Pairing(self._tolerance, ticker.period)
         ticker.active = True
         recording.damaged.clear()
@@ -154,22 +156,11 @@ class Replay:
 
     def _take(self, role: str, message: Any, time: int, now: int) -> Tick | None:
         ticker, pairing = self._ticker, self._pairing
-        if role == "reference" and adapters.is_empty(self._layouts[role], message):
-            ticker.on_reference(None)
+        if role not in ("command", "applied_input"):
+            return self._inbox.take(role, message, now)
+        if (sample := self._inbox.read(role, message)) is None:
             return None
-        try:
-            values, stamp = adapters.read(self._layouts[role], message)
-        except InputError as error:
-            key = f"rejected {role} messages"
-            if not ticker.counts[key]:
-                self._warnings.append(f"rejected {role}: {error}")
-            ticker.counts[key] += 1
-            return None
-        if role == "state":
-            return ticker.on_state(values, stamp, now)
-        if role == "reference":
-            ticker.on_reference(values)
-            return None
+        values, stamp = sample
         if role == "command":
             pair = pairing.add_command(values, time)
             if pair and pair.applied is None and not pairing.agree(values, pair.tick.u):
@@ -183,6 +174,10 @@ class Replay:
             pair.tick.u if pair and pairing.agree(values, pair.tick.u) else values, stamp, now
         )
         return None
+
+    def _rejected(self, role: str, cause: str) -> None:
+        if self._ticker.counts[f"rejected {role} messages"] == 1:
+            self._warnings.append(f"rejected {role}: {cause}")
 
     def _guess_history(self) -> None:
         """Nothing says how the buffer was started. Take `initial` only if the commands show it."""

@@ -104,8 +104,9 @@ CONTROLLER = (
         "history",
         "text",
         "hold",
-        "What fills the buffer at the start: the first state, or the problem file's past.",
-        choices=("hold", "initial"),
+        "What fills the buffer at the start: the first state and zero input; the problem file's "
+        "past; or the first state and the input that holds it.",
+        choices=("hold", "initial", "steady"),
     ),
     Parameter(
         "trigger",
@@ -127,6 +128,29 @@ CONTROLLER = (
         (),
         "The command without state, and the last one. It is projected on U. Empty means zero.",
     ),
+    Parameter(
+        "safe_action",
+        "text",
+        "input",
+        "What goes out in place of a command: `safe_input`, or the last command again.",
+        choices=("input", "hold"),
+    ),
+    Parameter(
+        "violation_timeout",
+        "real",
+        0.0,
+        "Seconds of a plant outside its model, after which the safe action holds until `~/reset`. "
+        "0 means never.",
+        limits=(0, 1e9),
+    ),
+    Parameter("require_reference", "flag", False, "No control until the first reference."),
+    Parameter(
+        "state_clock",
+        "text",
+        "shared",
+        "`own` for a sender whose stamps say nothing of a state's age.",
+        choices=("shared", "own"),
+    ),
     Parameter("autostart", "flag", True, "Configure and activate at start."),
     Parameter(
         "solver", "text", "osqp", "Solver of the small QP. `daqp` is the faster.", choices=SOLVERS
@@ -142,6 +166,19 @@ CONTROLLER = (
     *_topic("state", JOINT_STATE),
     *_topic("command", FLOAT_ARRAY),
     Parameter("command.frame_id", "text", "", "Frame of `command`, if it has a header."),
+    Parameter(
+        "command.stamp",
+        "text",
+        "state",
+        "Stamp of `command`: that of the state which it answers, or the node's time.",
+        choices=("state", "now"),
+    ),
+    Parameter(
+        "command.constants",
+        "texts",
+        (),
+        "Other fields of `command`, each as `path=value`, such as `drive.speed=1.5`.",
+    ),
     *_topic("applied_input", JOINT_STATE),
     *_topic("reference", FLOAT_ARRAY),
 )

@@ -10,10 +10,9 @@ from typing import Any
 
 from rclpy.node import Node
 
-from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.fields import full_type_name
+from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.ros import installed_types
 from delay_mpc_ros.ros.diagnostics import Diagnostics
 from delay_mpc_ros.ros.intake import Intake
@@ -65,6 +64,7 @@ class ControlThread:
             node.get_logger().warning,
         )
         self._rejection, self._rejected_at = "", -math.inf
+        self._inbox = Inbox(self._layouts, self._ticker, self._reject)
         self._outlet = Outlet(node, kinds.pop("command"), writer, self._ticker, deadline)
         self._intake = Intake(node, kinds)
         self._ticking = threading.Lock()
@@ -115,7 +115,7 @@ class ControlThread:
                     self._serve()
                     self._diagnose()
             except Exception:  # a running node outlives any message
-                self._reject("unreadable", traceback.format_exc(limit=0).strip())
+                self._inbox.reject("unreadable", traceback.format_exc(limit=0).strip())
             counts = gc.get_count()
             if counts[0] > _GARBAGE:
                 gc.collect(2 if counts[1] > 20 else 0)
@@ -138,33 +138,19 @@ class ControlThread:
             waited = max(time.time_ns() - received, 0) / SECOND if received else 0.0
             arrival = time.perf_counter() - waited
             self._take_others()
-            if sample := self._read("state", message):
-                tick = ticker.on_state(*sample, self._now(), time.perf_counter() - arrival)
-                self._outlet.send(tick, arrival)
-                self._diagnose()
+            tick = self._inbox.take("state", message, self._now(), time.perf_counter() - arrival)
+            self._outlet.send(tick, arrival)
+            self._diagnose()
         self._take_others()
         arrival = time.perf_counter()
         self._outlet.send(ticker.poll(self._now()), arrival)
 
     def _take_others(self) -> None:
-        for message, _ in self._intake.take("applied_input"):
-            if sample := self._read("applied_input", message):
-                self._ticker.on_applied(*sample, self._now())
-        for message, _ in self._intake.take("reference"):
-            if adapters.is_empty(self._layouts["reference"], message):
-                self._ticker.on_reference(None)
-            elif sample := self._read("reference", message):
-                self._ticker.on_reference(sample[0])
-
-    def _read(self, topic: str, message: Any) -> tuple[Array, int] | None:
-        try:
-            return adapters.read(self._layouts[topic], message)
-        except InputError as error:
-            self._reject(topic, str(error))
-            return None
+        for topic in _INPUTS[:-1]:
+            for message, _ in self._intake.take(topic):
+                self._inbox.take(topic, message, self._now())
 
     def _reject(self, topic: str, cause: str) -> None:
-        self._ticker.counts[f"rejected {topic} messages"] += 1
         self._rejection, self._rejected_at = f"rejected {topic}: {cause}", time.monotonic()
 
     def _diagnose(self) -> None:
