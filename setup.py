@@ -80,6 +80,7 @@ setup(
             "ros-kilted-sensor-msgs",
             "ros-kilted-std-msgs",
             "ros-kilted-std-srvs",
+            "ros-kilted-trajectory-msgs",
             "ros-kilted-visualization-msgs",
         ],
         "test": ["hypothesis>=6.90", "psutil>=5.9", "pytest>=7.4", "pytest-xdist>=3.3"],

@@ -1,7 +1,7 @@
 """Read vectors from messages, and write them into messages, by a checked `Layout`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,7 +90,15 @@ def single_precision(layout: Layout) -> Mask:
 class Writer:
     """Fills one message again and again. Fields that no path names keep their defaults."""
 
-    def __init__(self, key: str, layout: Layout, make: Callable[[str], Any], frame_id: str = ""):
+    def __init__(
+        self,
+        key: str,
+        layout: Layout,
+        make: Callable[[str], Any],
+        frame_id: str = "",
+        constants: Sequence[str] = (),
+        period: float = 0.0,
+    ):
         self._message = make(layout.type)
         self._stamp = _follow(self._message, layout.stamp) if layout.stamp else None
         if layout.stamp[:1] == ("header",):
