@@ -47,6 +47,12 @@ class Core:
             self.chain = chain = Chain(planned, solver, exact, self.promise)
             in_set = chain.in_set.exact if chain.in_set else None
             self._tracking = Tracking(chain.planner.exact, in_set, offset_gain)
+        horizon = chain.form.horizon
+        self.units: Array = horizon.units[horizon.z[0]]  # a typical size of each entry of a sample
+        self.starts_steady = (
+            False  # whether unknown past inputs are those that hold the first state
+        )
+        self.checked = False  # whether the last tick could check its step against the model
         self.reset(None, None)
 
     def reset(self, states: Array | None, inputs: Array | None) -> None:
@@ -67,10 +73,15 @@ class Core:
             self._tracking.clear()
         self._tracking.reference = reference
 
-    def step(self, state: Array, started: float, elapsed: float) -> Step:
-        """`started` is by `perf_counter`; `elapsed` seconds of the deadline had gone by then."""
+    def step(self, state: Array, started: float, elapsed: float, trusted: bool = True) -> Step:
+        """`started` is by `perf_counter`; `elapsed` seconds of the deadline had gone by then.
+
+        Unless `trusted`, an assumption is known to have failed, and nothing is claimed.
+        """
+        if not trusted:
+            self.promise.on_failed_assumption()
         with RealTime():
-            return self._tick(state, started, elapsed)
+            return self._tick(state, started, elapsed, trusted=trusted)
 
     def coast(self) -> tuple[Array, Step]:
         """A tick whose sample is lost: the predicted state, and the uncertified answer to it."""
@@ -82,7 +93,7 @@ class Core:
 
     def observe(self, state: Array | None) -> None:
         """A tick with no command; None for a lost sample."""
-        self.history.push(self._predicted() if state is None else state, assumed=state is None)
+        self._push(self._predicted() if state is None else state, assumed=state is None)
         self.promise.on_missed_tick()
 
     def correct_input(self, value: Array, age: int = 0) -> None:
@@ -111,15 +122,47 @@ class Core:
         rounding = self._rounding
         return equal(sent, planned) if rounding is None else rounding.within_bound(sent, planned)
 
+    def motion(self) -> tuple[Array, Array]:
+        """How far each state moves in a period about now; and the model's error on top of that."""
+        system, window = system_of(self.problem), self.history.window()
+        with RealTime():
+            now = system.newest(window)
+            moved = np.fmax(abs(system.nominal @ window - now), abs(now - self.history.state(1)))
+            return moved, system.error_bound(window)
+
+    def shift(self, offset: Array) -> None:
+        """The states are measured from another origin from now on, such as a whole turn away."""
+        system = system_of(self.problem)
+        window = np.zeros(system.n_history + system.n_u)
+        window[: system.n_past_states] = np.tile(offset, system.n_a + 1)
+        self.history.shift(offset)
+        self.promise.on_restart()
+        if not np.allclose(system.nominal @ window, offset):  # the model has an origin of its own
+            self.history.mark_assumed()
+
+    def _push(self, state: Array, assumed: bool) -> None:
+        if self.starts_steady and self.history.lacks_inputs:
+            held = system_of(self.problem).holding_input(state, self.units)
+            self.history.assume_inputs(self.problem.U.project(held))
+        self.history.push(state, assumed)
+
     def _predicted(self) -> Array:
         with RealTime():
             return np.nan_to_num(self.history.predict()).clip(-LARGEST_NUMBER, LARGEST_NUMBER)
 
-    def _tick(self, state: Array, started: float, elapsed: float, assumed: bool = False) -> Step:
+    def _tick(
+        self,
+        state: Array,
+        started: float,
+        elapsed: float,
+        assumed: bool = False,
+        trusted: bool = True,
+    ) -> Step:
         history, promise, tracking = self.history, self.promise, self._tracking
-        history.push(state, assumed)
+        self._push(state, assumed)
         last_step = history.last_step()
         violated = last_step is not None and self._model.violated(last_step)
+        self.checked = last_step is not None
         if violated:
             promise.on_model_violation()
         promise.advance(state)
@@ -129,9 +172,9 @@ class Core:
         complete, budget = history.complete, Budget(started - elapsed, self.deadline)
         target, outside_set = tracking.target(promise.for_ever, budget)
         goal = None if target is None else target.goal
-        trusted = complete and not violated
+        trusted &= not violated
         past = history.vector()
-        choice = self.chain.choose(past, goal, outside_set, trusted, budget)
+        choice = self.chain.choose(past, goal, outside_set, trusted and complete, budget)
         u = self.as_sent(choice.u)
         if promise.safe_steps and not self._is_covered(u, choice.u):
             promise.on_other_input(0)
@@ -139,7 +182,7 @@ class Core:
         tube, spent = promise.tube, perf_counter() - started
         return Step(
             u=u,
-            status="recovery" if violated and choice.cost is not None else choice.status,
+            status=choice.status if trusted or choice.cost is None else "recovery",
             rung=choice.rung,
             safe_steps=promise.safe_steps,
             cost=choice.cost,

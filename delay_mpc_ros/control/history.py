@@ -40,7 +40,7 @@ class History:
         self._slots[:] = 0
         self._head = 0
         self.mark_assumed()
-        self.empty = True
+        self.empty = self.lacks_inputs = True
 
     def mark_assumed(self) -> None:
         """Keep every sample, as an assumed one."""
@@ -57,6 +57,13 @@ class History:
         if inputs is not None:
             self._slots[np.arange(1 - len(inputs), 1), n_x:] = inputs
             self._assumed_inputs &= ~((1 << len(inputs)) - 1)
+            self.lacks_inputs = not len(inputs)
+
+    def assume_inputs(self, value: Array) -> None:
+        self._slots[:, self._system.n_x :] = value
+
+    def shift(self, offset: Array) -> None:
+        self._slots[:, : self._system.n_x] += offset
 
     def push(self, state: Array, assumed: bool = False) -> None:
         """Open the next slot.
@@ -67,6 +74,7 @@ class History:
         if self.empty:
             self._slots[:, :n_x] = state
             self.empty = False
+        self.lacks_inputs = False
         last = self._slots[self._head]
         self._head = (self._head + 1) % self._length
         slot = self._slots[self._head]
@@ -76,6 +84,9 @@ class History:
 
     def holds(self, age: int) -> bool:
         return 0 <= age < self._length
+
+    def state(self, age: int = 0) -> Array:
+        return self._slots[(self._head - age) % self._length, : self._system.n_x]
 
     def input(self, age: int = 0) -> Array:
         return self._slots[(self._head - age) % self._length, self._system.n_x :]
@@ -88,9 +99,13 @@ class History:
         """The history that a plan starts from."""
         return self._flat.take(self._history[self._head])
 
+    def window(self) -> Array:
+        """That history with the newest input."""
+        return self._flat.take(self._window[self._head])
+
     def predict(self) -> Array:
         """The nominal next state."""
-        return self._system.nominal @ self._flat.take(self._window[self._head])
+        return self._system.nominal @ self.window()
 
     @property
     def complete(self) -> bool:

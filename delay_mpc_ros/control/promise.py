@@ -70,6 +70,10 @@ class Promise:
         """A sample was lost, or something else was in control: the law has missed a step."""
         self._drop()
 
+    def on_failed_assumption(self) -> None:
+        """The stream shows that the samples or the commands are not what they seem."""
+        self._drop()
+
     def on_model_violation(self) -> None:
         self._drop()
 

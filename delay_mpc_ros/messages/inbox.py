@@ -17,6 +17,8 @@ class Inbox:
         self, layouts: Mapping[str, Layout], ticker: Ticker, rejected: Callable[[str, str], None]
     ):
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
+        self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
+        self._goal: tuple[Array, frozenset[str]] | None = None  # a reference that waits for them
 
     def read(self, topic: str, message: Any) -> tuple[Array, int] | None:
         """The message's vector and stamp."""
@@ -34,12 +36,41 @@ class Inbox:
         """A message that arrived `elapsed` seconds ago; and the tick that it makes, if any."""
         ticker = self._ticker
         if topic == "reference" and adapters.is_empty(self._layouts[topic], message):
+            self._goal = None
+            ticker.notices.pop("frame", None)
             ticker.on_reference(None)
         elif sample := self.read(topic, message):
             if topic == "state":
+                self._frames = frames(self._layouts[topic], message)
+                self._pass_on_goal()
                 return ticker.on_state(*sample, now, elapsed)
             if topic == "reference":
-                ticker.on_reference(sample[0])
+                self._goal = sample[0], frames(self._layouts[topic], message)
+                self._pass_on_goal()
             else:
                 ticker.on_applied(*sample, now)
         return None
+
+    def _pass_on_goal(self) -> None:
+        if self._goal is None or (self._frames is None and self._goal[1]):
+            return
+        (reference, own), self._goal = self._goal, None
+        if own and self._frames and not own >= self._frames:
+            cause = (
+                f"it is in the frame {min(own)!r} and the state in {min(self._frames - own)!r}; "
+                "send it in the state's frame"
+            )
+            self.reject("reference", cause)
+            self._ticker.notices["frame"] = f"the last reference was refused: {cause}"
+        else:
+            self._ticker.notices.pop("frame", None)
+            self._ticker.on_reference(reference)
+
+
+def frames(layout: Layout, message: Any) -> frozenset[str]:
+    """The frames that a message gives for these fields. Odometry's twist is in its child frame."""
+    if layout.stamp[:1] != ("header",):
+        return frozenset()
+    parent, child = message.header.frame_id, getattr(message, "child_frame_id", "")
+    named = (child if child and p.hops[0].name == "twist" else parent for p in layout.paths)
+    return frozenset(name.lstrip("/") for name in named if name)

@@ -12,6 +12,7 @@ from delay_mpc_ros.messages.adapters import single_precision
 from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.ticker import Ticker
 
 
@@ -50,10 +51,21 @@ def make_ticker(values: Mapping[str, Any], core: Core, warn: Callable[[str], Any
         raise InputError(
             f"state_timeout: expected more than dt ({problem.dt:g} s), got {timeout:g}"
         )
+    same = (
+        "safe_action",
+        "history",
+        "trigger",
+        "violation_timeout",
+        "require_reference",
+        "state_clock",
+    )
+    angles = np.array([field.strip().endswith(".yaw") for field in values["state.fields"]])
     return Ticker(
         core,
-        safe_input=safe_input,
-        state_timeout=timeout,
-        initial_history=values["history"] == "initial",
-        on_timer=values["trigger"] == "timer",
+        Settings(
+            safe_input,
+            timeout,
+            angles=angles if angles.any() else None,
+            **{n: values[n] for n in same},
+        ),
     )

@@ -72,6 +72,13 @@ class System:
         """The most by which each next state can differ from the nominal one."""
         return np.asarray(np.abs(self.errors @ window).max(axis=0) + self.disturbance)
 
+    def holding_input(self, state: Array, units: Array) -> Array:
+        """The constant input that comes nearest to holding a state, with errors in `units`."""
+        of_states, of_inputs = np.split(self.nominal, [self.n_past_states], axis=1)
+        drift = state - of_states @ np.tile(state, self.n_a + 1)
+        gain = of_inputs.reshape(self.n_x, -1, self.n_u).sum(axis=1)
+        return np.asarray(np.linalg.lstsq(gain / units[:, None], drift / units, rcond=None)[0])
+
     @cached_property
     def augmented(self) -> tuple[Array, Array, Array]:
         """(A, B, E) of history+ = A history + B u + E e, where e is added to the next state."""

@@ -8,6 +8,7 @@ from delay_mpc_ros.stream.ticker import Ticker
 OK, WARN, ERROR = 0, 1, 2
 LATE = 1.5  # periods without a state, from which it counts as late
 LATE_STATE = "the state is late"
+HALTED = "stopped by violation_timeout: the plant stayed outside its model; call ~/reset to go on"
 
 
 class Detailed(tuple[int, str]):
@@ -54,10 +55,13 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
         (ERROR, "no state" + ": sending the safe input" * ticker.active, ticker.timed_out),
         (WARN, LATE_STATE, LATE <= silence < float("inf") and not ticker.timed_out),
         (WARN, "inactive", not ticker.active),
+        (WARN, "waiting for the first reference", ticker.awaits_reference),
+        (ERROR, HALTED, ticker.halted),
+        *((ERROR, text, True) for text in (*ticker.faults.found(), *ticker.notices.values())),
         *((WARN, text, True) for text in ticker.symptoms.found()),
     ]
     reasons: list[tuple[int, str]] = []
-    if step is not None and ticker.active and not ticker.timed_out:
+    if step is not None and ticker.active and not (ticker.timed_out or ticker.halted):
         reasons += _with_details(step)
         proved_but_for_history = step.cost is not None and step.history_complete
         found += [
@@ -67,7 +71,7 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
             (
                 WARN,
                 "the plan is too short to prove anything",
-                proved_but_for_history and not (step.certified or step.model_violated),
+                proved_but_for_history and not (step.certified or step.status == "recovery"),
             ),
         ]
     reasons += [(level, text) for level, text, applies in found if applies]

@@ -14,7 +14,11 @@ import numpy as np
 from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.stream.angles import Angles
+from delay_mpc_ros.stream.faults import Faults
 from delay_mpc_ros.stream.grid import EARLY, Grid
+from delay_mpc_ros.stream.plausibility import Plausibility
+from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.symptoms import Symptoms
 
 SECOND = 10**9
@@ -43,25 +47,28 @@ class _Sample(NamedTuple):
 class Ticker:
     """Keeps a controller's buffer in step with a stream that loses, repeats and reorders."""
 
-    def __init__(
-        self,
-        core: Core,
-        *,
-        safe_input: Array,
-        state_timeout: float,
-        initial_history: bool = False,
-        on_timer: bool = False,
-    ):
+    def __init__(self, core: Core, settings: Settings):
         self.problem, self._core = core.problem, core
         self.period = max(round(core.problem.dt * SECOND), 1)
-        self.active = self._stopped = False
+        self.active = False
+        self._stopped: Array | None = None  # the safe action that ended the last activity
         self.counts: Counter[str] = Counter()
-        self.symptoms = Symptoms(self.period, core.problem.n_b)
-        self._safe_input = core.as_sent(safe_input)
-        self._timeout = round(state_timeout * SECOND)
+        self.symptoms = Symptoms(self.period)
+        shared = settings.state_clock == "shared"
+        self.faults = Faults((core.problem.n_b + 1) * self.period if shared else math.inf)
+        self.knows_time = True  # whether `now` is fit to tell a state's age
+        self.notices: dict[str, str] = {}  # errors to show that do not touch the certificate
+        self._settings = settings
+        self._plausibility = Plausibility(core, self.period)
+        angles = np.zeros(len(core.units), bool) if settings.angles is None else settings.angles
+        self._angles = Angles(core, angles)
+        core.starts_steady = settings.history == "steady"
+        self.awaits_reference = settings.require_reference
+        self._last_command: Array | None = None
+        self._safe_input = core.as_sent(settings.safe_input)
+        self._timeout = round(settings.state_timeout * SECOND)
         self._longest_gap = min(max(_LONGEST_GAP, math.ceil(self._timeout / self.period)), 1000)
-        self._initial_history = initial_history
-        self._on_timer = on_timer
+        self._on_timer = settings.trigger == "timer"
         self._index = -1  # the newest slot in the buffer
         self._now = 0
         self._heard: int | None = None  # when the last usable state came
@@ -73,13 +80,16 @@ class Ticker:
     def reset(self) -> None:
         """Forget the past. The next state starts the buffer as the first one did."""
         self._forget()
-        self._from_initial = self._initial_history
+        self._from_initial = self._settings.history == "initial"
+        self.halted = False  # by `violation_timeout`
+        self.faults.violations = 0
         # The newest slot with an applied input; and with an overruled command or a lost state.
         # Both outlast a time-out, which is no reason to trust the link.
         self._reported = self._mishap = -math.inf
 
     def _forget(self) -> None:
         self._grid: Grid | None = None
+        self._plausibility.forget()
         self._from_initial = False
         self._waiting: dict[int, _Sample] = {}  # samples that the timer has not yet taken
         self._early_inputs: dict[int, Array] = {}  # applied inputs that overtook their state
@@ -87,6 +97,10 @@ class Ticker:
         self._first = self._index + 1  # the first slot since the buffer was started
         self._stamps_follow_clock = self._straggled = False
         self._due = self._due if self.timed_out else None
+
+    def set_fault(self, key: str, text: str | None) -> None:
+        """Claim nothing, for a cause that only the caller can see; None ends it."""
+        self.faults.set(key, text)
 
     def silence(self, now: int) -> float:
         """Periods since the last usable state; infinite before the first."""
@@ -106,18 +120,30 @@ class Ticker:
         was_active, self.active = self.active, False
         if not was_active or self._heard is None:
             return None
-        self._stopped = True
-        return Tick(max(self._index, 0), now, None, self._safe_input, None)
+        tick, self._last_command = self._safe_tick(max(self._index, 0), now), None
+        self._stopped = None if tick is None else tick.u
+        return tick
+
+    def _safe_tick(self, slot: int, now: int) -> Tick | None:
+        """The safe action. There is none before control may begin, or with no command to hold."""
+        u = self._last_command if self._settings.safe_action == "hold" else self._safe_input
+        return None if u is None or self.awaits_reference else Tick(slot, now, None, u, None)
 
     def on_state(self, x: Array, stamp: int, now: int, elapsed: float = 0.0) -> Tick | None:
         """A checked state that arrived `elapsed` seconds ago. A stamp of zero means `now`."""
         self._watch_clock(now)
-        sample = _Sample(x, stamp or now, now)
+        sample = _Sample(self._angles.continued(x), stamp or now, now)
+        if self._plausibility.is_lone_and_absurd(sample.x):
+            self.counts["absurd states"] += 1
+            return None
         slot = self._place(sample)
+        self._compare(sample, slot)
         if slot is None:
             self.symptoms.on_refused_state()
             return None
-        self.symptoms.on_state(sample.stamp, now)
+        self.symptoms.on_state(sample.stamp)
+        if slot > self._index:
+            self.faults.on_age(now - sample.stamp if self.knows_time else 0)
         self._heard, self.timed_out, self._straggled = now, False, False
         self._stamps_follow_clock = abs(sample.stamp - now) < SECOND
         if self._on_timer:
@@ -155,8 +181,9 @@ class Ticker:
 
     def on_reference(self, reference: Array | None) -> None:
         """A checked target state, or None for no target. It outlasts resets."""
-        self._reference = reference
-        self._core.set_reference(reference)
+        self._reference = self._angles.aim(reference)
+        self._core.set_reference(self._reference)
+        self.awaits_reference &= reference is None
 
     def poll(self, now: int) -> Tick | None:
         """Act on the passing of time. However much has passed, there is at most one tick."""
@@ -173,7 +200,7 @@ class Ticker:
             self._due = now + self.period
         if self.timed_out:
             self._index += 1
-            return Tick(self._index, now, None, self._safe_input, None) if self.active else None
+            return self._safe_tick(self._index, now) if self.active else None
         slot = max(self._waiting, default=self._index + 1)
         return self._advance(slot, self._waiting.pop(slot, None), 0.0, True)
 
@@ -204,6 +231,13 @@ class Ticker:
             self.counts["time jumps"] += not self.timed_out
             self._forget()
         return self._start(sample)
+
+    def _compare(self, sample: _Sample, slot: int | None) -> None:
+        """Hold a sample against the first of its slot; also one that was refused as late."""
+        own = self._grid.slot_of(sample.stamp) if slot is None and self._grid else slot
+        if own is not None and self._plausibility.disagrees(own, *sample[:2], slot is not None):
+            self.counts["disputed states"] += 1
+            self.faults.on_dispute(own)
 
     def _start(self, sample: _Sample) -> int:
         problem = self.problem
@@ -241,10 +275,14 @@ class Ticker:
     ) -> Tick | None:
         """Fill the buffer up to `slot`, and answer that one."""
         core = self._core
-        if self._stopped and self._reported < self._index >= self._first:
-            core.correct_input(self._safe_input)
+        if self._stopped is not None and self._reported < self._index >= self._first:
+            core.correct_input(self._stopped)
             core.mark_input_assumed()
-        self._stopped = False
+        self._stopped = None
+        if sample is not None and (turns := self._angles.settle(sample.x)) is not None:
+            sample = sample._replace(x=sample.x + turns)
+            self._waiting = {k: s._replace(x=s.x + turns) for k, s in self._waiting.items()}
+            self._plausibility.forget()
         lost = (sample is None) + sum(k not in self._waiting for k in range(self._index + 1, slot))
         self.counts["lost states"] += lost
         if lost:
@@ -256,21 +294,33 @@ class Ticker:
             skipped = self._waiting.pop(self._index + 1, None)
             core.observe(None if skipped is None else skipped.x)
             self._open_slot(None)
-        if not (self.active and wanted):
+        if not (self.active and wanted) or self.awaits_reference or self.halted:
             core.observe(None if sample is None else sample.x)
+            tick = self._safe_tick(slot, self._now) if self.halted and self.active else None
+            if tick is not None:
+                core.correct_input(tick.u)
             self._open_slot(None)
-            return None
+            return tick
+        self.faults.on_slot(slot)
         if sample is not None:
-            x, stamp, step = sample.x, sample.stamp, core.step(sample.x, perf_counter(), elapsed)
+            trusted = not self.faults.bar_claims()
+            x, stamp = sample.x, sample.stamp
+            step = core.step(x, perf_counter(), elapsed, trusted)
         else:
             x, step = core.coast()
             stamp = self._grid.time_of(slot) if self._grid else self._now
+        if core.checked:
+            self.faults.on_check(step.model_violated)
+        timeout = self._settings.violation_timeout
+        self.halted = 0 < timeout <= self.faults.violations * self.problem.dt * (1 + 1e-9)
+        self._last_command = step.u
         self._open_slot(step.u)
         return Tick(slot, stamp, x, step.u, step, sample is None)
 
     def _open_slot(self, command: Array | None) -> None:
         self._index += 1
         self.symptoms.on_slot()
+        self.faults.on_slot(self._index)
         self._commands.pop(self._index - self._longest_gap, None)
         if command is not None:
             self._commands[self._index] = command
@@ -281,7 +331,8 @@ class Ticker:
         self._core.correct_input(u, self._index - slot)
         self._reported = max(self._reported, slot)
         command = self._commands.get(slot)
+        if command is not None and self.faults.on_report(slot, command, u):
+            self.symptoms.on_overruled()
         if command is not None and not equal(u, command):
             self._mishap = max(self._mishap, slot)
             self.counts["overruled commands"] += 1
-            self.symptoms.on_overruled(command, u)

@@ -1,13 +1,15 @@
-from types import SimpleNamespace
-
 import numpy as np
 
+from delay_mpc_ros import Controller, load_problem
+from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.stream.health import ERROR, Details, health
+from delay_mpc_ros.stream.settings import Settings
+from delay_mpc_ros.stream.ticker import Ticker
 
-RUNNING = SimpleNamespace(
-    silence=lambda now: 0.0, active=True, timed_out=False, symptoms=SimpleNamespace(found=list)
-)
+RUNNING = Ticker(core_of(Controller(load_problem("rover"))), Settings(np.zeros(2), 1.0))
+RUNNING.active = True
+RUNNING.on_state(np.zeros(2), 0, 0)
 
 
 def reasons_of(rung, **fields):

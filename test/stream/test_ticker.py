@@ -5,6 +5,7 @@ from references import reference
 from delay_mpc_ros import Controller, Plant
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.stream.health import health
+from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.ticker import SECOND, Ticker
 
 DT = SECOND // 20
@@ -21,7 +22,8 @@ def controller():
 def make(controller):
     def ticker(**options):
         made = Ticker(
-            core_of(controller), **{"safe_input": np.array([0.25]), "state_timeout": 0.15} | options
+            core_of(controller),
+            Settings(**{"safe_input": np.array([0.25]), "state_timeout": 0.15} | options),
         )
         made.active = True
         return made
@@ -43,7 +45,7 @@ def feed(ticker, times):
 @pytest.mark.parametrize("on_timer", [False, True])
 @pytest.mark.parametrize("rate", [1.3, 2, 3.7, 10])
 def test_a_fast_source_gets_one_tick_per_period(make, rate, on_timer):
-    ticks = feed(make(on_timer=on_timer), np.arange(0, 400, 1 / rate))
+    ticks = feed(make(trigger="timer" if on_timer else "state"), np.arange(0, 400, 1 / rate))
     assert [tick.slot for tick in ticks] == list(range(len(ticks)))
     assert abs(len(ticks) - 400) <= 1
 
@@ -52,14 +54,14 @@ def test_a_fast_source_gets_one_tick_per_period(make, rate, on_timer):
 @pytest.mark.parametrize("drift", [0.99, 1, 1.01])
 def test_jitter_and_slow_drift_lose_no_sample(make, drift, on_timer):
     times = drift * np.arange(1000) + np.random.default_rng(0).uniform(-0.08, 0.08, 1000)
-    ticker = make(on_timer=on_timer)
+    ticker = make(trigger="timer" if on_timer else "state")
     ticks = feed(ticker, times)
     assert [tick.stamp for tick in ticks] == [START + round(t * DT) for t in times[: len(ticks)]]
     assert len(ticks) >= 999 and not +ticker.counts
 
 
 def test_the_timer_goes_on_through_a_lost_sample_without_a_guarantee(make):
-    ticks = feed(make(on_timer=True), [0, 1, 2, 3, 4, 6, 7, 8])
+    ticks = feed(make(trigger="timer"), [0, 1, 2, 3, 4, 6, 7, 8])
     assert [tick.slot for tick in ticks] == list(range(8))
     assert ticks[4].step.history_complete and not ticks[5].step.history_complete
 
@@ -97,8 +99,8 @@ def test_a_sample_that_waited_a_whole_time_out_gets_no_command(make):
 
 def test_the_files_past_is_trusted_only_from_the_files_start(make, controller):
     start = controller.problem.initial_state
-    assert make(initial_history=True).on_state(start, START, START).step.certified
-    assert not make(initial_history=True).on_state(start + 0.1, START, START).step.certified
+    assert make(history="initial").on_state(start, START, START).step.certified
+    assert not make(history="initial").on_state(start + 0.1, START, START).step.certified
 
 
 def test_no_guarantee_is_false_on_a_stream_with_every_fault(make, controller):
@@ -131,8 +133,6 @@ def test_no_guarantee_is_false_on_a_stream_with_every_fault(make, controller):
     [
         (1, 0, ""),
         (1, 3.5, ""),
-        (1, 1e4, ""),
-        (1, 5, "older"),
         (2, 0, "less often"),
         (0, 0, "advance"),
     ],

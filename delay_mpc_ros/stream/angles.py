@@ -1,0 +1,65 @@
+"""Keep measured angles continuous, on the turn that is nearest to their target."""
+
+import math
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.sls.horizon import Mask
+
+TURN = 2 * math.pi
+_STICKY = 0.2  # radians past the far side of the target, so that noise does not flip the turn
+
+
+class Angles:
+    """`angles` marks the entries that are known only up to whole turns.
+
+    A turn that lies within an angle's limits comes before a nearer one that does not.
+    """
+
+    def __init__(self, core: Core, angles: Mask):
+        self._core, self._which = core, np.flatnonzero(angles).tolist()
+        self._lower, self._upper = (side.tolist() for side in core.problem.X.bounds)
+        self._target = np.zeros(len(angles))
+        self._last: Array | None = None
+        self._settled = False
+
+    def aim(self, reference: Array | None) -> Array | None:
+        """The reference to use: each angle as it is given, unless only another turn is allowed."""
+        target = 0 * self._target if reference is None else reference.copy()
+        for i in self._which:
+            target[i] = self._nearest(i, target[i], target[i])
+        self._settled &= np.array_equal(target, self._target)
+        self._target = target
+        return None if reference is None else target
+
+    def continued(self, x: Array) -> Array:
+        """The sample, on the turn of the one before."""
+        if self._which and self._last is not None:
+            x = x.copy()
+            for i in self._which:
+                x[i] += TURN * round((self._last[i] - x[i]) / TURN)
+        return x
+
+    def settle(self, x: Array) -> Array | None:
+        """Take a continued sample. Where another turn is nearer, the buffer moves there, and the
+        result is what to add to the sample."""
+        shift = np.zeros(len(x))
+        for i in self._which:
+            best, target = self._nearest(i, x[i], self._target[i]), self._target[i]
+            gained = abs(x[i] - target) - abs(best - target)
+            outside = not self._lower[i] <= x[i] <= self._upper[i]
+            if gained > 2 * _STICKY * self._settled or (outside and gained < 0):
+                shift[i] = TURN * round((best - x[i]) / TURN)
+        self._last, self._settled = x + shift, True
+        if not shift.any():
+            return None
+        self._core.shift(shift)
+        return shift
+
+    def _nearest(self, i: int, angle: float, target: float) -> float:
+        lower, upper = self._lower[i], self._upper[i]
+        nearest = angle + TURN * round((min(max(target, lower), upper) - angle) / TURN)
+        inside = [a for a in (nearest, nearest - TURN, nearest + TURN) if lower <= a <= upper]
+        return inside[0] if inside else angle + TURN * round((target - angle) / TURN)
