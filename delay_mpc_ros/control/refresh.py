@@ -25,8 +25,16 @@ PATIENCE = 300.0  # seconds after which a job is given up, and its process repla
 
 # It gives way before its slow imports. A process group of its own keeps Ctrl-C from it. `setsid`
 # would not do: Linux's autogroups then give it an even share of a core, whatever its priority.
+# `serve` notices a parent's death only after those imports, which a busy machine can put off for
+# minutes. So Linux is asked first to kill it with the thread that started it (PR_SET_PDEATHSIG).
 _WORKER = f"""
-import contextlib, os
+import contextlib, os, signal, sys
+if sys.platform == "linux":
+    with contextlib.suppress(ImportError, AttributeError, OSError):
+        import ctypes
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)
+    if os.getppid() != int(sys.argv[1]):
+        os._exit(0)
 with contextlib.suppress(AttributeError, OSError):
     os.setpgid(0, 0)
     os.nice(19)
@@ -110,7 +118,7 @@ def _relay(
     while job is not None:
         try:
             with subprocess.Popen(
-                [sys.executable, "-c", _WORKER],
+                [sys.executable, "-c", _WORKER, str(os.getpid())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=environment,
