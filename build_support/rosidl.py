@@ -8,6 +8,7 @@ import sys
 import sysconfig
 import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 from build_support import toolchain
 
@@ -26,6 +27,7 @@ def generate(cache: Path) -> Path:
         cache.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory() as work, tempfile.TemporaryDirectory(dir=cache) as near:
             _collect(_compile(Path(work), prefixes), Path(near, "result"))
+            _note_generator(Path(near, "result"), prefixes)
             if not result.is_dir():
                 Path(near, "result").rename(result)  # so that an interrupted build leaves no entry
     return result
@@ -114,3 +116,13 @@ def _collect(install: Path, result: Path) -> None:
         (result / folder).mkdir(parents=True, exist_ok=True)
         for file in files:
             shutil.copy(file, result / folder)
+
+
+def _note_generator(result: Path, prefixes: list[Path]) -> None:
+    """Its version tells the distribution, which ros/availability.py compares at run time."""
+    for prefix in prefixes:
+        manifest = prefix / "share/rosidl_generator_py/package.xml"
+        if manifest.is_file():
+            version = ElementTree.parse(manifest).findtext("version", "")
+            (result / "package/msg/generator.txt").write_text(version, encoding="utf-8")
+            return
