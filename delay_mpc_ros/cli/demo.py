@@ -9,6 +9,7 @@ from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.problem.file import find_problem
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
+from delay_mpc_ros.ros import processes
 from delay_mpc_ros.ros.availability import require_ros
 from delay_mpc_ros.sim.summary import Summary
 
@@ -26,6 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--lockstep", action="store_true", help="step on each command, not in real time"
     )
     parser.add_argument("--namespace", default="", help="of the nodes and their topics")
+    parser.add_argument(
+        "--network",
+        action="store_true",
+        help="let other machines see the nodes, as far as the shell's ROS settings allow",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -34,6 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     require_ros()
     from delay_mpc_ros.ros.demo import Demo
 
+    processes.allow_network(arguments.network)
     shared = {"problem_file": str(find_problem(arguments.problem).resolve())}
     plant = {
         name: getattr(arguments, name) for name in ("seed", "steps", "uncertainty", "lockstep")

@@ -11,13 +11,45 @@ from typing import IO, Any
 import yaml
 
 from delay_mpc_ros.resources import executable
+from delay_mpc_ros.ros.availability import distribution
 
 _PR_SET_PDEATHSIG = 1
+# Each of these can name another machine, whatever the discovery range is.
+_WAYS_OUT = (
+    "CYCLONEDDS_URI",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_ENVIRONMENT_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_STATIC_PEERS",
+    "ROS_SUPER_CLIENT",
+    "ROS2_EASY_MODE",
+)
+
+_network_allowed = False
+
+
+def allow_network(allowed: bool) -> None:
+    """If allowed, `keep_to_this_machine` leaves discovery as the shell has set it."""
+    global _network_allowed
+    _network_allowed = allowed
 
 
 def keep_to_this_machine() -> int:
-    """Set the environment so that a simulation cannot reach a robot, unless the user has chosen."""
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    """Set the environment so that a simulation cannot reach another machine. Returns the domain.
+
+    What the shell has set does not count as a choice: sourcing ROS sets a range of SUBNET.
+    """
+    if not _network_allowed:
+        for name in (*_WAYS_OUT, "ROS_LOCALHOST_ONLY"):
+            os.environ.pop(name, None)
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        os.environ["SKIP_DEFAULT_XML"] = "1"  # Fast DDS's profile in the working directory
+        # Humble knows only this one, and later distributions warn of it.
+        if distribution() in ("Humble", None) or os.environ.get("ROS_DISTRO") == "humble":
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):  # its router heeds none of this
+            del os.environ["RMW_IMPLEMENTATION"]
     if not os.environ.get("ROS_DOMAIN_ID"):
         os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
     return int(os.environ["ROS_DOMAIN_ID"])
