@@ -8,10 +8,13 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages import trajectory
+from delay_mpc_ros.messages.constants import KEY, TIMES, Value, parse_constants
 from delay_mpc_ros.messages.fields import FLOATS, Hop, Layout, Path
 from delay_mpc_ros.sls.horizon import Mask
 
 LARGEST_SAMPLE = 1e12  # no sensor means a larger number
+_BLANK = {"float32": 0.0, "float64": 0.0, "string": "", "boolean": False, "octet": b"\0"}
 
 
 def nanoseconds(time: Any) -> int:
@@ -40,15 +43,17 @@ def is_empty(layout: Layout, message: Any) -> bool:
     return len(_follow(message, (*(hop.name for hop in above), last.name))) == 0
 
 
-def _follow(message: Any, names: tuple[str, ...]) -> Any:
+def _follow(message: Any, names: Sequence[str]) -> Any:
     for name in names:
         message = getattr(message, name)
     return message
 
 
 def _read_one(layout: Layout, path: Path, position: int, at: Any) -> float:
+    parent = at
     for hop in path.hops:
-        parent, at, index = at, getattr(at, hop.name), hop.entry
+        parent = parent if hop.in_point else at  # what holds the names
+        at, index = getattr(at, hop.name), hop.entry
         if index is None:
             continue
         whole = layout.whole and hop is path.hops[-1]
@@ -88,7 +93,11 @@ def single_precision(layout: Layout) -> Mask:
 
 
 class Writer:
-    """Fills one message again and again. Fields that no path names keep their defaults."""
+    """Fills one message again and again. Fields that nothing names keep their defaults.
+
+    A trajectory's points are `period` seconds apart. Its stamp stays zero, which means "start on
+    arrival": with any other, a controller drops a trajectory that has ended by its own clock.
+    """
 
     def __init__(
         self,
@@ -99,7 +108,7 @@ class Writer:
         constants: Sequence[str] = (),
         period: float = 0.0,
     ):
-        self._message = make(layout.type)
+        self._message, self._make = make(layout.type), make
         self._stamp = _follow(self._message, layout.stamp) if layout.stamp else None
         if layout.stamp[:1] == ("header",):
             self._message.header.frame_id = frame_id
@@ -108,39 +117,62 @@ class Writer:
                 raise InputError(f"{key}: {path.text!r}: a command needs a floating-point field")
             if sum(other.hops == path.hops for other in layout.paths) > 1:
                 raise InputError(f"{key}: {path.text!r} is given twice")
-        for path in layout.paths:  # first name every joint, so that all arrays get the full length
-            self._place(path, make)
-        self._places = [(*self._place(path, make), path.yaw) for path in layout.paths]
+        fixed = parse_constants(layout, constants)
+        paths = [*layout.paths, *(constant.path for constant in fixed)]
+        for path in paths:  # first name every joint, so that all arrays get the full length
+            self._place(path)
+        for path, value in fixed:
+            _put(*self._place(path), path, value)
+        if (at := trajectory.depth(paths[0])) is not None:
+            above = Path("", paths[0].hops[:at])
+            whole = _get(*self._place(above)) if at else self._message
+            trajectory.complete(key, whole, layout, paths[len(layout.paths) :], period)
+            self._stamp = self._stamp if at else None
+        places = [(*self._place(path), path) for path in paths]
+        self._places = places[: len(layout.paths)]
+        taken = {(id(holder), where) for holder, where, _ in self._places}
+        for holder, where, path in places[len(layout.paths) :]:  # by number here, by name there
+            if (id(holder), where) in taken:
+                raise InputError(f"{KEY}: {path.text!r}: this field carries an input")
 
     def write(self, values: Array, stamp: int) -> Any:
-        for (holder, where, yaw), value in zip(self._places, values.tolist(), strict=True):
-            if yaw:
-                q = holder[where] if isinstance(where, int) else getattr(holder, where)
-                q.z, q.w = math.sin(value / 2), math.cos(value / 2)
-            elif isinstance(where, int):
-                holder[where] = value
-            else:
-                setattr(holder, where, value)
+        for place, value in zip(self._places, values.tolist(), strict=True):
+            _put(*place, value)
         if self._stamp is not None:
             set_stamp(self._stamp, stamp)
         return self._message
 
-    def _place(self, path: Path, make: Callable[[str], Any]) -> tuple[Any, int | str]:
+    def _place(self, path: Path) -> tuple[Any, int | str]:
         """What holds the end of a path, and under which index or name. Arrays grow as needed."""
-        at = self._message
+        at = parent = self._message
         place: tuple[Any, int | str] = at, ""
         for hop in path.hops:
-            parent, at, index = at, getattr(at, hop.name), hop.entry
-            place = parent, hop.name
+            parent, place = parent if hop.in_point else at, (at, hop.name)
+            at, index, kind = getattr(at, hop.name), hop.entry, hop.field.type
             if index is None:
                 continue
-            length = 0
+            names = getattr(parent, hop.names) if hop.names else []
             if isinstance(index, str):
-                names = getattr(parent, hop.names)
                 if index not in names:
                     names.append(index)
-                index, length = names.index(index), len(names)
-            while len(at) < max(index + 1, length):
-                at.append(make(hop.field.type) if "/" in hop.field.type else 0.0)
+                index = names.index(index)
+            while len(at) < max(index + 1, len(names)):
+                at.append(self._make(kind) if "/" in kind else _BLANK.get(kind, 0))
             place, at = (at, index), at[index]
         return place
+
+
+def _get(holder: Any, where: int | str) -> Any:
+    return holder[where] if isinstance(where, int) else getattr(holder, where)
+
+
+def _put(holder: Any, where: int | str, path: Path, value: Value) -> None:
+    if path.yaw:
+        q, half = _get(holder, where), float(value) / 2
+        q.z, q.w = math.sin(half), math.cos(half)
+    elif path.hops[-1].field.type in TIMES:
+        set_stamp(_get(holder, where), int(value))
+    elif isinstance(where, int):
+        holder[where] = value
+    else:
+        setattr(holder, where, value)

@@ -13,8 +13,9 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.document import suggestion
 
 QUATERNION = "geometry_msgs/msg/Quaternion"
+POINTS = tuple(f"trajectory_msgs/msg/{kind}JointTrajectoryPoint" for kind in ("", "MultiDOF"))
 FLOATS = ("float64", "float32")
-_INTEGERS = tuple(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))
+INTEGERS = tuple(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))
 _PART = re.compile(r"(\w+)(?:\[([^\[\]]+)\])?(?:\.(?=.)|$)")
 _LONGEST = 100_000
 
@@ -30,12 +31,16 @@ Schema = Callable[[str], Mapping[str, Field]]
 
 
 class Hop(NamedTuple):
-    """One part of a path. A joint name as `entry` is looked up in the sibling array `names`."""
+    """One part of a path. A joint name as `entry` is looked up in the array `names`.
+
+    That is a sibling; or, `in_point`, it belongs to the trajectory that holds the point.
+    """
 
     name: str
     field: Field
     entry: int | str | None = None
     names: str = ""
+    in_point: bool = False
 
 
 class Path(NamedTuple):
@@ -51,6 +56,8 @@ class Layout(NamedTuple):
     paths: tuple[Path, ...]
     whole: bool
     stamp: tuple[str, ...]
+    names: tuple[str, ...]
+    schema: Schema
 
 
 def full_type_name(name: str) -> str:
@@ -66,11 +73,20 @@ def layout(
     top = schema(type_name)
     if not fields:
         fields = [name for name in ("position", "data") if name in top and _numeric(top[name])][:1]
+    if not fields and top.get("points") == Field(POINTS[0], 0):
+        fields = ["points[0].positions"]
     if not fields:
         raise InputError(
             f"{key}: {type_name} has no default fields; give one path for each of {list(names)}"
         )
-    paths = [_parse(key, schema, type_name, text) for text in fields]
+    paths = [parse_path(key, schema, type_name, text) for text in fields]
+    for path in paths:
+        end = path.hops[-1].field
+        if not (path.yaw or _numeric(end)):
+            hint = "; add .yaw" if end.type == QUATERNION else ""
+            raise InputError(
+                f"{key}: {path.text!r}: expected a path to a number, and this is a {end.type}{hint}"
+            )
     last = paths[0].hops[-1]
     whole = len(paths) == 1 and last.field.length is not None and last.entry is None
     if whole:
@@ -95,14 +111,16 @@ def layout(
         stamp = ("header", "stamp")
     elif top.get("stamp") == Field("builtin_interfaces/msg/Time"):
         stamp = ("stamp",)
-    return Layout(type_name, tuple(paths), whole, stamp)
+    return Layout(type_name, tuple(paths), whole, stamp, tuple(names), schema)
 
 
 def _numeric(field: Field) -> bool:
-    return field.type in FLOATS or field.type in _INTEGERS
+    return field.type in FLOATS or field.type in INTEGERS
 
 
-def _parse(key: str, schema: Schema, type_name: str, text: str) -> Path:
+def parse_path(key: str, schema: Schema, type_name: str, text: str) -> Path:
+    """A path to a field of any type."""
+
     def fault(cause: str) -> InputError:
         return InputError(f"{key}: {text!r}: {cause}")
 
@@ -123,19 +141,18 @@ def _parse(key: str, schema: Schema, type_name: str, text: str) -> Path:
         if name not in known:
             options = [*known, *(["yaw"] if at.type == QUATERNION else [])]
             raise fault(f"{at.type} has no field {name!r}; {suggestion(name, options)}")
-        at = known[name]
+        in_point, at = at.type in POINTS and bool(hops) and hops[-1].entry is not None, known[name]
         names = next((n for n in ("name", "joint_names") if known.get(n) == Field("string", 0)), "")
+        if in_point or at.type in POINTS:  # a trajectory's names count its joints, not its points
+            names = "joint_names" if in_point else ""
         if index is not None and at.length is None:
             raise fault(f"{name} is not an array")
         if index is not None and index.isascii() and index.isdigit():
             if int(index) >= (at.length or _LONGEST):
                 raise fault(f"{name} has no entry {index}")
-            hops.append(Hop(name, at, int(index)))
+            hops.append(Hop(name, at, int(index), names if in_point else "", in_point))
         elif index is not None and not names:
             raise fault(f"{name} has no list of names beside it, so its index must be a number")
         else:
-            hops.append(Hop(name, at, index and index.strip("'\""), names))
-    if not _numeric(at):
-        hint = "; add .yaw" if at.type == QUATERNION else ""
-        raise fault(f"expected a path to a number, and this is a {at.type}{hint}")
+            hops.append(Hop(name, at, index and index.strip("'\""), names, in_point))
     return Path(text, tuple(hops))
