@@ -2,6 +2,8 @@
 
 import math
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import yaml
@@ -88,6 +90,26 @@ def write(folder, messages, storage="mcap", compression="none"):
                 connections[topic] = writer.add_connection(topic, kind, typestore=STORE)
                 writer.write(alien, time, b"\xff" * 10)
             writer.write(connections[topic], time, STORE.serialize_cdr(message, kind))
+    return folder
+
+
+def write_as_humble(folder, messages, store):
+    """A bare .db3 with the two tables that Humble's recorder fills, and no definitions."""
+    folder.mkdir()
+    with closing(sqlite3.connect(folder / "bag_0.db3")) as database, database:
+        database.execute("CREATE TABLE topics (id, name, type, serialization_format, qos)")
+        database.execute(
+            "CREATE TABLE messages (id INTEGER PRIMARY KEY, topic_id, timestamp, data)"
+        )
+        topics = {}
+        for topic, time, message in messages:
+            kind = message.__msgtype__
+            if topic not in topics:
+                topics[topic] = len(topics) + 1
+                row = topics[topic], topic, kind
+                database.execute("INSERT INTO topics VALUES (?, ?, ?, 'cdr', '')", row)
+            row = topics[topic], time, bytes(store.serialize_cdr(message, kind))
+            database.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?)", row)
     return folder
 
 

@@ -96,7 +96,8 @@ class Recording(Bag):
     def types(self, role: str) -> Types:
         topic = self.topics[self.roles[role]]
         try:
-            return Types(topic.type, topic.definition)
+            # Every distribution after Humble records the definitions.
+            return Types(topic.type, topic.definition, humble=not topic.definition.strip())
         except InputError as error:
             raise InputError(f"{topic.name}: {error}") from None
 

@@ -12,15 +12,28 @@ from delay_mpc_ros.resources import share_path
 
 STATUS = "delay_mpc_ros/msg/ControllerStatus"
 PREDICTION = "delay_mpc_ros/msg/Prediction"
+_DRIVE = "steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk"
+_ACKERMANN = {  # common as a command, and unknown to rosbags
+    "ackermann_msgs/msg/AckermannDrive": "\n".join(f"float32 {name}" for name in _DRIVE),
+    "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive",
+}
 
 
 class Types:
-    """One type, with all that it contains. A bag's own definition comes before the built-in one."""
+    """One type, with all that it contains. A bag's own definition comes before the built-in one.
 
-    def __init__(self, name: str, definition: str = ""):
+    With `humble`, the built-in ones are that distribution's, where they differ.
+    """
+
+    def __init__(self, name: str, definition: str = "", humble: bool = False):
         self.name = name
         self.store = get_typestore(Stores.EMPTY)
         fields = dict(get_typestore(Stores.ROS2_JAZZY).fielddefs)
+        if humble:
+            fields |= get_typestore(Stores.ROS2_HUMBLE).fielddefs
+        if name in _ACKERMANN:
+            for known, text in _ACKERMANN.items():
+                fields |= get_types_from_msg(text, known)
         if name in (STATUS, PREDICTION):
             text = share_path("msg", f"{name.split('/')[-1]}.msg").read_text()
             fields |= get_types_from_msg(text, name)

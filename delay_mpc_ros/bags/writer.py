@@ -1,4 +1,4 @@
-"""Write a rosbag2 folder with one MCAP file."""
+"""Write a rosbag2 folder with one MCAP file, in the form that Humble, Jazzy and Kilted all read."""
 
 import json
 import os
@@ -19,6 +19,11 @@ from delay_mpc_ros.problem.file import find_problem
 
 NOTE, NOTE_VERSION = "delay_mpc_ros", 1
 FLUSH_PERIOD = 0.2  # seconds: the most that a killed run loses
+# Humble takes QoS only as a text with rmw's numbers in it. Later ones expect that up to version 8.
+_METADATA_VERSION = 8
+_KEEP_LAST = _AUTOMATIC = 1
+_RELIABILITY = {"reliable": 1, "best_effort": 2}  # anything else is 0, the system's default
+_DURABILITY = {"transient_local": 1, "volatile": 2}
 _NEVER = {"sec": 9223372036, "nsec": 854775807}
 
 
@@ -65,21 +70,22 @@ class BagWriter:
         self, topic: str, types: Types, reliability: str = "reliable", durability: str = "volatile"
     ) -> None:
         qos = {
-            "history": "keep_last",
+            "history": _KEEP_LAST,
             "depth": QUEUE_DEPTH,
-            "reliability": reliability,
-            "durability": durability,
+            "reliability": _RELIABILITY.get(reliability, 0),
+            "durability": _DURABILITY.get(durability, 0),
             "deadline": dict(_NEVER),
             "lifespan": dict(_NEVER),
-            "liveliness": "automatic",
+            "liveliness": _AUTOMATIC,
             "liveliness_lease_duration": dict(_NEVER),
             "avoid_ros_namespace_conventions": False,
         }
         definition = types.store.generate_msgdef(types.name, ros_version=2)[0]
         digest = types.store.hash_rihs01(types.name)
         schema = self._writer.register_schema(types.name, "ros2msg", definition.encode())
+        offered = _dump([qos])
         extra = {
-            "offered_qos_profiles": yaml.safe_dump([qos], sort_keys=False),
+            "offered_qos_profiles": offered,
             "topic_type_hash": digest,
         }
         self._channels[topic] = (
@@ -88,7 +94,7 @@ class BagWriter:
                 "name": topic,
                 "type": types.name,
                 "serialization_format": "cdr",
-                "offered_qos_profiles": [qos],
+                "offered_qos_profiles": offered,
                 "type_description_hash": digest,
             },
         )
@@ -125,7 +131,7 @@ class BagWriter:
             }
 
         return {
-            "version": 9,
+            "version": _METADATA_VERSION,
             "storage_identifier": "mcap",
             **extent(),
             "topics_with_message_count": [
