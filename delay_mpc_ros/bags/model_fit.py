@@ -18,13 +18,19 @@ class ModelFit:
         self._states: deque[Array] = deque(maxlen=problem.n_a + 2)
         self._inputs: deque[Array] = deque(maxlen=problem.n_b + 1)
         self._stamp = 0
-        self.steps = self.outside = 0
+        self.steps = self.outside = self._measured = 0
         self.needed = np.zeros(problem.n_x)
 
     @property
     def excess(self) -> Array:
         """The most by which each state left the model."""
         return np.maximum(self.needed - self._problem.disturbance, 0.0)
+
+    @property
+    def unchecked(self) -> int:
+        """Measured states that could not be checked, beyond the first, which have no past."""
+        first = max(self._problem.n_a, self._problem.n_b) + 1
+        return max(self._measured - first - self.steps, 0)
 
     def add(self, stamp: int, x: Array | None, u: Array | None) -> None:
         """A tick's measured state and the input that followed it; None where unknown."""
@@ -35,6 +41,7 @@ class ModelFit:
         self._stamp = stamp
         if x is not None:
             states.append(x)
+            self._measured += 1
         if len(states) == states.maxlen and len(inputs) == inputs.maxlen:
             unexplained = self._check.unexplained(np.concatenate([*states, *inputs]))
             self.steps += 1

@@ -11,6 +11,7 @@ from delay_mpc_ros.stream.ticker import Tick
 
 _OPEN = 100  # ticks that are kept open for what is recorded about them later
 _BACKLOG = 8  # ticks that a command can be behind
+_HOLD_TICKS, _HOLD_TIME = 10, 10**9  # a command is held for the longer of these; drives time out
 
 
 @dataclass(slots=True)
@@ -22,6 +23,14 @@ class Pair:
     command: Array | None = None
     applied: Array | None = None
     status: Any = None
+    held: Array | None = None  # the input that was in force when the tick began
+    held_in_buffer: bool = False
+
+    @property
+    def recorded(self) -> Array | None:
+        """The input of this very tick, by the best witness that the bag has."""
+        reported = self.status.u if self.status else None
+        return next((u for u in (self.applied, self.command, reported) if u is not None), None)
 
     @property
     def difference(self) -> float | None:
@@ -36,7 +45,17 @@ class Pairing:
         self._open: deque[Pair] = deque()
         self._unanswered: deque[Pair] = deque(maxlen=_BACKLOG)
         self._early: tuple[Array, int] | None = None
+        self._in_force: Array | None = None
+        self._ticks_left = 0
         self.commands = 0
+
+    @property
+    def newest(self) -> Pair | None:
+        return self._open[-1] if self._open else None
+
+    def hold(self, u: Array) -> None:
+        """This input stays in force until the next."""
+        self._in_force, self._ticks_left = u, max(_HOLD_TICKS, _HOLD_TIME // self._period)
 
     def agree(self, first: Array, second: Array) -> bool:
         return magnitude(first - second) <= self._tolerance
@@ -44,6 +63,8 @@ class Pairing:
     def add_tick(self, tick: Tick, time: int) -> Iterator[Pair]:
         """Yields the pair that this closes."""
         pair, early, self._early = Pair(tick, time), self._early, None
+        pair.held = self._in_force if self._ticks_left > 0 else None
+        self._ticks_left -= 1
         # A recorder may log a command just before the state that caused it.
         if early and time - early[1] < self._period / 10 and self.agree(early[0], tick.u):
             pair.command = early[0]
@@ -55,6 +76,7 @@ class Pairing:
 
     def add_command(self, u: Array, time: int) -> Pair | None:
         self.commands += 1
+        self.hold(u)
         waiting = self._unanswered
         if not waiting:
             self._early = u, time

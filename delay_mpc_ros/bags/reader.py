@@ -14,6 +14,17 @@ from delay_mpc_ros.bags import storage
 from delay_mpc_ros.bags.storage import Message, Note, Topic
 from delay_mpc_ros.errors import InputError
 
+_MOST_WARNINGS = 8
+
+
+def summarised(warnings: Iterable[str]) -> list[str]:
+    """Each warning once. Of a long list, the first and the last few."""
+    lines = [text + f" ({n} times)" * (n > 1) for text, n in Counter(warnings).items()]
+    if len(lines) <= _MOST_WARNINGS + 1:
+        return lines
+    half = _MOST_WARNINGS // 2
+    return [*lines[:half], f"... {len(lines) - 2 * half} more warnings ...", *lines[-half:]]
+
 
 class Bag:
     """One pass copies the wanted messages to a temporary database on disk, which sorts them.
@@ -37,7 +48,7 @@ class Bag:
             self._database.execute("CREATE INDEX by_time ON messages (time)")
             if not self.topics:
                 raise InputError(
-                    " ".join([f"{self.path}: the bag holds no topics.", *self.warnings])
+                    " ".join([f"{self.path}: the bag holds no topics.", *summarised(self.warnings)])
                 )
         except BaseException:
             self._database.close()

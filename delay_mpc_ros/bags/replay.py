@@ -11,7 +11,9 @@ import numpy as np
 
 from delay_mpc_ros.bags.model_fit import ModelFit
 from delay_mpc_ros.bags.pairing import Pair, Pairing
+from delay_mpc_ros.bags.reader import summarised
 from delay_mpc_ros.bags.recording import File, Recording
+from delay_mpc_ros.bags.writer import NOTE
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.inbox import Inbox
@@ -21,6 +23,8 @@ from delay_mpc_ros.stream.ticker import Tick
 TOLERANCE = 1e-6
 _VECTORS = ("state", "command", "applied_input", "reference")
 _LONGEST_SILENCE = 1000  # periods of safe input that are replayed, in each gap
+_PROBE = 200  # ticks that show whether the recorded controller knew of held commands
+_NOTABLE = 0.05  # the share of ticks that earns a warning
 
 
 @dataclass
@@ -42,6 +46,7 @@ class ReplayResult:
     events: dict[str, int] = field(default_factory=dict)
     model: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    held_ticks: int = 0
 
     @property
     def same(self) -> bool:
@@ -86,8 +91,14 @@ class Replay:
         self._values = dict(recording.values)
         self._core = wiring.make_core(self._values, problem, math.inf, self._layouts.get("command"))
         self._warnings: list[str] = []
-        if "history" not in recording.given and "command" in self._types:
-            self._guess_history()
+        # Log times are real time, and this package's own bags are of simulations.
+        real_time = not (simulated or "clock" in recording.roles or NOTE in recording.notes)
+        self._knows_time = real_time or "clock" in self._types
+        self._holding = False
+        if "command" in self._types:
+            if "history" not in recording.given:
+                self._guess_history()
+            self._holding = self._must_hold()
 
     def run(self, skip: int = 0, each: Callable[[Pair], None] = lambda _: None) -> ReplayResult:
         result, fit = ReplayResult(), ModelFit(self.problem)
@@ -95,7 +106,8 @@ class Replay:
         for pair in self.pairs():
             each(pair)
             tick, step, status, difference = pair.tick, pair.tick.step, pair.status, pair.difference
-            took = pair.command if pair.applied is None else pair.applied
+            took = pair.held if pair.recorded is None else pair.recorded
+            result.held_ticks += bool(step) and pair.recorded is None and took is not None
             fit.add(tick.stamp, None if tick.predicted else tick.x, took)
             result.ticks += 1
             result.statuses[step.status if step else "safe_input"] += 1
@@ -130,7 +142,7 @@ class Replay:
         self._ticker = ticker = wiring.make_ticker(self._values, self._core, self._warnings.append)
         self._inbox = Inbox(self._layouts, ticker, self._rejected)
         self._pairing = pairing = Pairing(self._tolerance, ticker.period)
-        ticker.active = True
+        ticker.active, ticker.knows_time = True, self._knows_time
         recording.damaged.clear()
         now = 0
         for role, time, message in recording.decoded(self._types):
@@ -150,12 +162,15 @@ class Replay:
             event = self._ticker.next_event()
             if event is None or event >= now:
                 return
+            self._hold()
             if tick := self._ticker.poll(event):
                 yield tick, event
         self._ticker.poll(now)
 
     def _take(self, role: str, message: Any, time: int, now: int) -> Tick | None:
         ticker, pairing = self._ticker, self._pairing
+        if role == "state":
+            self._hold()
         if role not in ("command", "applied_input"):
             return self._inbox.take(role, message, now)
         if (sample := self._inbox.read(role, message)) is None:
@@ -163,9 +178,13 @@ class Replay:
         values, stamp = sample
         if role == "command":
             pair = pairing.add_command(values, time)
-            if pair and pair.applied is None and not pairing.agree(values, pair.tick.u):
-                ticker.on_sent(pair.tick.slot, values)
+            if pair and pair.applied is None:
+                ours = pairing.agree(values, pair.tick.u)
+                if pair.held_in_buffer or not ours:
+                    ticker.on_sent(pair.tick.slot, pair.tick.u if ours else values)
             return None
+        if "command" not in self._types:
+            pairing.hold(values)
         pair = pairing.at(ticker.slot_of_input(stamp))
         if pair is not None:
             pair.applied = values
@@ -174,6 +193,29 @@ class Replay:
             pair.tick.u if pair and pairing.agree(values, pair.tick.u) else values, stamp, now
         )
         return None
+
+    def _hold(self) -> None:
+        """The newest tick got no command, so the plant kept the one before."""
+        pair = self._pairing.newest
+        if self._holding and pair and pair.recorded is None and pair.held is not None:
+            pair.held_in_buffer = True
+            self._ticker.on_sent(pair.tick.slot, pair.held)
+
+    def _must_hold(self) -> bool:
+        """Whether held commands belong in the buffer.
+
+        They do not if the commands agree without them: then the gaps are only the recording's.
+        """
+        counts, roles = self._recording.counts, self._recording.roles
+        if counts[roles["command"]] >= (1 - _NOTABLE) * counts[roles["state"]]:
+            return False
+        warnings, gap, found = list(self._warnings), False, False
+        for pair in islice(self.pairs(), _PROBE):
+            gap = gap or (pair.recorded is None and pair.held is not None)
+            if found := gap and (pair.difference or 0.0) > self._tolerance:
+                break
+        self._warnings[:] = warnings
+        return found
 
     def _rejected(self, role: str, cause: str) -> None:
         if self._ticker.counts[f"rejected {role} messages"] == 1:
@@ -203,17 +245,39 @@ class Replay:
         ]
         result.warnings = [*recording.warnings, *damaged, *self._warnings]
         if not result.ticks:
-            cause = " ".join(result.warnings) or "It is empty."
+            cause = " ".join(summarised(result.warnings)) or "It is empty."
             raise InputError(
                 f"{recording.path}: {recording.roles['state']} holds no usable state. {cause}"
             )
+        result.warnings += _gaps(result, fit)
         result.model = {
             "steps": fit.steps,
+            "unchecked": fit.unchecked,
             "outside": fit.outside,
             "excess": fit.excess.tolist() if fit.steps else None,
             "covering_disturbance": fit.needed.tolist() if fit.steps else None,
         }
         return result
+
+
+def _gaps(result: ReplayResult, fit: ModelFit) -> Iterator[str]:
+    """Warnings of what went unchecked. A few ticks, as at the ends of any bag, earn none."""
+    few = max(_NOTABLE * result.ticks, 3)
+    if result.unanswered_ticks > few:
+        yield (
+            f"{result.unanswered_ticks} of {result.ticks} ticks have no recorded command, "
+            "and are not compared."
+        )
+    if result.held_ticks > few:
+        yield (
+            f"the model check takes the input before to have been held on {result.held_ticks} "
+            "ticks. If the recorder lost their commands instead, its figures are wrong."
+        )
+    if fit.unchecked > few:
+        yield (
+            f"{fit.unchecked} of {fit.steps + fit.unchecked} steps are not checked against the "
+            "model: a state or an input before them is not in the bag."
+        )
 
 
 def _described(pair: Pair, after_deadline: bool) -> dict[str, Any]:

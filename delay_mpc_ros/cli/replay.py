@@ -2,7 +2,10 @@
 
 import argparse
 import sys
+from itertools import count
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.messages import reports
@@ -15,6 +18,8 @@ if TYPE_CHECKING:
     from delay_mpc_ros.bags.pairing import Pair
     from delay_mpc_ros.bags.recording import Recording
     from delay_mpc_ros.bags.replay import ReplayResult
+
+_LISTED = 10  # ticks that are printed without --all
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +36,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="not compared, at the start",
     )
     parser.add_argument(
+        "--all",
+        action="store_true",
+        help="list every warning, and each tick if there is no command",
+    )
+    parser.add_argument(
         "--live", action="store_true", help="publish to a running node, with /clock"
     )
     parser.add_argument(
@@ -39,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from delay_mpc_ros.bags.reader import summarised
     from delay_mpc_ros.bags.replay import Replay
 
     options.check_outputs(arguments)
@@ -48,19 +59,27 @@ def run(arguments: argparse.Namespace) -> int:
         replay, trace = Replay(recording, arguments.tolerance), Trace()
         problem = replay.problem
         listing = "command" not in recording.roles and not arguments.json
-        with output.progress(recording.counts[recording.roles["state"]], hidden=listing) as bar:
+        total, seen = recording.counts[recording.roles["state"]], count()
+        least, most = np.full(problem.n_u, np.inf), np.full(problem.n_u, -np.inf)
+        with output.progress(total, hidden=listing and arguments.all) as bar:
 
             def each(pair: "Pair") -> None:
                 bar.update()
-                if listing:
+                np.minimum(least, pair.tick.u, out=least)
+                np.maximum(most, pair.tick.u, out=most)
+                if listing and (arguments.all or next(seen) < _LISTED):
                     status = pair.tick.step.status if pair.tick.step else "safe_input"
                     inputs = output.named(problem.inputs, pair.tick.u)
-                    print(f"tick {pair.tick.slot}: {status}, {inputs}")
+                    bar.write(f"tick {pair.tick.slot}: {status}, {inputs}")
                 if arguments.plot:
                     trace_pair(trace, pair, problem)
 
             result = replay.run(arguments.skip, each)
-    output.warn(result.warnings)
+    if listing and not arguments.all and result.ticks > _LISTED:
+        print(f"... and {result.ticks - _LISTED} more ticks; --all lists them, --plot draws them")
+        for name, low, high in zip(problem.inputs, least, most, strict=True):
+            print(f"{name} runs from {low:.4g} to {high:.4g}")
+    output.warn(result.warnings if arguments.all else summarised(result.warnings))
     if arguments.plot:
         save_plot(
             trace, problem, arguments.plot, f"{problem.name}: replay of {recording.path.name}"
@@ -86,9 +105,10 @@ def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
 
 def _live(recording: "Recording", arguments: argparse.Namespace) -> int:
     require_ros()
+    from delay_mpc_ros.bags.reader import summarised
     from delay_mpc_ros.ros.live_replay import INPUTS, play
 
-    output.warn(recording.warnings)
+    output.warn(recording.warnings if arguments.all else summarised(recording.warnings))
     recording.require("state")
     print(f"waiting for a subscriber of {recording.roles['state']}", file=sys.stderr)
     total = sum(
@@ -150,6 +170,10 @@ def _print(result: "ReplayResult", problem: Problem) -> None:
         rows.append(
             ("model", f"{model['outside']} of {model['steps']} steps leave the stated uncertainty")
         )
+        if model["unchecked"]:
+            rows.append(("  not checked", f"{model['unchecked']} steps that lack a state or input"))
+        if result.held_ticks:
+            rows.append(("  input held", f"on {result.held_ticks} ticks that have no command"))
         if model["outside"]:
             rows.append(("  by up to", output.named(problem.states, model["excess"])))
         covering = [output.rounded_up(value) for value in model["covering_disturbance"]]

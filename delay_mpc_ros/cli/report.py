@@ -16,6 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from delay_mpc_ros.bags.reader import summarised
     from delay_mpc_ros.bags.replay import Replay
 
     arguments.plot = arguments.plot or Path(
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
                 each=lambda pair: trace_pair(trace, pair, replay.problem)
             ).warnings
             warnings.append("the bag has no status, so statuses and tubes are those of a replay.")
-    output.warn(warnings)
+    output.warn(summarised(warnings))
     save_plot(trace, problem, arguments.plot, f"{problem.name}: {name}" if problem else name)
     if arguments.json:
         output.print_json(
