@@ -2,6 +2,7 @@
 /**/delay_mpc_controller:
   ros__parameters:
     problem_file: rover
+    violation_timeout: 1.0
     state:
       type: std_msgs/msg/Float64MultiArray
       fields: [data]

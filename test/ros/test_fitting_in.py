@@ -8,6 +8,7 @@ import pytest
 from delay_mpc_ros import Plant, load_problem, simulate
 from delay_mpc_ros.resources import share_path
 
+ELSEWHERE = ("sim", "joint_state")  # parameter files that other tests run
 pytestmark = pytest.mark.usefixtures("ros")
 
 
@@ -52,7 +53,7 @@ def messages(name):
         ),
         "odometry_twist": (Odometry, Twist, odometry, twist),
         "odometry_twist_stamped": (Odometry, TwistStamped, odometry, stamped),
-        "joint_state": (
+        "joint_state_velocity": (
             JointState,
             JointState,
             lambda x: JointState(name=["turret", "slide"], position=x[::-1]),
@@ -69,7 +70,11 @@ def messages(name):
 
 @pytest.mark.parametrize(
     "name",
-    [path.stem for path in share_path("config", "params").glob("*.yaml") if path.stem != "sim"],
+    [
+        path.stem
+        for path in share_path("config", "params").glob("*.yaml")
+        if path.stem not in ELSEWHERE
+    ],
 )
 def test_each_shipped_configuration_closes_the_loop(graph, name):
     from graph import Robot
