@@ -105,7 +105,7 @@ class Demo:
             for line in self._lines.readlines():
                 say(line.rstrip())
             # The plant starts second, so that no tick goes unseen.
-            if plant is None and self._status_in.get_publisher_count():
+            if plant is None and self._node.count_publishers(self._status_in.topic_name):
                 plant = self._start("delay_mpc_plant", self._plant_parameters)
             while self._statuses:
                 status, heard = self._statuses.popleft(), time.monotonic()

@@ -70,7 +70,7 @@ class PlantNode(Served, Node):
 
     def _start_if_heard(self) -> None:
         heard = self._state_out.get_subscription_count() >= self._values["listeners"]
-        if not (heard and self._command_in.get_publisher_count()):
+        if not (heard and self.count_publishers(self._command_in.topic_name)):
             self._since = None
         elif self._since is None:
             self._since = time.monotonic()
