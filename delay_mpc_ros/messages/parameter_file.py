@@ -43,5 +43,5 @@ def _flat(value: Value, prefix: str) -> Iterator[tuple[str, Any]]:
         name = prefix + key.text()
         if entry.is_mapping:
             yield from _flat(entry, f"{name}.")
-        else:
+        elif not entry.is_null:  # as `ros2 param dump` writes a list that is not set
             yield name, [item.text() for item in entry.items()] if entry.is_list else entry.text()
