@@ -1,5 +1,6 @@
 """The configured controller: a thread that joins its topics to a `Ticker`. It only translates."""
 
+import functools
 import gc
 import math
 import threading
@@ -10,17 +11,19 @@ from typing import Any
 
 from rclpy.node import Node
 
-from delay_mpc_ros.messages import adapters, wiring
+from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.inbox import Inbox
-from delay_mpc_ros.ros import installed_types
+from delay_mpc_ros.ros import installed_types, peers
 from delay_mpc_ros.ros.diagnostics import Diagnostics
 from delay_mpc_ros.ros.intake import Intake
-from delay_mpc_ros.ros.outlet import Outlet
+from delay_mpc_ros.ros.outlet import Outlet, command_writer
+from delay_mpc_ros.stream.clock import COARSE, Clock
 from delay_mpc_ros.stream.health import LATE, WARN, health
-from delay_mpc_ros.stream.ticker import SECOND
 
 _INPUTS = ("applied_input", "reference", "state")
+_STREAMS = ("applied_input", "state")  # on any other input, a single message counts
+_SURVEY = 0.5  # real seconds between looks at the other ends of the topics
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
 _GARBAGE = 2000  # new objects after which garbage is collected, between ticks
 
@@ -32,7 +35,8 @@ class ControlThread:
     """
 
     def __init__(self, node: Node, values: Mapping[str, Any], diagnostics: Diagnostics):
-        self._node, self._clock, self._diagnostics = node, node.get_clock(), diagnostics
+        self._node, self._diagnostics = node, diagnostics
+        self._ros_clock: Any = node.get_clock()
         self.problem = problem = wiring.problem_of(values)
         kinds = {
             topic: installed_types.message_class(
@@ -44,12 +48,7 @@ class ControlThread:
             topic: wiring.topic_layout(topic, values, problem, installed_types.schema)
             for topic in kinds
         }
-        writer = adapters.Writer(
-            "command.fields",
-            self._layouts["command"],
-            installed_types.make,
-            values["command.frame_id"],
-        )
+        writer = command_writer(values, problem)
         if isinstance(problem.terminal_set, str):
             node.get_logger().info("finding the invariant set; the first time takes a while")
         deadline = values["deadline"] or problem.dt / 2
@@ -65,8 +64,20 @@ class ControlThread:
         )
         self._rejection, self._rejected_at = "", -math.inf
         self._inbox = Inbox(self._layouts, self._ticker, self._reject)
-        self._outlet = Outlet(node, kinds.pop("command"), writer, self._ticker, deadline)
-        self._intake = Intake(node, kinds)
+        stamp_now = values["command.stamp"] == "now"
+        self._outlet = Outlet(node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now)
+        self._intake = Intake(node)
+        for topic, kind in kinds.items():
+            self._intake.listen(topic, kind, lasting=topic not in _STREAMS)
+        # The timer must find a time between a state and the next; else one step a period will do.
+        self._clock = Clock(
+            round(self._ticker.period * (0.51 if values["trigger"] == "timer" else 1.01))
+        )
+        self._clock_fault: str | None = None
+        self._epoch = time.time_ns() - time.monotonic_ns()
+        self._stamp_path = self._layouts["state"].stamp if values["state_clock"] == "shared" else ()
+        self._remarks: list[str] = []
+        self._surveyed = -math.inf
         self._ticking = threading.Lock()
         self._closed = False
         gc.collect()
@@ -98,14 +109,25 @@ class ControlThread:
 
         This does not wait for a running solve.
         """
-        self._outlet.send_last(self._now())
+        self._outlet.send_last(self._ros_clock.now().nanoseconds)
 
     def reset(self) -> None:
         with self._ticking:
             self._ticker.reset()
 
-    def _now(self) -> int:
-        return int(self._clock.now().nanoseconds)
+    def _now(self, state: Any = None) -> int:
+        """The ticker's time. Only the control thread may ask."""
+        clock, simulated, stamp = self._clock, self._ros_clock.ros_time_is_active, None
+        if simulated and state is not None:
+            sent = functools.reduce(getattr, self._stamp_path, state)
+            stamp = sent.sec * 10**9 + sent.nanosec if self._stamp_path else 0
+        real = self._epoch + time.monotonic_ns()
+        now = clock.now(self._ros_clock.now().nanoseconds, simulated, real, stamp)
+        self._ticker.knows_time = clock.knows_time
+        if clock.fault != self._clock_fault:
+            self._clock_fault = clock.fault
+            self._ticker.set_fault("clock", clock.fault)
+        return now
 
     def _run(self) -> None:
         while not self._closed:
@@ -113,6 +135,7 @@ class ControlThread:
                 self._intake.wait(self._seconds_left())
                 with self._ticking:
                     self._serve()
+                    self._survey()
                     self._diagnose()
             except Exception:  # a running node outlives any message
                 self._inbox.reject("unreadable", traceback.format_exc(limit=0).strip())
@@ -122,11 +145,11 @@ class ControlThread:
 
     def _seconds_left(self) -> float:
         now, event = self._now(), self._ticker.next_event()
-        until_late = (LATE - self._ticker.silence(now)) * self.problem.dt
+        until_late = (LATE - self._ticker.silence(now)) * self._ticker.period
         return min(
             self._diagnostics.seconds_left(),
-            math.inf if event is None else (event - now) / SECOND,
-            until_late if until_late > 0 else math.inf,
+            math.inf if event is None else self._clock.real_seconds(event - now),
+            self._clock.real_seconds(until_late) if until_late > 0 else math.inf,
         )
 
     def _serve(self) -> None:
@@ -134,11 +157,12 @@ class ControlThread:
         ticker = self._ticker
         for message, times in self._intake.take("state"):
             # The deadline counts from when DDS received the message, not from when its turn came.
-            received = times["received_timestamp"]
-            waited = max(time.time_ns() - received, 0) / SECOND if received else 0.0
+            waited = self._intake.waited(times)
             arrival = time.perf_counter() - waited
             self._take_others()
-            tick = self._inbox.take("state", message, self._now(), time.perf_counter() - arrival)
+            tick = self._inbox.take(
+                "state", message, self._now(message), time.perf_counter() - arrival
+            )
             self._outlet.send(tick, arrival)
             self._diagnose()
         self._take_others()
@@ -150,16 +174,31 @@ class ControlThread:
             for message, _ in self._intake.take(topic):
                 self._inbox.take(topic, message, self._now())
 
+    def _survey(self) -> None:
+        """A topic whose other ends are all cut off is a fault; one with some, a remark."""
+        if time.monotonic() - self._surveyed < _SURVEY:
+            return
+        self._surveyed, self._remarks = time.monotonic(), []
+        ends = {**self._intake.subscriptions, "command": [self._outlet.command_out]}
+        for topic, ours in ends.items():
+            found = peers.mismatch(self._node, topic, self._layouts[topic].type, ours)
+            self._ticker.set_fault(f"{topic} peers", found.text if found and found.total else None)
+            if found and not found.total:
+                self._remarks.append(found.text)
+
     def _reject(self, topic: str, cause: str) -> None:
         self._rejection, self._rejected_at = f"rejected {topic}: {cause}", time.monotonic()
 
     def _diagnose(self) -> None:
         ticker, outlet, step = self._ticker, self._outlet, self._outlet.step
         reasons = health(ticker, step, outlet.latency > outlet.deadline, self._now())
+        remarks = self._remarks + [COARSE] * self._clock.coarse
         if time.monotonic() - self._rejected_at < _REJECTION_SHOWN:
+            remarks.append(self._rejection)
+        if remarks:
             reasons = [
                 *(reason for reason in reasons if reason[0] >= WARN),
-                (WARN, self._rejection),
+                *((WARN, text) for text in remarks),
             ]
         if self._diagnostics.wanted(reasons):
             figures = {
@@ -167,6 +206,7 @@ class ControlThread:
                 "safe steps": step.safe_steps if step else 0,
                 "latency": f"{outlet.latency:.6f}",
                 "deadline": f"{outlet.deadline:.6f}",
+                **({} if self._intake.knows_receipt else {"time in the queue": "estimated"}),
                 **+ticker.counts,
                 **({"last rejection": self._rejection} if self._rejection else {}),
             }

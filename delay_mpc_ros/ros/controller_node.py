@@ -6,11 +6,15 @@ from rclpy.executors import Executor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
+from delay_mpc_ros.arrays import vector
 from delay_mpc_ros.errors import DelayMpcError, InputError
+from delay_mpc_ros.messages import wiring
+from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.parameters import CONTROLLER
-from delay_mpc_ros.ros import declaration
+from delay_mpc_ros.ros import declaration, installed_types, qos
 from delay_mpc_ros.ros.control_thread import ControlThread
 from delay_mpc_ros.ros.diagnostics import Diagnostics
+from delay_mpc_ros.ros.outlet import command_writer
 from delay_mpc_ros.ros.served import Served
 from delay_mpc_ros.stream.health import ERROR, WARN
 
@@ -24,7 +28,8 @@ class ControllerNode(Served, LifecycleNode):
         super().__init__("delay_mpc_controller")
         self._control: ControlThread | None = None
         self._fault = ""
-        declaration.declare(self, CONTROLLER)
+        self._configured: dict[str, Any] = {}
+        declaration.declare(self, CONTROLLER, self._examine)
         self._diagnostics = Diagnostics(self)
         self.create_service(Trigger, "~/reset", self._on_reset)
 
@@ -54,15 +59,16 @@ class ControllerNode(Served, LifecycleNode):
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         try:
-            self._control = control = ControlThread(
-                self, declaration.current(self, CONTROLLER), self._diagnostics
-            )
+            self._configured = declaration.current(self, CONTROLLER)
+            self._control = control = ControlThread(self, self._configured, self._diagnostics)
         except Exception as error:  # rclpy would hide it
             cause = str(error) if isinstance(error, DelayMpcError) else repr(error)
             self._fault = f"configure failed: {cause}"
             self.get_logger().error(self._fault)
             return FAILURE
         self._fault = ""
+        for remark in qos.unused_overrides(self):
+            self.get_logger().warning(remark)
         p = control.problem
         self.get_logger().info(
             f"configured {p.name}: {p.n_x} states, {p.n_u} inputs, delays {p.n_a} and {p.n_b}, "
@@ -88,6 +94,44 @@ class ControllerNode(Served, LifecycleNode):
         return SUCCESS
 
     on_shutdown = on_error = on_cleanup
+
+    def set_parameters_atomically(self, parameter_list: Any) -> Any:
+        """The parameter services call this. rclpy drops a callback's reason unless it refuses."""
+        result = super().set_parameters_atomically(parameter_list)
+        if result.successful and self._control is not None:
+            values, names = declaration.current(self, CONTROLLER), [p.name for p in parameter_list]
+            if waiting := [
+                name for name in names if values.get(name) != self._configured.get(name)
+            ]:
+                result.reason = (
+                    f"{', '.join(waiting)}: waits for the next configure "
+                    "(deactivate, cleanup, configure, activate)"
+                )
+                self.get_logger().warning(result.reason)
+        return result
+
+    def _examine(self, changes: dict[str, Any]) -> None:
+        """Refuse what would fail the next configure of a node that works now.
+
+        Each value is held against the problem and the type that are set by then.
+        """
+        if self._control is None or not changes:
+            return
+        values = declaration.current(self, CONTROLLER) | changes
+        same = values["problem_file"] == self._configured["problem_file"]
+        problem = self._control.problem if same else wiring.problem_of(values)
+        for name, value in changes.items():
+            topic, _, part = name.partition(".")
+            if part == "type":
+                installed_types.message_class(full_type_name(value), name)
+            elif part == "fields":
+                wiring.topic_layout(topic, values, problem, installed_types.schema)
+            elif name == "command.constants":
+                command_writer(values, problem)
+            elif name == "safe_input" and value:
+                vector(name, value, problem.n_u)
+            elif name == "state_timeout" and 0 < value <= problem.dt:
+                raise InputError(f"{name}: expected more than dt ({problem.dt:g} s), got {value:g}")
 
     def _on_reset(self, request: Any, response: Any) -> Any:
         response.success = self._control is not None

@@ -1,18 +1,32 @@
-"""Wait on the control path's subscriptions alone.
+"""Wait on some subscriptions alone, and take their messages with their DDS times.
 
 rclpy's executor rebuilds and scans a wait set of every service and event for each message, which
-takes longer than a tick. This uses the calls that `rclpy.wait_for_message` does.
+takes longer than a tick, and on Humble it drops the times. This uses the calls that
+`rclpy.wait_for_message` does.
 """
 
-from collections.abc import Callable, Iterator
+import time
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
 from delay_mpc_ros.ros import qos
+from delay_mpc_ros.stream.clock import QueueTime
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,unused-ignore]
+
+Taken = tuple[Any, dict[str, Any]]
+_BLOCKED = 1_000_000  # nanoseconds in a wait that show that it found the queues empty
 
 
 class _Unserved(CallbackGroup):
@@ -28,40 +42,122 @@ class _Unserved(CallbackGroup):
         """Nothing has begun."""
 
 
-class Intake:
-    """One thread waits and takes. Any thread may `wake` it."""
+class _Topic:
+    """The subscriptions of one topic, as one stream."""
 
-    def __init__(self, node: Node, kinds: dict[str, Any]):
-        self._node = node
-        group = _Unserved()
-        unused: Callable[..., None] = lambda _: None  # noqa: E731
-        self._subscriptions = {
-            topic: qos.subscription(node, kind, topic, unused, group=group)
-            for topic, kind in kinds.items()
+    def __init__(self, subscriptions: list[Any]):
+        self.subscriptions = subscriptions
+        self._sent: deque[int] = deque(maxlen=10 * QUEUE_DEPTH)
+        self._leader = -1
+
+    def take(self) -> Iterator[Taken]:
+        return _waiting(self.subscriptions[0]) if len(self.subscriptions) == 1 else self._merged()
+
+    def _merged(self) -> Iterator[Taken]:
+        """Copies are dropped, unless they follow a message that only their subscription had.
+
+        So the stream ends on the newest message, also after an older one was sent again.
+        """
+        found = [
+            (taken[1]["source_timestamp"], index, taken)
+            for index, subscription in enumerate(self.subscriptions)
+            for taken in _waiting(subscription)
+        ]
+        for sent, index, taken in sorted(found, key=lambda entry: entry[:2]):
+            if not sent or index == self._leader or sent not in self._sent:
+                self._sent.append(sent)
+                self._leader = index
+                yield taken
+
+
+def _waiting(subscription: Any) -> Iterator[Taken]:
+    for _ in range(QUEUE_DEPTH):
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        if taken is None:
+            return
+        yield taken
+
+
+class Intake:
+    """One thread listens, waits and takes. Any thread may `wake` it."""
+
+    def __init__(self, node: Node):
+        self._node, self._group = node, _Unserved()
+        self._topics: dict[str, _Topic] = {}
+        self._guard = node.create_guard_condition(lambda: None, self._group)
+        self._all: list[Any] = []
+        self._set = self._wait_set()
+        self._queue_time, self._empty = QueueTime(), time.time_ns()
+        # Cyclone DDS gives zero, or the time of the take, as the time of receipt.
+        self.knows_receipt = "cyclone" not in get_rmw_implementation_identifier()
+
+    def listen(
+        self,
+        topic: str,
+        kind: Any,
+        *,
+        lasting: bool = False,
+        reliable: bool = False,
+        depth: int = QUEUE_DEPTH,
+        raw: bool = False,
+    ) -> None:
+        """A `lasting` topic may be published only once, and perhaps before this node began.
+
+        No one QoS gets that from latched, plain and best-effort publishers, so it has three.
+        """
+        options: dict[str, Any] = {
+            "callback_group": self._group,
+            # An event that nobody takes would wake the executor for ever.
+            "event_callbacks": SubscriptionEventCallbacks(use_default_callbacks=False),
+            "raw": raw,
         }
-        self._guard = node.create_guard_condition(lambda: None, group)
-        self._set = rclpy_implementation.WaitSet(len(kinds), 1, 0, 0, 0, 0, node.context.handle)
+        node, made = self._node, []
+        for durability in (DurabilityPolicy.TRANSIENT_LOCAL, DurabilityPolicy.VOLATILE) * lasting:
+            profile = QoSProfile(depth=depth, durability=durability)
+            made.append(node.create_subscription(kind, topic, _unused, profile, **options))
+        made.append(qos.subscription(node, kind, topic, _unused, reliable, depth, **options))
+        self._topics[topic] = _Topic(made)
+        self._all += made
+        self._set = self._wait_set()
+
+    @property
+    def subscriptions(self) -> dict[str, list[Any]]:
+        return {name: topic.subscriptions for name, topic in self._topics.items()}
 
     def wait(self, seconds: float) -> None:
         self._set.clear_entities()
-        for subscription in self._subscriptions.values():
+        for subscription in self._all:
             self._set.add_subscription(subscription.handle)
         self._set.add_guard_condition(self._guard.handle)
+        began = time.time_ns()
         self._set.wait(max(round(seconds * 1e9), 0))
+        if (ended := time.time_ns()) - began > _BLOCKED:
+            self._empty = ended
 
     def wake(self) -> None:
         self._guard.trigger()
 
-    def take(self, topic: str) -> Iterator[tuple[Any, dict[str, Any]]]:
-        """The waiting messages, each with its DDS times; at most a queue's worth."""
-        subscription = self._subscriptions[topic]
-        for _ in range(QUEUE_DEPTH):
-            taken = subscription.handle.take_message(subscription.msg_type, False)
-            if taken is None:
-                return
-            yield taken
+    def take(self, topic: str) -> Iterator[Taken]:
+        """The waiting messages, each with its DDS times; at most `QUEUE_DEPTH` of a queue."""
+        return self._topics[topic].take()
+
+    def waited(self, times: dict[str, Any]) -> float:
+        """Seconds for which a message lay in its queue. Ask this for one topic only."""
+        now, received = time.time_ns(), times["received_timestamp"]
+        self.knows_receipt = self.knows_receipt and bool(received)
+        if self.knows_receipt:
+            return max(now - int(received), 0) / 1e9
+        return self._queue_time.waited(times["source_timestamp"], now, self._empty) / 1e9
 
     def close(self) -> None:
-        for subscription in self._subscriptions.values():
+        for subscription in self._all:
             self._node.destroy_subscription(subscription)
         self._node.destroy_guard_condition(self._guard)
+
+    def _wait_set(self) -> Any:
+        context = self._node.context.handle
+        return rclpy_implementation.WaitSet(len(self._all), 1, 0, 0, 0, 0, context)
+
+
+def _unused(_: Any) -> None:
+    """Messages are taken, not delivered."""

@@ -12,30 +12,48 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.messages import adapters, reports
+from delay_mpc_ros.messages import adapters, reports, wiring
 from delay_mpc_ros.msg import ControllerStatus, Prediction
-from delay_mpc_ros.ros import qos
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.ros import installed_types, qos
 from delay_mpc_ros.stream.ticker import Tick, Ticker
+
+
+def command_writer(values: Mapping[str, Any], problem: Problem) -> adapters.Writer:
+    return adapters.Writer(
+        "command.fields",
+        wiring.topic_layout("command", values, problem, installed_types.schema),
+        installed_types.make,
+        values["command.frame_id"],
+        constants=values["command.constants"],
+        period=problem.dt,
+    )
 
 
 class Outlet:
     """`step` and `latency` are those of the last command."""
 
     def __init__(
-        self, node: Node, kind: Any, writer: adapters.Writer, ticker: Ticker, deadline: float
+        self,
+        node: Node,
+        kind: Any,
+        writer: adapters.Writer,
+        ticker: Ticker,
+        deadline: float,
+        stamp_now: bool,
     ):
         self._node, self._writer, self._ticker = node, writer, ticker
-        self.deadline = deadline
+        self.deadline, self._stamp_now = deadline, stamp_now
         self.step: Step | None = None
         self.latency = 0.0
         self._sending = threading.Lock()
         self._status, self._prediction = ControllerStatus(), Prediction()
-        self._command_out = qos.publisher(node, kind, "command")
+        self.command_out = qos.publisher(node, kind, "command")
         self._status_out = qos.publisher(node, ControllerStatus, "~/status")
         self._prediction_out = qos.publisher(node, Prediction, "~/prediction")
 
     def close(self) -> None:
-        for publisher in (self._command_out, self._status_out, self._prediction_out):
+        for publisher in (self.command_out, self._status_out, self._prediction_out):
             self._node.destroy_publisher(publisher)
 
     def send(self, tick: Tick | None, arrival: float) -> None:
@@ -49,10 +67,11 @@ class Outlet:
         with self._sending:
             if tick := self._ticker.stop(now):
                 self._publish(tick, time.perf_counter())
-                self._command_out.wait_for_all_acked(Duration(seconds=0.1))
+                self.command_out.wait_for_all_acked(Duration(seconds=0.1))
 
     def _publish(self, tick: Tick, arrival: float) -> None:
-        self._command_out.publish(self._writer.write(tick.u, tick.stamp))
+        stamp = self._node.get_clock().now().nanoseconds if self._stamp_now else tick.stamp
+        self.command_out.publish(self._writer.write(tick.u, stamp))
         self.step, self.latency = tick.step, time.perf_counter() - arrival
         os.sched_yield()  # the command's receiver may be waiting for this core
         counts = self._ticker.counts

@@ -1,14 +1,12 @@
 """The node delay_mpc_recorder: a bag of the simulation's topics, without rosbag2 installed."""
 
 import time
-from collections.abc import Mapping
 from typing import Any
 
 from rcl_interfaces.srv import GetParameters
 from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from delay_mpc_ros.bags.recording import TOPICS
 from delay_mpc_ros.bags.types import PREDICTION, STATUS, Types
@@ -19,9 +17,9 @@ from delay_mpc_ros.messages.parameters import (
     FLOAT_ARRAY,
     JOINT_STATE,
     RECORDER,
-    checked,
 )
 from delay_mpc_ros.ros import declaration, installed_types
+from delay_mpc_ros.ros.intake import Intake
 from delay_mpc_ros.ros.served import Served
 
 _TYPES = {
@@ -53,13 +51,12 @@ class RecorderNode(Served, Node):
         self._client = self.create_client(GetParameters, "delay_mpc_controller/get_parameters")
         self._asked = -_ASK_AGAIN
         self._bag: BagWriter | None = None
-        self._heard: dict[str, Any] = {}
-        self._written = 0
-        self._executor: Executor | None = None
+        self._intake = Intake(self)
+        self._heard: dict[str, tuple[str, Types]] = {}
+        self._written = self._opened = 0
 
     def serve(self, executor: Executor) -> None:
-        self._executor = executor
-        executor.spin_once(FLUSH_PERIOD / 2)
+        executor.spin_once(FLUSH_PERIOD / 2 if self._bag is None else 0.0)
         if self._bag is None:
             if self._client.service_is_ready() and time.monotonic() - self._asked > _ASK_AGAIN:
                 self._asked = time.monotonic()
@@ -67,22 +64,23 @@ class RecorderNode(Served, Node):
             if self._asked > 0 and self._answer.done():
                 self._open(self._answer.result().values)
             return
+        self._intake.wait(FLUSH_PERIOD / 2)
+        self._keep(self._bag)
         self._bag.flush_if_due()
         outputs = ("command", TOPICS["status"], TOPICS["prediction"])
         if "state" not in self._heard and all(
-            self._heard[t].get_publisher_count() for t in outputs
+            self.count_publishers(self._heard[t][0]) for t in outputs
         ):
             self._listen("state", JOINT_STATE)
 
+    def interrupt(self) -> None:
+        self._intake.wake()
+
     def end(self) -> None:
-        if self._bag is not None and self._executor is not None:
-            written = -1
-            for _ in range(_DEPTH):
-                if written == self._written:
-                    break
-                written = self._written
-                for _ in self._heard:
-                    self._executor.spin_once(0.0)
+        if self._bag is not None:
+            last = self._written + _DEPTH * len(self._heard)
+            while self._keep(self._bag) and self._written < last:
+                pass
             self._bag.close()
             self.get_logger().info(f"wrote {self._written} messages to {self._folder}")
 
@@ -92,27 +90,30 @@ class RecorderNode(Served, Node):
 
     def _open(self, values: list[Any]) -> None:
         given = dict(zip(self._names(), map(parameter_value_to_python, values), strict=True))
-        self._bag = BagWriter(self._folder, checked(CONTROLLER, given))
+        self._bag = BagWriter(self._folder, declaration.values_of(CONTROLLER, given))
+        self._opened = time.time_ns()
         for topic, kind in _TYPES.items():
             self._listen(topic, kind)
-        self._listen("reference", FLOAT_ARRAY, reliable=False)  # its publisher is the user's
+        self._listen("reference", FLOAT_ARRAY, lasting=True)  # its publisher is the user's
 
-    def _listen(self, topic: str, kind: str, reliable: bool = True) -> None:
-        types, name = Types(kind), self.resolve_topic_name(topic)
+    def _listen(self, topic: str, kind: str, lasting: bool = False) -> None:
+        self._heard[topic] = self.resolve_topic_name(topic), Types(kind)
+        message = installed_types.message_class(kind)
+        self._intake.listen(
+            topic, message, lasting=lasting, reliable=not lasting, depth=_DEPTH, raw=True
+        )
 
-        def keep(data: bytes, times: Mapping[str, int]) -> None:
-            bag = self._bag
-            if bag is not None:
+    def _keep(self, bag: BagWriter) -> bool:
+        """Write what is waiting, and say whether there was any."""
+        before = self._written
+        for topic, (name, types) in self._heard.items():
+            for data, times in self._intake.take(topic):
                 if not bag.has(name):
-                    offers = [info.qos_profile for info in self.get_publishers_info_by_topic(name)]
+                    offers = [info.qos_profile for info in self.get_publishers_info_by_topic(topic)]
                     policies = (offers[0].reliability, offers[0].durability) if offers else ()
                     bag.add_topic(name, types, *(policy.name.lower() for policy in policies))
+                sent = max(times["source_timestamp"], self._opened)  # a latched one may be old
                 # Without DDS's padding, which some readers refuse.
-                bag.write(name, times["source_timestamp"], data[: types.decode(data)[1]])
+                bag.write(name, sent, data[: types.decode(data)[1]])
                 self._written += 1
-
-        policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        profile = QoSProfile(depth=_DEPTH, reliability=policy)
-        self._heard[topic] = self.create_subscription(
-            installed_types.message_class(kind), topic, keep, profile, raw=True
-        )
+        return self._written > before

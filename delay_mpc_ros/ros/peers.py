@@ -1,0 +1,53 @@
+"""Find the other ends of a topic that DDS will not connect, by their type or their QoS."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+
+class Mismatch(NamedTuple):
+    """`total` says that no other end is connected either."""
+
+    text: str
+    total: bool
+
+
+def mismatch(node: Node, topic: str, type_name: str, ours: Sequence[Any]) -> Mismatch | None:
+    """`ours` are the topic's subscriptions, or its publisher."""
+    sending = hasattr(ours[0], "publish")
+    ask = node.get_subscriptions_info_by_topic if sending else node.get_publishers_info_by_topic
+    us = node.get_name(), node.get_namespace()
+    peers = [peer for peer in ask(topic) if (peer.node_name, peer.node_namespace) != us]
+    side, verb = ("publisher", "takes") if sending else ("subscription", "sends")
+    causes = []
+    for peer in peers:
+        who = f"{peer.node_namespace.rstrip('/')}/{peer.node_name}"
+        who = "another node" if "_UNKNOWN_" in who else who
+        pairs = [(own.qos_profile, peer.qos_profile)[:: 1 if sending else -1] for own in ours]
+        clashes = [_clash(*pair) for pair in pairs]
+        if peer.topic_type != type_name:
+            causes.append(
+                f"type mismatch on {topic}: {who} {verb} {peer.topic_type}, not {type_name}; "
+                f"set {topic}.type and {topic}.fields"
+            )
+        elif all(clashes):
+            policy = clashes[-1]
+            value = getattr(peer.qos_profile, policy).name.lower()
+            causes.append(
+                f"incompatible QoS on {topic}: {who} {verb} it with {policy} {value}; "
+                f"set qos_overrides.{ours[0].topic_name}.{side}.{policy} to that"
+            )
+    return Mismatch(min(causes), len(causes) == len(peers)) if causes else None
+
+
+def _clash(offered: QoSProfile, wanted: QoSProfile) -> str:
+    """The policy in which less is offered than is wanted, if any."""
+    for policy, less, more in (
+        ("reliability", ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE),
+        ("durability", DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL),
+    ):
+        if (getattr(offered, policy), getattr(wanted, policy)) == (less, more):
+            return policy
+    return ""
