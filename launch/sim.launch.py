@@ -1,14 +1,9 @@
 """The controller and the simulated plant. The launch ends when either of them does."""
 
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, Shutdown
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
-from launch.substitutions import (
-    LaunchConfiguration,
-    NotEqualsSubstitution,
-    PathJoinSubstitution,
-    PythonExpression,
-)
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
@@ -48,16 +43,11 @@ def node(executable: str, parameters: dict[str, object], **options: object) -> N
     )
 
 
-def generate_launch_description() -> LaunchDescription:
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
-    ]
+def nodes(context: LaunchContext) -> list[Node]:
     kinds = {"seed": int, "steps": int, "uncertainty": str, "lockstep": bool}
-    plant = {name: value(name, kind) for name, kind in kinds.items()}
-    recording = NotEqualsSubstitution(LaunchConfiguration("record"), "")
-    listeners = PythonExpression(["2 if '", recording, "' == 'true' else 1"])
-    plant["listeners"] = ParameterValue(listeners, value_type=int)
+    plant: dict[str, object] = {name: value(name, kind) for name, kind in kinds.items()}
+    recording = bool(context.launch_configurations["record"])
+    plant["listeners"] = 2 if recording else 1
     recorder = Node(
         package="delay_mpc_ros",
         executable="delay_mpc_recorder",
@@ -65,7 +55,6 @@ def generate_launch_description() -> LaunchDescription:
         parameters=[{"record": value("record", str)}],
         output="screen",
         on_exit=Shutdown(),
-        condition=IfCondition(recording),
     )
     rviz = Node(
         package="rviz2",
@@ -74,13 +63,18 @@ def generate_launch_description() -> LaunchDescription:
         arguments=["-d", config("rviz", "truck_trailer.rviz")],
         condition=IfCondition(LaunchConfiguration("rviz")),
     )
-    return LaunchDescription(
-        [
-            *declared,
-            rviz,
-            recorder,
-            node("delay_mpc_markers", {}, condition=IfCondition(LaunchConfiguration("markers"))),
-            node("delay_mpc_controller", {}, on_exit=Shutdown()),
-            node("delay_mpc_plant", plant, on_exit=Shutdown()),
-        ]
-    )
+    return [
+        rviz,
+        *([recorder] if recording else []),
+        node("delay_mpc_markers", {}, condition=IfCondition(LaunchConfiguration("markers"))),
+        node("delay_mpc_controller", {}, on_exit=Shutdown()),
+        node("delay_mpc_plant", plant, on_exit=Shutdown()),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=nodes)])
