@@ -26,6 +26,11 @@ def shared(folder: str, pattern: str) -> list[tuple[str, list[str]]]:
     ]
 
 
+def requirements() -> list[str]:
+    lines = (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
+    return [entry for line in lines if (entry := line.partition("#")[0].strip())]
+
+
 SCRIPTS = {
     "delay-mpc": f"{NAME}.cli.main:main",
     "delay_mpc_controller": f"{NAME}.ros.main:controller",
@@ -54,21 +59,7 @@ setup(
         *shared("msg", "*.msg"),
     ],
     entry_points={"console_scripts": [f"{script} = {call}" for script, call in SCRIPTS.items()]},
-    install_requires=[
-        "clarabel>=0.11",
-        "daqp>=0.11",
-        "lz4>=4",
-        "matplotlib>=3.7",
-        "mcap>=1.6",
-        "numpy>=1.24",
-        "osqp>=1.1",  # 1.0 refuses the setting check_dualgap
-        "pyyaml>=5.4",
-        "rosbags>=0.11",
-        "scipy>=1.11",
-        "threadpoolctl>=3.1",
-        "tqdm>=4.60",
-        "zstandard>=0.19",
-    ],
+    install_requires=requirements(),
     extras_require={
         "ros": [
             "ros-kilted-rclpy[fastrtps]",
