@@ -66,13 +66,14 @@ def test_trajectory_commands_are_read_back_by_joint_name(tmp_path):
     def trajectory(u, _):
         none, due = foreign.NONE, foreign.make("builtin_interfaces/Duration", 0, 50_000_000)
         point = foreign.make(
-            "trajectory_msgs/JointTrajectoryPoint", none, np.flip(u).copy(), none, none, due
+            "trajectory_msgs/JointTrajectoryPoint", np.flip(u).copy(), none, none, none, due
         )
         return foreign.make(
             "trajectory_msgs/JointTrajectory", foreign.header(0), ["turret", "slide"], [point]
         )
 
-    messages = foreign.run(load_problem("rover"), 10, ("/state", joints), ("/command", trajectory))
+    topics = ("/state", joints), ("/command", trajectory)
+    messages = foreign.run(load_problem("arm"), 10, *topics, reset=True)
     params = share_path("config", "params", "joint_trajectory.yaml")
     result = replay(foreign.write(tmp_path / "bag", messages), params=params)
     assert result.compared == 10 and result.max_difference == pytest.approx(0, abs=1e-9)

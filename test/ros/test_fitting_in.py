@@ -8,7 +8,7 @@ import pytest
 from delay_mpc_ros import Plant, load_problem, simulate
 from delay_mpc_ros.resources import share_path
 
-ELSEWHERE = ("sim", "joint_state")  # parameter files that other tests run
+ELSEWHERE = ("joint_trajectory", "sim", "joint_state")  # parameter files that other tests run
 pytestmark = pytest.mark.usefixtures("ros")
 
 
@@ -18,7 +18,6 @@ def messages(name):
     from nav_msgs.msg import Odometry
     from sensor_msgs.msg import JointState
     from std_msgs.msg import Float64MultiArray
-    from trajectory_msgs.msg import JointTrajectory
 
     def odometry(x):
         message = Odometry()
@@ -38,19 +37,7 @@ def messages(name):
         assert command.name == ["slide", "turret"]
         return command.velocity
 
-    def point(command):
-        (only,) = command.points
-        assert command.joint_names == ["slide", "turret"] and not only.positions
-        assert command.header.stamp.sec == 0 and only.time_from_start.nanosec == 50_000_000
-        return only.velocities
-
     return {
-        "joint_trajectory": (
-            JointState,
-            JointTrajectory,
-            lambda x: JointState(name=["slide", "turret"], position=x),
-            point,
-        ),
         "odometry_twist": (Odometry, Twist, odometry, twist),
         "odometry_twist_stamped": (Odometry, TwistStamped, odometry, stamped),
         "joint_state_velocity": (
