@@ -130,12 +130,16 @@ class Writer:
             self._stamp = self._stamp if at else None
         places = [(*self._place(path), path) for path in paths]
         self._places = places[: len(layout.paths)]
+        self._speeds = [(self._place(c.path), c) for c in fixed if c.is_speed]
         taken = {(id(holder), where) for holder, where, _ in self._places}
         for holder, where, path in places[len(layout.paths) :]:  # by number here, by name there
             if (id(holder), where) in taken:
                 raise InputError(f"{KEY}: {path.text!r}: this field carries an input")
 
-    def write(self, values: Array, stamp: int) -> Any:
+    def write(self, values: Array, stamp: int, stopped: bool = False) -> Any:
+        """A constant speed is zero in a command that is to have the machine `stopped`."""
+        for (holder, where), constant in self._speeds:
+            _put(holder, where, constant.path, 0.0 if stopped else constant.value)
         for place, value in zip(self._places, values.tolist(), strict=True):
             _put(*place, value)
         if self._stamp is not None:

@@ -10,6 +10,7 @@ from delay_mpc_ros.messages.fields import FLOATS, INTEGERS, Hop, Layout, Path, p
 KEY = "command.constants"
 TIMES = ("builtin_interfaces/msg/Duration", "builtin_interfaces/msg/Time")
 _LARGEST = {"float32": 3.4e38, "float64": 1.79e308}
+_SPEEDS = ("speed", "velocity", "velocities", "linear", "angular")
 
 Value = float | int | bool | str | bytes
 
@@ -19,6 +20,10 @@ class Constant(NamedTuple):
 
     path: Path
     value: Value
+
+    @property
+    def is_speed(self) -> bool:
+        return isinstance(self.value, float) and any(hop.name in _SPEEDS for hop in self.path.hops)
 
 
 def parse_constants(layout: Layout, texts: Sequence[str]) -> list[Constant]:

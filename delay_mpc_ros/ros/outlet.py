@@ -71,7 +71,8 @@ class Outlet:
 
     def _publish(self, tick: Tick, arrival: float) -> None:
         stamp = self._node.get_clock().now().nanoseconds if self._stamp_now else tick.stamp
-        self.command_out.publish(self._writer.write(tick.u, stamp))
+        stopped = tick.step is None and self._ticker.settings.safe_action == "input"
+        self.command_out.publish(self._writer.write(tick.u, stamp, stopped))
         self.step, self.latency = tick.step, time.perf_counter() - arrival
         os.sched_yield()  # the command's receiver may be waiting for this core
         counts = self._ticker.counts

@@ -58,7 +58,7 @@ class Ticker:
         self.faults = Faults((core.problem.n_b + 1) * self.period if shared else math.inf)
         self.knows_time = True  # whether `now` is fit to tell a state's age
         self.notices: dict[str, str] = {}  # errors to show that do not touch the certificate
-        self._settings = settings
+        self.settings = settings
         self._plausibility = Plausibility(core, self.period)
         angles = np.zeros(len(core.units), bool) if settings.angles is None else settings.angles
         self._angles = Angles(core, angles)
@@ -80,7 +80,7 @@ class Ticker:
     def reset(self) -> None:
         """Forget the past. The next state starts the buffer as the first one did."""
         self._forget()
-        self._from_initial = self._settings.history == "initial"
+        self._from_initial = self.settings.history == "initial"
         self.halted = False  # by `violation_timeout`
         self.faults.violations = 0
         # The newest slot with an applied input; and with an overruled command or a lost state.
@@ -126,7 +126,7 @@ class Ticker:
 
     def _safe_tick(self, slot: int, now: int) -> Tick | None:
         """The safe action. There is none before control may begin, or with no command to hold."""
-        u = self._last_command if self._settings.safe_action == "hold" else self._safe_input
+        u = self._last_command if self.settings.safe_action == "hold" else self._safe_input
         return None if u is None or self.awaits_reference else Tick(slot, now, None, u, None)
 
     def on_state(self, x: Array, stamp: int, now: int, elapsed: float = 0.0) -> Tick | None:
@@ -311,7 +311,7 @@ class Ticker:
             stamp = self._grid.time_of(slot) if self._grid else self._now
         if core.checked:
             self.faults.on_check(step.model_violated)
-        timeout = self._settings.violation_timeout
+        timeout = self.settings.violation_timeout
         self.halted = 0 < timeout <= self.faults.violations * self.problem.dt * (1 + 1e-9)
         self._last_command = step.u
         self._open_slot(step.u)

@@ -104,3 +104,12 @@ def test_a_joint_of_many_degrees_is_named_and_timed_too():
 def test_what_cannot_be_sent_is_refused_with_its_cause(name, paths, constants, cause):
     with pytest.raises(InputError, match=cause):
         sent(name, paths, *constants)
+
+
+def test_a_constant_speed_is_zero_with_the_safe_input():
+    from delay_mpc_ros.ros import installed_types as types
+
+    found = fields.layout("x", types.schema, "geometry_msgs/msg/Twist", ["angular.z"], ["a"])
+    writer = adapters.Writer("x", found, types.make, constants=["linear.x=1.5"])
+    speeds = [writer.write(np.ones(1), 0, stopped).linear.x for stopped in (False, True, False)]
+    assert speeds == [1.5, 0, 1.5]
