@@ -142,7 +142,7 @@ class Core:
 
     def _push(self, state: Array, assumed: bool) -> None:
         if self.starts_steady and self.history.lacks_inputs:
-            held = system_of(self.problem).holding_input(state, self.units)
+            held = system_of(self.problem).holding_input(state, np.zeros(0), self.units)
             self.history.assume_inputs(self.problem.U.project(held))
         self.history.push(state, assumed)
 

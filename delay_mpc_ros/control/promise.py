@@ -56,7 +56,7 @@ class Promise:
         elif horizon.invariant is not None:
             states = history[: horizon.system.n_past_states]
             own = self._inputs[len(self._inputs) - horizon.system.n_b :]
-            u = horizon.invariant.gain @ np.concatenate([states, *own])
+            u = horizon.invariant.gain @ np.concatenate([states, *own]) + horizon.invariant.offset
         else:
             return None
         self._inputs = [*self._inputs[-horizon.T :], u]

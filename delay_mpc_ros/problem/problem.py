@@ -1,5 +1,6 @@
 """The whole control problem, checked once when it is made."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from delay_mpc_ros.errors import InputError, ProblemError
 from delay_mpc_ros.problem import limits, values
 from delay_mpc_ros.problem.polytope import Polytope, checked
 from delay_mpc_ros.problem.sampled import Sampled
-from delay_mpc_ros.problem.system import Lagged, System, Vertex, build_system, largest_lags
+from delay_mpc_ros.problem.system import Lagged, Shape, System, Terms, Vertex, build_system
 
 FILTERS = ("ball", "diagonal", "full")
 
@@ -52,6 +53,17 @@ class Problem:
     initial_state: Array
     past_states: Array | None
     past_inputs: Array | None
+    signals: tuple[str, ...]
+    E: Lagged
+    offset: Array | None
+    signal_error: Array
+    outputs: tuple[str, ...] | None
+    C: Lagged | None
+    output_set: Polytope | None
+    input_rate: tuple[Array, Array] | None
+    output_cost: Array | None
+    rate_cost: Array | None
+    lookahead: int | None
 
     def __init__(
         self,
@@ -78,6 +90,17 @@ class Problem:
         initial_state: ArrayLike | None = None,
         past_states: ArrayLike | None = None,
         past_inputs: ArrayLike | None = None,
+        signals: Sequence[str] = (),
+        E: Matrices | None = None,
+        offset: ArrayLike | None = None,
+        signal_error: ArrayLike = 0.0,
+        outputs: Sequence[str] | None = None,
+        C: Matrices | None = None,
+        output_set: Polytope | None = None,
+        input_rate: tuple[ArrayLike, ArrayLike] | None = None,
+        output_cost: ArrayLike | None = None,
+        rate_cost: ArrayLike | None = None,
+        lookahead: int | None = None,
     ):
         self._set(name=str(name), dt=values.positive("dt", dt))
         self._set(horizon=values.whole("horizon", horizon, 1))
@@ -88,6 +111,14 @@ class Problem:
         self._set(filter=filter)
         self._set_model(values.by_lag("model.A", A), values.by_lag("model.B", B), states, inputs)
         self._set_delay(input_delay)
+        self._set_feed(signals, E, offset, signal_error)
+        self._set_outputs(outputs, C, output_set, output_cost)
+        self._set_rates(input_rate, rate_cost)
+        self._set(
+            lookahead=None
+            if lookahead is None
+            else values.whole("lookahead", lookahead, self.horizon)
+        )
         self._set_uncertainty(vertices, disturbance)
         self._set_limits(state_set, input_set, terminal_set, terminal_set_steps)
         self._set_cost(Q, R, terminal_cost, terminal_cost_steps)
@@ -104,12 +135,17 @@ class Problem:
     @property
     def n_a(self) -> int:
         """The largest lag of a state."""
-        return self._lags[0]
+        return self._shape.n_a
 
     @property
     def n_b(self) -> int:
-        """The largest lag of an input."""
-        return self._lags[1]
+        """The largest lag of an input; at least 1 where its change is limited or costs."""
+        return self._shape.n_b
+
+    @property
+    def n_y(self) -> int:
+        """How many outputs there are. Without any, the states are the outputs."""
+        return len(self.outputs or self.states)
 
     @property
     def X(self) -> Polytope:
@@ -129,12 +165,47 @@ class Problem:
 
     @cached_property
     def _sampled(self) -> Sampled:
-        model = self.A, self.B, self.vertices, self.disturbance, self.n_u, self._delays
-        return Sampled(build_system(*model), self._state_sets, self._input_sets, self.Q, self.R)
+        errors = [Terms(v.dA, v.dB, v.dE, v.d_offset) for v in self.vertices]
+        model, C = Terms(self.A, self.B, self.E, self.offset), self.C or {0: np.eye(self.n_x)}
+        n_y, n_u = self.n_y, self.n_u
+        lower, upper = self.input_rate or np.full((2, n_u), [[-np.inf], [np.inf]])
+        return Sampled(
+            build_system(
+                self._shape, model, errors, self._delays, C, self.disturbance, self.signal_error
+            ),
+            self._state_sets,
+            self._input_sets,
+            self.output_set or Polytope(np.zeros((0, n_y)), []),
+            Polytope.box(lower * self.dt, upper * self.dt),
+            self.Q,
+            self.R,
+            np.zeros((n_y, n_y)) if self.output_cost is None else self.output_cost,
+            np.zeros((n_u, n_u)) if self.rate_cost is None else self.rate_cost,
+            self.signal_error,
+            self._lags[1],
+        )
 
     @cached_property
     def _lags(self) -> tuple[int, int]:
-        return largest_lags(self.A, self.B, self.vertices, self._delays)
+        """The longest delays in the dynamics, of a state and of an input."""
+        return (
+            max([0, *self.A, *(lag for vertex in self.vertices for lag in vertex.dA)]),
+            max([0, *self.B, *(lag for vertex in self.vertices for lag in vertex.dB)])
+            + self._delays[-1],
+        )
+
+    @cached_property
+    def _shape(self) -> Shape:
+        keeps_input = self.input_rate is not None or self.rate_cost is not None
+        return Shape(
+            self.n_x,
+            self.n_u,
+            len(self.signals),
+            max(self._lags[0], *(self.C or [0])),
+            max(self._lags[1], int(keeps_input)),
+            max([0, *self.E, *(lag for vertex in self.vertices for lag in vertex.dE)]),
+            self.offset is not None or any(v.d_offset is not None for v in self.vertices),
+        )
 
     @property
     def _delays(self) -> range:
@@ -154,8 +225,10 @@ class Problem:
     def _set(self, **fields: Any) -> None:
         self.__dict__.update(fields)
 
-    def _sized(self, key: str, lagged: Lagged, of_inputs: bool) -> Lagged:
+    def _sized(self, key: str, lagged: Lagged, of_inputs: bool | None) -> Lagged:
         columns, what = (self.n_u, "input") if of_inputs else (self.n_x, "state")
+        if of_inputs is None:
+            columns, what = len(self.signals), "signal"
         meaning = f"a row per state, a column per {what}"
         return {
             lag: values.matrix(f"{key}.{lag}", lagged[lag], self.n_x, columns, meaning)
@@ -175,6 +248,38 @@ class Problem:
         limits.check_dimensions(self.n_x, self.n_u)
         self._set(A=self._sized("model.A", A, False), B=self._sized("model.B", B, True))
 
+    def _set_feed(self, signals: Any, E: Any, offset: Any, error: Any) -> None:
+        self._set(signals=values.names("signals", signals) if len(signals) else ())
+        self._set(
+            E=self._sized("model.E", values.by_lag("model.E", E), None),
+            offset=None
+            if offset is None
+            else values.row("model.offset", offset, self.n_x, "state"),
+            signal_error=frozen(np.broadcast_to(error, len(self.signals))),
+        )
+
+    def _set_outputs(self, outputs: Any, C: Any, limits: Any, cost: Any) -> None:
+        self._set(outputs=None if outputs is None else values.names("outputs", outputs))
+        meaning = "a row per output, a column per state"
+        if C is not None:
+            C = {
+                lag: values.matrix(f"model.C.{lag}", matrix, self.n_y, self.n_x, meaning)
+                for lag, matrix in values.by_lag("model.C", C).items()
+            }
+        self._set(
+            C=C,
+            output_set=limits and checked("constraints.output", limits, self.n_y, "output"),
+            output_cost=None
+            if cost is None
+            else values.weight("cost.outputs", cost, self.n_y, False),
+        )
+
+    def _set_rates(self, rate: Any, cost: Any) -> None:
+        self._set(
+            input_rate=rate and tuple(frozen(np.broadcast_to(side, self.n_u)) for side in rate),
+            rate_cost=None if cost is None else values.weight("cost.rate", cost, self.n_u, False),
+        )
+
     def _set_delay(self, delay: Any) -> None:
         key = "uncertainty.input_delay"
         if delay is not None:
@@ -192,7 +297,10 @@ class Problem:
                 raise ProblemError(key, f"expected a Vertex, got {vertex!r:.60}")
             dA = self._sized(f"{key}.dA", values.by_lag(f"{key}.dA", vertex.dA), False)
             dB = self._sized(f"{key}.dB", values.by_lag(f"{key}.dB", vertex.dB), True)
-            sized.append(Vertex(dA, dB))
+            dE = self._sized(f"{key}.dE", values.by_lag(f"{key}.dE", vertex.dE), None)
+            more = vertex.d_offset
+            more = None if more is None else values.row(f"{key}.d_offset", more, self.n_x, "state")
+            sized.append(Vertex(dA, dB, dE, more))
         key = "uncertainty.disturbance"
         bound = values.numbers(key, disturbance)
         bound = (
@@ -245,7 +353,7 @@ class Problem:
     def _set_cost(self, Q: ArrayLike, R: ArrayLike, terminal: Any, steps: int | None) -> None:
         self._set(
             Q=values.weight("cost.Q", Q, self.n_x, definite=False),
-            R=values.weight("cost.R", R, self.n_u, definite=True),
+            R=values.weight("cost.R", R, self.n_u, definite=self.rate_cost is None),
         )
         if isinstance(terminal, str):
             values.word("cost.terminal", terminal, "lq", "{Q, steps}")
@@ -276,6 +384,13 @@ class Problem:
 def sampled(problem: Problem) -> Sampled:
     """The inner side of a problem, which the package shares and users do not see."""
     return problem._sampled
+
+
+def with_sampled(problem: Problem, inner: Sampled) -> Problem:
+    """The problem with another inner side, such as one with more caution."""
+    twin = copy.copy(problem)
+    twin._set(_sampled=inner)
+    return twin
 
 
 def system_of(problem: Problem) -> System:

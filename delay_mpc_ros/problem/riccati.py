@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
+from scipy.linalg import block_diag, solve_discrete_are
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
@@ -13,13 +13,21 @@ LONGEST_HISTORY = 500  # entries; the equation's work grows with the cube
 
 
 def lq(system: System, Q: Array, R: Array) -> tuple[Array, Array] | None:
-    """P and K over the history, with Q on its newest state. None unless u = K history is stable."""
-    A, B, E = system.augmented
+    """`lq_for`, with Q on the newest state and R on the input."""
+    E = system.augmented[2]
+    return lq_for(system, block_diag(E @ Q @ E.T, R))
+
+
+def lq_for(system: System, stage: Array) -> tuple[Array, Array] | None:
+    """P and K over the history, for a weight on the window. None unless u = K history is stable."""
+    A, B, _ = system.augmented
+    n = len(A)
+    R, cross = stage[n:, n:], stage[:n, n:]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            P = solve_discrete_are(A, B, E @ Q @ E.T, R)
-            K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+            P = solve_discrete_are(A, B, stage[:n, :n], R, s=cross if cross.any() else None)
+            K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + cross.T)
             stable = np.abs(np.linalg.eigvals(A + B @ K)).max() < 1 - 1e-9
     except (np.linalg.LinAlgError, ValueError):
         return None
@@ -42,14 +50,14 @@ def require_stabilisable(key: str, system: System) -> None:
         )
 
 
-def terminal_weight(system: System, Q: Array, R: Array) -> Array:
+def terminal_weight(system: System, stage: Array) -> Array:
     """The cost from the end of a plan on, for ever, if no limit is met."""
     key = "cost.terminal"
     if system.n_history > LONGEST_HISTORY:
         raise ProblemError(
             key, f"lq takes a history of {LONGEST_HISTORY} numbers at most, got {system.n_history}"
         )
-    found = lq(system, Q, R)
+    found = lq_for(system, stage)
     if found is None:
         require_stabilisable(key, system)
         raise ProblemError(key, "lq needs cost.Q to weigh every mode that does not decay")

@@ -1,15 +1,18 @@
 """The uncertain system with delays, as dense arrays.
 
-    x(k+1) = sum_i (A_i + dA_i) x(k-i) + sum_j (B_j + dB_j) u(k-j) + w(k),    |w| <= disturbance
+    x(k+1) = sum_i (A_i + dA_i) x(k-i) + sum_j (B_j + dB_j) u(k-j)
+           + sum_l (E_l + dE_l) d(k-l) + c + dc + w(k),                |w| <= disturbance
+    y(k)   = sum_i C_i x(k-i)
 
 The *history* is the vector [x(k-n_a), ..., x(k), u(k-n_b), ..., u(k-1)]. With u(k) appended it is
-the *window*, and one step is a single matrix times the window.
+the *window*. The *feed* is what is known and not commanded: [d(k-n_d), ..., d(k)], and then a 1 if
+the model has an offset. One step is a single matrix times the window and the feed.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,33 +24,70 @@ Lagged = Mapping[int, Array]
 
 @dataclass(frozen=True, eq=False)
 class Vertex:
-    """One corner of the model error: matrices by lag, added to A and to B."""
+    """One corner of the model error: matrices by lag, added to A, B and E; and an offset's part."""
 
     dA: Any = None
     dB: Any = None
+    dE: Any = None
+    d_offset: Any = None
+
+
+class Terms(NamedTuple):
+    """The matrices by lag of a discrete model, or of an error of one. `offset` may be None."""
+
+    A: Lagged
+    B: Lagged
+    E: Lagged
+    offset: Array | None
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """`nominal` is (n_x, window); `errors` is (vertices, n_x, window), with one vertex or more."""
+    """`whole` is (n_x, window + feed). `whole_errors` is a stack of one or more such matrices.
+
+    Only each row's hull over that stack counts, so its members need not be models of the plant.
+    `disturbance` includes what an error of the signals adds. `C` is (outputs, past states).
+    """
 
     n_x: int
     n_u: int
+    n_s: int
     n_a: int
     n_b: int
-    nominal: Array
-    errors: Array
+    n_d: int
+    has_offset: bool
+    whole: Array
+    whole_errors: Array
     disturbance: Array
-    n_delays: int  # the vertices come in this many groups, one for each whole input delay
+    C: Array
+    n_delays: int  # the errors come in this many groups, one for each whole input delay
 
-    @property
+    @cached_property
     def n_past_states(self) -> int:
         """How many entries of the history are states."""
         return (self.n_a + 1) * self.n_x
 
-    @property
+    @cached_property
     def n_history(self) -> int:
         return self.n_past_states + self.n_b * self.n_u
+
+    @cached_property
+    def n_window(self) -> int:
+        return self.n_history + self.n_u
+
+    @property
+    def n_feed(self) -> int:
+        return (self.n_d + 1) * self.n_s + self.has_offset
+
+    @cached_property
+    def nominal(self) -> Array:
+        """The part of `whole` that multiplies the window."""
+        return frozen(self.whole[:, : self.n_window])
+
+    @cached_property
+    def errors(self) -> Array:
+        """The part of `whole_errors` that multiplies the window."""
+        return frozen(self.whole_errors[..., : self.n_window])
 
     def history(self, states: ArrayLike, inputs: ArrayLike | None) -> Array:
         """The history vector of n_a + 1 states and n_b inputs, oldest first."""
@@ -65,19 +105,33 @@ class System:
     def advance(self, window: Array, state: Array) -> Array:
         """The history one step on, once `window` has led to `state`. Leading axes are kept."""
         split = self.n_past_states
-        parts = window[..., self.n_x : split], state, window[..., split + self.n_u :]
+        parts = window[..., self.n_x : split], state, window[..., split + self.n_u : self.n_window]
         return np.concatenate(parts, axis=-1)
 
-    def error_bound(self, window: Array) -> Array:
+    def error_bound(self, whole: Array) -> Array:
         """The most by which each next state can differ from the nominal one."""
-        return np.asarray(np.abs(self.errors @ window).max(axis=0) + self.disturbance)
+        return np.asarray(np.abs(self.whole_errors @ whole).max(axis=0) + self.disturbance)
 
-    def holding_input(self, state: Array, units: Array) -> Array:
+    @cached_property
+    def at_rest(self) -> Array:
+        """The map from constant (x, u, d, 1) to the window and the feed."""
+        eye = np.eye(self.n_x + self.n_u + self.n_s + 1)
+        x, u, d, one = np.split(eye, np.cumsum([self.n_x, self.n_u, self.n_s]))
+        counts = self.n_a + 1, self.n_b + 1, self.n_d + 1, int(self.has_offset)
+        return np.vstack(
+            [np.tile(part, (n, 1)) for part, n in zip((x, u, d, one), counts, strict=True)]
+        )
+
+    @cached_property
+    def drift(self) -> Array:
+        """The map from constant (x, u, d, 1) to the nominal change of x: zero in a steady state."""
+        return self.whole @ self.at_rest - np.eye(self.n_x, self.at_rest.shape[1])
+
+    def holding_input(self, state: Array, signal: Array, units: Array) -> Array:
         """The constant input that comes nearest to holding a state, with errors in `units`."""
-        of_states, of_inputs = np.split(self.nominal, [self.n_past_states], axis=1)
-        drift = state - of_states @ np.tile(state, self.n_a + 1)
-        gain = of_inputs.reshape(self.n_x, -1, self.n_u).sum(axis=1)
-        return np.asarray(np.linalg.lstsq(gain / units[:, None], drift / units, rcond=None)[0])
+        drift = self.drift @ np.concatenate([state, np.zeros(self.n_u), signal, [1.0]])
+        gain = self.drift[:, self.n_x : self.n_x + self.n_u]
+        return np.asarray(np.linalg.lstsq(gain / units[:, None], -drift / units, rcond=None)[0])
 
     @cached_property
     def augmented(self) -> tuple[Array, Array, Array]:
@@ -88,39 +142,59 @@ class System:
         return step[:, :n], step[:, n:], entry
 
 
-def largest_lags(
-    A: Lagged, B: Lagged, vertices: Sequence[Vertex], delays: range
-) -> tuple[int, int]:
-    """n_a and n_b."""
-    return (
-        max([0, *A, *(lag for vertex in vertices for lag in vertex.dA)]),
-        max([0, *B, *(lag for vertex in vertices for lag in vertex.dB)]) + delays[-1],
-    )
+class Shape(NamedTuple):
+    """The sizes of a system, and its largest lags."""
+
+    n_x: int
+    n_u: int
+    n_s: int
+    n_a: int
+    n_b: int
+    n_d: int
+    has_offset: bool
+
+    def side_by_side(self, terms: Terms, delay: int = 0) -> Array:
+        """A matrix like `System.whole`, with the inputs later by `delay` ticks."""
+        n_x = self.n_x
+        offset = np.zeros(n_x) if terms.offset is None else terms.offset
+        return np.hstack(
+            [
+                *(terms.A.get(lag, np.zeros((n_x, n_x))) for lag in range(self.n_a, -1, -1)),
+                *(
+                    terms.B.get(lag - delay, np.zeros((n_x, self.n_u)))
+                    for lag in range(self.n_b, -1, -1)
+                ),
+                *(terms.E.get(lag, np.zeros((n_x, self.n_s))) for lag in range(self.n_d, -1, -1)),
+                offset[:, None][:, : self.has_offset],
+            ]
+        )
 
 
 def build_system(
-    A: Lagged, B: Lagged, vertices: Sequence[Vertex], disturbance: Array, n_u: int, delays: range
+    shape: Shape,
+    model: Terms,
+    errors: Sequence[Terms],
+    delays: range,
+    C: Lagged,
+    disturbance: Array,
+    signal_error: Array,
 ) -> System:
-    """Lay checked matrices by lag side by side, oldest first.
-
-    An input that is late by any of `delays` makes the nominal model their mean, and pairs each
-    vertex with each delay.
-    """
-    n_x = len(disturbance)
-    n_a, n_b = largest_lags(A, B, vertices, delays)
-
-    def side_by_side(of_states: Lagged, of_inputs: Lagged, delay: int) -> Array:
-        return np.hstack(
-            [of_states.get(lag, np.zeros((n_x, n_x))) for lag in range(n_a, -1, -1)]
-            + [of_inputs.get(lag - delay, np.zeros((n_x, n_u))) for lag in range(n_b, -1, -1)]
-        )
-
-    late = np.array([side_by_side({}, B, delay) for delay in delays])
+    """An input that is late by any of `delays` makes the nominal model their mean, and pairs each
+    error with each delay."""
+    late = np.array([shape.side_by_side(Terms({}, model.B, {}, None), delay) for delay in delays])
     mean = late.mean(axis=0)
-    errors = [
-        side_by_side(vertex.dA, vertex.dB, delay) + (of_delay - mean)
-        for delay, of_delay in zip(delays, late, strict=True)
-        for vertex in vertices or [Vertex({}, {})]
-    ]
-    nominal = frozen(side_by_side(A, {}, 0) + mean)
-    return System(n_x, n_u, n_a, n_b, nominal, frozen(errors), disturbance, len(delays))
+    whole = shape.side_by_side(model._replace(B={})) + mean
+    stack = np.array(
+        [
+            shape.side_by_side(error, delay) + (of_delay - mean)
+            for delay, of_delay in zip(delays, late, strict=True)
+            for error in errors or [Terms({}, {}, {}, None)]
+        ]
+    )
+    start = (shape.n_a + 1) * shape.n_x + (shape.n_b + 1) * shape.n_u
+    of_signals = np.abs(whole + stack)[..., start : start + (shape.n_d + 1) * shape.n_s]
+    more = (of_signals @ np.tile(signal_error, shape.n_d + 1)).max(axis=0)
+    blank = 0 * next(iter(C.values()))
+    outputs = np.hstack([C.get(lag, blank) for lag in range(shape.n_a, -1, -1)])
+    arrays = whole, stack, disturbance + more, outputs
+    return System(*shape, *map(frozen, arrays), len(delays))  # type: ignore[call-arg, arg-type]

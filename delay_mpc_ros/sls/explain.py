@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.problem.system import Vertex, build_system
 from delay_mpc_ros.sls.certificate import Nominal, Tube
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.horizon import Horizon
@@ -136,14 +135,12 @@ def _sources(tube: Tube) -> list[tuple[str, Array]]:
     of_model = (np.abs(horizon.errors @ tube.y) + policy.growth @ tube.widths).max(axis=0)
     sources = [("uncertainty.disturbance", np.tile(horizon.system.disturbance, horizon.T))]
     if problem.input_delay is not None:
-        delays = range(problem.input_delay[0], problem.input_delay[1] + 1)
-        # Vertices with no entries keep the window as long as the problem's.
-        blank = [
-            Vertex({k: 0 * m for k, m in v.dA.items()}, {k: 0 * m for k, m in v.dB.items()})
-            for v in problem.vertices
-        ]
-        alone = build_system(problem.A, problem.B, blank, problem.disturbance, problem.n_u, delays)
-        rows = np.array([horizon.each_step(error) for error in np.unique(alone.errors, axis=0)])
+        system = horizon.system
+        by_delay = system.whole_errors.reshape(system.n_delays, -1, *system.whole.shape).mean(
+            axis=1
+        )
+        alone = by_delay - by_delay.mean(axis=0)
+        rows = np.array([horizon.each_step(error) for error in alone])
         of_delay = (np.abs(rows @ tube.y) + np.abs(rows @ policy.response) @ tube.widths).max(0)
         sources.append(("uncertainty.input_delay", np.minimum(of_delay, of_model)))
         of_model = (of_model - of_delay).clip(0)

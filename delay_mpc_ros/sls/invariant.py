@@ -22,6 +22,8 @@ _CANCELLED = 1e-13  # of the terms of a sum: what rounding alone leaves of it
 class InvariantSet:
     polytope: Polytope
     gain: Array
+    offset: Array | float = 0.0
+    """In the set, the input is gain @ history + offset."""
 
 
 def upper_bound(F: Array, b: Array, direction: Array) -> float:
