@@ -78,8 +78,6 @@ class Core:
 
         Unless `trusted`, an assumption is known to have failed, and nothing is claimed.
         """
-        if not trusted:
-            self.promise.on_failed_assumption()
         with RealTime():
             return self._tick(state, started, elapsed, trusted=trusted)
 
@@ -172,18 +170,24 @@ class Core:
         complete, budget = history.complete, Budget(started - elapsed, self.deadline)
         target, outside_set = tracking.target(promise.for_ever, budget)
         goal = None if target is None else target.goal
-        trusted &= not violated
         past = history.vector()
-        choice = self.chain.choose(past, goal, outside_set, trusted and complete, budget)
+        choice = self.chain.choose(past, goal, outside_set, complete and not violated, budget)
+        if not trusted:
+            promise.on_failed_assumption()
         u = self.as_sent(choice.u)
         if promise.safe_steps and not self._is_covered(u, choice.u):
             promise.on_other_input(0)
         history.set_input(u)
+        status = choice.status
+        if (violated or not trusted) and choice.cost is not None:
+            status = "recovery"
+        elif status == "stored" and not promise.safe_steps:
+            status = "fallback"
         tube, spent = promise.tube, perf_counter() - started
         return Step(
             u=u,
-            status=choice.status if trusted or choice.cost is None else "recovery",
-            rung=choice.rung,
+            status=status,
+            rung="fallback" if status == "fallback" else choice.rung,
             safe_steps=promise.safe_steps,
             cost=choice.cost,
             slack=tube.slack if tube else None,

@@ -20,7 +20,7 @@ class Promise:
     def make(self, tube: Tube, safe_steps: float) -> None:
         """Follow a new plan, which is proved for this many steps."""
         self.tube: Tube | None = tube
-        self._promised = safe_steps
+        self._promised, self._claimed = safe_steps, True
         self._seen: list[Array] = []
         self.age = 0
         # The law goes by its own inputs: what rounding adds to them counts as a disturbance.
@@ -29,11 +29,16 @@ class Promise:
 
     @property
     def safe_steps(self) -> float:
-        return max(self._promised - self.age, 0)
+        return max(self._promised - self.age, 0) if self._claimed else 0
+
+    @property
+    def leads(self) -> bool:
+        """Whether the plan comes before recovery."""
+        return self._promised > self.age
 
     @property
     def for_ever(self) -> bool:
-        return self._promised == math.inf
+        return self.safe_steps == math.inf
 
     def advance(self, state: Array) -> None:
         """A tick has passed, and the plant has kept to its model."""
@@ -71,8 +76,9 @@ class Promise:
         self._drop()
 
     def on_failed_assumption(self) -> None:
-        """The stream shows that the samples or the commands are not what they seem."""
-        self._drop()
+        """The stream shows that the samples or the commands may not be what they seem. The plan
+        is still the best guess, and is followed, but nothing more is claimed of it."""
+        self._claimed = False
 
     def on_model_violation(self) -> None:
         self._drop()
@@ -91,3 +97,4 @@ class Promise:
 
     def _drop(self) -> None:
         self.tube, self._promised, self._seen, self.age = None, 0, [], 0
+        self._claimed = False

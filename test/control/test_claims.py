@@ -95,3 +95,13 @@ def test_an_age_that_is_no_count_of_ticks_is_refused(age):
 def test_a_model_that_outgrows_its_delay_is_refused_with_that_cause():
     with pytest.raises(ProblemError, match="3-fold per tick, over an input delay of 20"):
         Problem(A=[[3.0]], B={20: [[1.0]]}, horizon=22, terminal_cost="lq")
+
+
+def test_a_doubted_plan_is_still_followed_and_never_claimed_again(truck, monkeypatch):
+    core, plant = Core(truck, math.inf, "osqp", False, 0.1), Adversary(truck, 0)
+    core.reset(truck.initial_history()[0][:-1], None)
+    first = step = core.step(plant.state, 0.0, 0.0)
+    monkeypatch.setattr(core.chain, "_fresh", lambda *_: None)
+    for trusted in (False, True, True):
+        step = core.step(plant.step(step.u), 0.0, 0.0, trusted)
+        assert (step.status, step.safe_steps) == ("fallback", 0) and step._tube is first._tube
