@@ -10,7 +10,7 @@ from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sls.formulation import formulations
-from delay_mpc_ros.sls.recovery import Recovery
+from delay_mpc_ros.sls.recovery import COARSE, FINE, Recovery
 
 
 class Choice(NamedTuple):
@@ -32,7 +32,10 @@ class Chain:
         self.planner = self._planners[-1]
         self.in_set = self._planners[0] if len(forms) > 1 else None
         self.form = forms[-1]
-        self._recovery = Recovery(self.form)
+        self._recovery, self._quick_recovery = (
+            Recovery(self.form, FINE),
+            Recovery(self.form, COARSE),
+        )
         self._promise = promise
 
     def reset(self) -> None:
@@ -54,12 +57,11 @@ class Chain:
             status = "optimal" if fresh.optimal else "robust"
             return Choice(fresh.tube.y.take(first), status, fresh.rung, fresh.cost)
         followed = self._promise.input(history)
-        if followed is not None and self._promise.safe_steps > 0:
+        if followed is not None and self._promise.leads:
             return Choice(followed, "stored", "stored")
         budget.extend_for_recovery()
-        if sane and budget.allows(self._recovery.least_seconds):
-            softened, cut = self._recovery.solve(history, goal, budget.left())
-            budget.limited |= cut
+        if sane:
+            softened = self._recover(history, goal, budget)
             if softened is not None:
                 tube = form.certificate.check(softened, self._recovery.policy, goal)
                 self._promise.make(tube, 0)
@@ -68,6 +70,16 @@ class Chain:
             self._promise.on_run_out()
             followed = self._recovery.law(history, goal)
         return Choice(followed, "fallback", "fallback")
+
+    def _recover(self, history: Array, goal: Array | None, budget: Budget) -> Array | None:
+        """The fine QP may take half of the time, and leaves the rest to the coarse one."""
+        for recovery, share in ((self._recovery, 0.5), (self._quick_recovery, 1.0)):
+            if budget.allows(recovery.least_seconds / share):
+                softened, cut = recovery.solve(history, goal, share * budget.left())
+                budget.limited |= cut
+                if softened is not None:
+                    return softened
+        return None
 
     def _fresh(
         self, history: Array, goal: Array | None, outside_set: bool, budget: Budget

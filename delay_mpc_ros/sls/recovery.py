@@ -23,11 +23,20 @@ from delay_mpc_ros.sls.formulation import Formulation
 
 PENALTY = 1000.0  # an excess of one whole limit costs this many times the dearest step within them
 CLEARANCE = 0.05  # of a limit's scale
-MOVES = 30  # steps with a free move each, and with hard input limits
-BLOCKS = 8  # later moves, each held over several steps
-SPANS = 10  # neighbouring steps share the excess of each facet
 _SHORTEST, _LONGEST = 70, 600  # steps that are looked ahead, beyond the delay
-_CHECKED = 60  # steps after the free moves at which the limits are checked
+
+
+class Grain(NamedTuple):
+    """The size of a recovery QP."""
+
+    moves: int  # steps with a free move each, and with hard input limits
+    blocks: int  # later moves, each held over several steps
+    checked: int  # later steps at which the limits are checked
+    spans: int  # neighbouring steps share the excess of each facet
+
+
+FINE = Grain(moves=30, blocks=8, checked=40, spans=10)
+COARSE = Grain(moves=2, blocks=9, checked=4, spans=3)  # for a tick that is short of time
 
 
 class _Row(NamedTuple):
@@ -43,8 +52,8 @@ class _Row(NamedTuple):
 class Recovery:
     """`policy` is the LQ law, as the feedback of a plan."""
 
-    def __init__(self, form: Formulation):
-        self.form = form
+    def __init__(self, form: Formulation, grain: Grain):
+        self.form, self._grain = form, grain
         horizon, system = form.horizon, form.horizon.system
         p, n, (A, B, _) = horizon.problem, system.n_history, system.augmented
         self._now = horizon.window_at(0)
@@ -69,7 +78,9 @@ class Recovery:
             )
             excess = (which[:, None] == np.unique(which[which >= 0])) * scale[:, None]
             self._of_history = unknowns[:, :n]
-            self._A = np.hstack([unknowns[:, n:], -excess / math.sqrt(PENALTY * length / SPANS)])
+            self._A = np.hstack(
+                [unknowns[:, n:], -excess / math.sqrt(PENALTY * length / grain.spans)]
+            )
             self._row = 1 / np.linalg.norm(self._A, axis=1)
             self._solver = Daqp(2 * np.eye(self._A.shape[1]), self._A)
             self.least_seconds = self._solver.least_seconds
@@ -78,11 +89,12 @@ class Recovery:
         """The limits over `length` steps. `_paths` then maps (e, d) to y less its steady state."""
         horizon, system = self.form.horizon, self.form.horizon.system
         n, n_u, (A, B, _) = system.n_history, system.n_u, system.augmented
-        free = int(np.clip(4 * MOVES // n_u, 5, MOVES))
-        last = length // 2 if length > 3 * MOVES + system.n_b else free
-        edges = np.unique([*range(free), *np.linspace(free, last, BLOCKS + 1).astype(int)])
-        dense = free + system.n_b
-        checked = {*range(dense), *np.linspace(dense, length - 1, _CHECKED).astype(int)}
+        grain = self._grain
+        free = min(max(4 * grain.moves // n_u, 2), grain.moves)
+        blocks = np.geomspace(free, max(length // 2, free), grain.blocks + 1).round().astype(int)
+        edges = np.unique([*range(free), *blocks])
+        later = np.linspace(free + system.n_b, length - 1, grain.checked).astype(int)
+        checked = {*edges[:-1], *(edges[:-1] + system.n_b), *later}
         e = np.eye(n, n + (len(edges) - 1) * n_u)
         self._paths = np.zeros((horizon.size, e.shape[1]))
         limits, clearance, rows = horizon.limits, self._clearance(), []
@@ -99,7 +111,11 @@ class Recovery:
             for i in np.flatnonzero(limits.now) if t in checked else ():
                 row, on_input = limits.rows[i], limits.on_input[i]
                 value = row[horizon.v[0]] @ u + row[horizon.z[0]] @ x
-                excess = -1 if on_input and t < free else int(i) * SPANS + t * SPANS // length
+                excess = (
+                    -1
+                    if on_input and t < free
+                    else int(i) * grain.spans + t * grain.spans // length
+                )
                 rows += [
                     _Row(
                         sign * value,

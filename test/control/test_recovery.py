@@ -9,6 +9,7 @@ from random_problems import next_state
 from scipy.linalg import solve_discrete_are
 
 from delay_mpc_ros import Controller, Polytope, Problem, load_problem, simulate
+from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.sls import backends
 
 FAULTS = Path(__file__).parent.parent / "faults"
@@ -108,3 +109,12 @@ def test_a_plant_that_was_thrown_out_returns_to_certified_ticks(truck):
         inputs.append(steps[-1].u)
         states.append(next_state(truck, states, inputs))
     assert steps[0].status == "recovery" and all(step.certified for step in steps[-60:])
+
+
+def test_a_tick_that_is_short_of_time_still_recovers(monkeypatch):
+    problem = load_problem(FAULTS / "car_in_lane.yaml")
+    controller = Controller(replace(problem, disturbance=[0.2, 0, 0, 0]), deadline=1e3)
+    monkeypatch.setattr(core_of(controller).chain._recovery, "least_seconds", 1e4)
+    run = simulate(problem, 150, uncertainty="none", controller=controller)
+    assert all(step.status == "recovery" and step.deadline_limited for step in run.steps)
+    assert all(map(problem.X.contains, run.states)) and abs(run.states[-1, 0]) < 0.05
