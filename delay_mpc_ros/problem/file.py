@@ -62,12 +62,13 @@ def _problem(top: Value, default_name: str) -> Problem:
             raise value.error(f"this release reads version {VERSION}, got {value.text()}")
     keys = top.fields(
         ("dt", "states", "inputs", "model", "constraints", "cost", "horizon"),
-        ("version", "name", "uncertainty", "filter", "initial"),
+        ("version", "name", "uncertainty", "filter", "initial", "signals", "outputs", "lookahead"),
     )
     states = values.names("states", _names(keys["states"]))
     inputs = values.names("inputs", _names(keys["inputs"]))
     limits.check_dimensions(len(states), len(inputs))
-    model = keys["model"].fields(("A", "B"))
+    model = keys["model"].fields(("A", "B"), ("E", "C", "offset"))
+    outputs = _names(keys["outputs"]) if "outputs" in keys else None
     return Problem(
         name=keys["name"].text() if "name" in keys else default_name,
         dt=keys["dt"].number(),
@@ -75,10 +76,16 @@ def _problem(top: Value, default_name: str) -> Problem:
         inputs=inputs,
         A=_by_lag(model["A"]),
         B=_by_lag(model["B"]),
+        signals=_names(keys["signals"]) if "signals" in keys else (),
+        outputs=outputs,
+        E=_by_lag(model["E"]) if "E" in model else None,
+        C=_by_lag(model["C"]) if "C" in model else None,
+        offset=model["offset"].numbers() if "offset" in model else None,
+        lookahead=keys["lookahead"].count() if "lookahead" in keys else None,
         horizon=keys["horizon"].count(),
         filter=keys["filter"].text().lower() if "filter" in keys else "diagonal",
         **_uncertainty(keys.get("uncertainty")),
-        **_constraints(keys["constraints"], len(states), len(inputs)),
+        **_constraints(keys["constraints"], len(states), len(inputs), len(outputs or states)),
         **_cost(keys["cost"]),
         **_initial(keys.get("initial")),
     )
@@ -106,24 +113,38 @@ def _by_lag(value: Value) -> dict[int, Any]:
 
 
 def _uncertainty(value: Value | None) -> dict[str, Any]:
-    keys = value.fields((), ("vertices", "disturbance", "input_delay")) if value else {}
+    keys = (
+        value.fields((), ("vertices", "disturbance", "input_delay", "signal_error"))
+        if value
+        else {}
+    )
     found: dict[str, Any] = {}
     if "vertices" in keys:
         found["vertices"] = [
-            Vertex(**{name: _by_lag(part) for name, part in item.fields((), ("dA", "dB")).items()})
+            Vertex(
+                **{
+                    name: part.numbers() if name == "d_offset" else _by_lag(part)
+                    for name, part in item.fields((), ("dA", "dB", "dE", "d_offset")).items()
+                }
+            )
             for item in keys["vertices"].items()
         ]
     if "input_delay" in keys:
         ends = keys["input_delay"].fields(("min", "max"))
         found["input_delay"] = ends["min"].count(), ends["max"].count()
-    if "disturbance" in keys:
-        found["disturbance"] = keys["disturbance"].numbers()
+    for name in keys.keys() & {"disturbance", "signal_error"}:
+        found[name] = keys[name].numbers()
     return found
 
 
-def _constraints(value: Value, n_x: int, n_u: int) -> dict[str, Any]:
-    keys = value.fields(("input",), ("state", "terminal"))
+def _constraints(value: Value, n_x: int, n_u: int, n_y: int) -> dict[str, Any]:
+    keys = value.fields(("input",), ("state", "terminal", "output", "input_rate"))
     found: dict[str, Any] = {"input_set": _polytope(keys["input"], n_u, "input")}
+    if "output" in keys:
+        found["output_set"] = _polytope(keys["output"], n_y, "output")
+    if "input_rate" in keys:
+        keys["input_rate"].fields((), ("lower", "upper"))
+        found["input_rate"] = _polytope(keys["input_rate"], n_u, "input").bounds
     if "state" in keys:
         found["state_set"] = _polytope(keys["state"], n_x, "state")
     if "terminal" in keys and not keys["terminal"].is_mapping:
@@ -166,8 +187,12 @@ def _polytope(value: Value, size: int, what: str, *other_keys: str) -> Polytope:
 
 
 def _cost(value: Value) -> dict[str, Any]:
-    keys = value.fields(("Q", "R"), ("terminal",))
-    found = {"Q": keys["Q"].numbers(), "R": keys["R"].numbers()}
+    names = {"Q": "Q", "R": "R", "outputs": "output_cost", "rate": "rate_cost"}
+    keys = value.fields((), (*names, "terminal"))
+    needed = [name for name, other in (("Q", "outputs"), ("R", "rate")) if other not in keys]
+    value.fields(needed, (*names, "terminal"))
+    found: dict[str, Any] = {"Q": 0, "R": 0}
+    found |= {argument: keys[name].numbers() for name, argument in names.items() if name in keys}
     if "terminal" in keys and not keys["terminal"].is_mapping:
         return found | {"terminal_cost": keys["terminal"].text("lq, or {Q, steps}").lower()}
     terminal = keys["terminal"].fields((), ("Q", "steps")) if "terminal" in keys else {}

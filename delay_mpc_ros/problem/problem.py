@@ -183,6 +183,7 @@ class Problem:
             np.zeros((n_u, n_u)) if self.rate_cost is None else self.rate_cost,
             self.signal_error,
             self._lags[1],
+            self.disturbance,
         )
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,9 @@ class Sampled:
     rate_cost: Array
     signal_error: Array
     input_lag: int
+    disturbance: Array
+    family: Any = None
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def change(self) -> Array:
