@@ -4,12 +4,12 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.plant import Plant
 
 
 class ConstantPlant(Plant):
-    """One vertex and one corner of the disturbance, throughout.
+    """One model, and one corner of the disturbance and of the signals' error, throughout.
 
     `number` counts through them all.
     """
@@ -17,32 +17,42 @@ class ConstantPlant(Plant):
     def __init__(self, problem: Problem, number: int):
         super().__init__(problem)
         system = self._system
-        corner, self._vertex = divmod(number, len(system.errors))
-        if system.n_x > 6:  # too many corners to count through
+        corner, model = divmod(number, len(self._models.extremes))
+        size = system.n_x + system.n_s
+        if size > 6:  # too many corners to count through
             corner = int(np.random.default_rng(corner).integers(2**62))
-        signs = np.array([1 - 2 * (corner >> i % 62 & 1) for i in range(system.n_x)])
-        self._push = signs * system.disturbance
+        signs = np.array([1 - 2 * (corner >> i % 62 & 1) for i in range(size)])
+        self._error, self._miss = self._models.extremes[model], signs[system.n_x :]
+        self._push = signs[: system.n_x] * self._disturbance
+
+    def _signal_miss(self) -> Array:
+        return self._miss
 
     def _perturbation(self, window: Array) -> Array:
-        return np.asarray(self._system.errors[self._vertex] @ window + self._push)
+        return np.asarray(self._error @ window + self._push)
 
 
 class Adversary(Plant):
     """It reads the controller's plan, finds the coming step at which the tube is nearest to a facet
-    of X, and takes the vertex and the corner that push that step furthest through the plan's
-    feedback.
+    of X or of the outputs' limits, and takes the model and the corner that push that step furthest
+    through the plan's feedback.
 
     It keeps to one facet for a random while, or to whichever is nearest.
     """
 
     def __init__(self, problem: Problem, seed: int):
         super().__init__(problem, seed, "vertices")
-        self._limits = problem.X
-        self._facet = seed % (len(problem.X.b) + 1)  # the last stands for the nearest
+        system, limits = self._system, sampled(problem).output_set
+        # It aims as if outputs and signals had no lag.
+        of_state = system.C @ system.at_rest[: system.n_past_states, : system.n_x]
+        self._of_signals = system.drift[:, system.n_x + system.n_u : -1]
+        F, b = np.vstack([problem.X.F, limits.F @ of_state]), np.append(problem.X.b, limits.b)
+        self._F, self._b = F[F.any(axis=1)], b[F.any(axis=1)]
+        self._facet = seed % (len(self._b) + 1)  # the last stands for the nearest
         self._direction: Array | None = None
 
     def _watch(self, step: Step) -> None:
-        tube, F, b = step._tube, self._limits.F, self._limits.b
+        tube, F, b = step._tube, self._F, self._b
         self._direction = None
         if self._random.random() < 0.02:
             self._facet = int(self._random.integers(len(b) + 1))
@@ -57,11 +67,16 @@ class Adversary(Plant):
         facet = self._facet if self._facet < len(b) else int(nearness.max(axis=0).argmax())
         self._direction = responses[nearness[:, facet].argmax(), facet, :n_x]
 
+    def _signal_miss(self) -> Array:
+        if self._direction is None:
+            return super()._signal_miss()
+        return np.where(self._direction @ self._of_signals < 0, -1.0, 1.0)
+
     def _perturbation(self, window: Array) -> Array:
         if self._direction is None:
             return super()._perturbation(window)
         # A trace of noise decides between choices that are equally bad.
         direction = self._direction + 1e-9 * self._random.normal(size=self._system.n_x)
-        errors = self._system.errors @ window
+        errors = self._models.extremes @ window
         worst = errors[(errors @ direction).argmax()]
-        return np.asarray(worst + np.sign(direction) * self._system.disturbance)
+        return np.asarray(worst + np.sign(direction) * self._disturbance)

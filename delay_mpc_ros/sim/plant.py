@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
+from delay_mpc_ros.problem.problem import Problem, require_problem, sampled
+from delay_mpc_ros.sim.models import models_of
 
 UNCERTAINTIES = ("uniform", "vertices", "none")
 
@@ -16,7 +17,8 @@ class Plant:
 
     `uniform` mixes the vertices with weights uniform on the simplex, and takes the disturbance
     uniform in its box. `vertices` takes one vertex and one corner. `none` is the nominal model. A
-    varying input delay is always drawn whole.
+    varying input delay is always drawn whole. Where parameters have ranges, it is they that are
+    drawn: anywhere, at a corner, or at the centre. A signal's error is drawn like the disturbance.
     """
 
     def __init__(self, problem: Problem, seed: int = 0, uncertainty: str = "uniform"):
@@ -27,37 +29,60 @@ class Plant:
             )
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed: expected a whole number, 0 or more; got {seed!r:.60}")
-        self._system = system_of(problem)
+        inner = sampled(problem)
+        self._system = system = inner.system
+        self._models = models_of(problem)
+        self._disturbance = getattr(inner, "disturbance", problem.disturbance)
+        self._signal_error = inner.signal_error
         self._uncertainty = uncertainty
         self._random = np.random.default_rng(seed)
-        self._history = self._system.history(*problem.initial_history())
+        self._history = system.history(*problem.initial_history())
+        self._given = np.zeros(system.n_s)
+        self._past_signals = np.zeros(system.n_d * system.n_s)  # as they truly were
 
     @property
     def state(self) -> Array:
         return self._system.newest(self._history).copy()
 
+    @property
+    def outputs(self) -> Array:
+        """Without noise. They are the state, for a problem that names none."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._system.C @ self._history[: self._system.n_past_states]
+
     def _watch(self, step: Step) -> None:
         """An adversary may look at the controller's answer before it moves."""
 
-    def step(self, u: ArrayLike) -> Array:
-        """Apply an input, as it is, and return the next state."""
+    def step(self, u: ArrayLike, signals: ArrayLike | None = None) -> Array:
+        """Apply an input, as it is, and return the next state.
+
+        `signals` are those given for this tick, and hold until others are given; at first they are
+        zero. The true ones differ from them within `signal_error`.
+        """
         system = self._system
-        window = np.concatenate([self._history, vector("u", u, system.n_u)])
+        u = vector("u", u, system.n_u)
+        if signals is not None:
+            self._given = vector("signals", signals, system.n_s)
+        true = self._given + self._signal_miss() * self._signal_error if system.n_s else self._given
+        feed = np.concatenate([self._past_signals, true])
+        window = np.concatenate([self._history, u, feed, np.ones(int(system.has_offset))])
         with np.errstate(over="ignore", invalid="ignore"):
-            state = system.nominal @ window + self._perturbation(window)
-        self._history = system.advance(window, state)
+            state = system.whole @ window + self._perturbation(window)
+        self._history, self._past_signals = system.advance(window, state), feed[system.n_s :]
         return state
 
-    def _perturbation(self, window: Array) -> Array:
-        system, random = self._system, self._random
-        if self._uncertainty == "none":
-            return np.zeros(system.n_x)
-        errors = system.errors @ window
+    def _draw(self, size: int) -> Array:
+        """A point of the box from -1 to 1."""
         if self._uncertainty == "vertices":
-            error, push = errors[random.integers(len(errors))], random.choice([-1, 1], system.n_x)
-        else:
-            if system.n_delays > 1:
-                errors = np.split(errors, system.n_delays)[random.integers(system.n_delays)]
-            error = random.dirichlet(np.ones(len(errors))) @ errors
-            push = random.uniform(-1, 1, system.n_x)
-        return np.asarray(error + push * system.disturbance)
+            return self._random.choice([-1.0, 1.0], size)
+        return np.zeros(size) if self._uncertainty == "none" else self._random.uniform(-1, 1, size)
+
+    def _signal_miss(self) -> Array:
+        return self._draw(self._system.n_s)
+
+    def _perturbation(self, window: Array) -> Array:
+        """What is added to the nominal step. The `window` ends in the feed."""
+        if self._uncertainty == "none":
+            return self._models.centre(window)
+        choose = self._models.corner if self._uncertainty == "vertices" else self._models.anywhere
+        return choose(window, self._random) + self._draw(self._system.n_x) * self._disturbance

@@ -3,7 +3,7 @@ import pytest
 from random_problems import next_state
 from references import reference
 
-from delay_mpc_ros import Plant
+from delay_mpc_ros import Plant, Problem
 
 
 def departures(kind, seed=0):
@@ -41,3 +41,21 @@ def test_the_seed_decides_the_run():
 def test_an_unknown_kind_is_refused(truck):
     with pytest.raises(ValueError, match="uniform, vertices, none"):
         Plant(truck, uncertainty="gauss")
+
+
+def fed(**more):
+    return Problem(A=0.5, B=1, horizon=3, signals=["d"], E={1: 2}, offset=[3], **more)
+
+
+def test_the_offset_acts_at_once_and_a_signal_after_its_lag_and_holds():
+    plant = Plant(fed(outputs=["y"], C={0: 10, 1: 1}))
+    assert [plant.step(0, d)[0] for d in (1, None, 0, None)] == [3, 6.5, 8.25, 7.125]
+    assert plant.outputs == [79.5]
+
+
+@pytest.mark.parametrize(("kind", "least"), [("vertices", 0.1), ("uniform", 0)])
+def test_the_true_signal_fills_its_band(kind, least):
+    plant = Plant(fed(signal_error=0.1), uncertainty=kind)
+    x = np.array([plant.step(0, 1)[0] for _ in range(300)])
+    miss = (x[1:] - 0.5 * x[:-1] - 3) / 2 - 1
+    assert [miss.min(), miss.max(), abs(miss).min()] == pytest.approx([-0.1, 0.1, least], abs=3e-3)
