@@ -1,0 +1,192 @@
+"""A few errors whose hull holds, row by row, every model that ranges of parameters allow.
+
+A row's values over the ranges form a bent, thin cloud. It is put in a box along its own axes, and
+the box in a symmetric polytope with few corners. Several are tried, and the one is kept that
+overstates least for its number of corners. The cloud is sampled, so the cover is not proved.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, null_space, qr
+
+from delay_mpc_ros.arrays import Array
+
+_ROUNDING = 2e-13  # of an entry: variation below this is not the parameters' doing
+_WIDER, _THIN_WIDER = 1.005, 1.25  # for what lies between the samples
+_MOST_CORNERS = 32  # opposites count once; a cloud with more dimensions needs one for each
+_PRICE = 0.06  # the share of tightness that is worth twice the corners
+_CLIMBS = 4
+
+Function = Callable[[Array], Array]
+
+
+class _Hull(NamedTuple):
+    """Coordinates are (row - centre) @ `inverse`. `corners` are rows, each with its opposite.
+
+    The hull holds a row if the largest coordinates of the `blocks`, times `weights`, add up to 1.
+    """
+
+    centre: Array
+    inverse: Array
+    corners: Array
+    blocks: list[slice]
+    weights: Array
+
+    def gauge(self, rows: Array) -> Array:
+        sizes = np.abs((rows - self.centre) @ self.inverse)
+        return np.asarray(self.weights @ [sizes[:, block].max(axis=1) for block in self.blocks])
+
+
+def cover(whole: Function, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """A nominal matrix, and a stack of errors that holds the opposite of each of its members.
+
+    For values between `lower` and `upper`, each row of whole(values) - nominal lies in the hull of
+    that row over the stack. An entry that does not vary has errors of exactly zero.
+    """
+    lower, upper = np.asarray(lower, float), np.asarray(upper, float)
+    ranged = np.flatnonzero(upper > lower)
+    n = len(ranged)
+
+    def at(points: Array) -> Array:
+        """The matrices at points of the cube [-1, 1]^n."""
+        share = np.zeros((len(points), len(lower)))
+        share[:, ranged] = (points + 1) / 2
+        values = (lower * (1 - share) + upper * share).clip(lower, upper)
+        return np.array([whole(value) for value in values], float)
+
+    nominal = at(np.zeros((1, n)))[0]
+    if not n:
+        return nominal, np.zeros((1, *nominal.shape))
+    points = _points(n)
+    cloud = at(points)
+    secants = at(np.eye(n)) - at(-np.eye(n))
+    # An entry that a tiny step moves nearly as far as the ranges do is rounding around zero.
+    some = slice(None, None, len(points) // 8)
+    jitter = np.abs(at(points[some] * (1 - 1e-9)) - cloud[some]).max(axis=0)
+    varies = np.ptp(cloud, axis=0) > np.maximum(_ROUNDING * np.abs(nominal), 100 * jitter)
+
+    corners = {}
+    for i in np.flatnonzero(varies.any(axis=1)):
+        rows = cloud[:, i, varies[i]]
+        hull = _best_hull(rows, secants[:, i, varies[i]])
+
+        def gauge(points: Array, i: np.intp = i, hull: _Hull = hull) -> Array:
+            return hull.gauge(at(points)[:, i, varies[i]])
+
+        gauges = hull.gauge(rows)
+        most = gauges.max()
+        if n > 2:
+            starts = points[np.argsort(-gauges)[:_CLIMBS]]
+            most = max(most, *(_climb(gauge, start) for start in starts))
+        nominal[i, varies[i]] = hull.centre
+        corners[i] = hull.corners * most * _WIDER
+    if not corners:
+        return nominal, np.zeros((1, *nominal.shape))
+    errors = np.zeros((max(map(len, corners.values())), *nominal.shape))
+    for i, rows in corners.items():
+        errors[:, i, varies[i]] = rows[np.arange(len(errors)) % len(rows)]
+    return nominal, np.concatenate([errors, 0.0 - errors])
+
+
+def _points(n: int) -> Array:
+    """In the cube [-1, 1]^n: a grid, or else the corners and draws that favour faces and edges."""
+    if n <= 2:
+        return np.array(list(itertools.product(np.linspace(-1, 1, (129, 21)[n - 1]), repeat=n)))
+    random = np.random.default_rng(0)
+    corners = _signs(n) if n <= 10 else random.choice([-1.0, 1.0], (2048, n))
+    draws = random.uniform(-1, 1, (200 * n, n)) * random.choice([1, 2, 4], (200 * n, 1))
+    return np.vstack([corners, draws.clip(-1, 1)])
+
+
+def _signs(n: int) -> Array:
+    return np.array(list(itertools.product([1.0, -1.0], repeat=n)))
+
+
+def _climb(gauge: Function, point: Array) -> float:
+    """The largest value found from `point` on, by moving one parameter at a time."""
+    best = gauge(point[None])[0]
+    for steps in ([-2, -1, -0.5, 0.5, 1, 2], [-0.25, -0.1, 0.1, 0.25]):
+        for axis in np.eye(len(point)):
+            trials = np.unique((point + np.outer(steps, axis)).clip(-1, 1), axis=0)
+            values = gauge(trials)
+            if values.max() > best:
+                best, point = values.max(), trials[values.argmax()]
+    return float(best)
+
+
+def _best_hull(rows: Array, secants: Array) -> _Hull:
+    """`secants` are what each parameter alone does to the row."""
+    mean, size, spread = rows.mean(axis=0), np.abs(rows).max(axis=0), np.ptp(rows, axis=0)
+    mean += (rows - mean).mean(axis=0)
+    left, values, right = np.linalg.svd((rows - mean) / size, full_matrices=False)
+    rank = 1 + np.flatnonzero(np.abs(left * values).max(axis=0) > _ROUNDING / 4).max(initial=0)
+    # Within the span of the cloud, lengths are measured with each entry's spread as its unit.
+    span, factor = np.linalg.qr((right[:rank] * size / spread).T)
+    into, back = (right[:rank] / size).T @ factor.T, span.T * spread
+    cloud = (rows - mean) @ into
+
+    # Half of the trial directions are typical, and half nearly cancel the cloud's long axes.
+    _, lengths, axes = np.linalg.svd(cloud, full_matrices=False)
+    typical = np.random.default_rng(0).normal(size=(128, len(spread))) @ span
+    cancelling = typical @ axes.T / (lengths + 0.02 * lengths[0]) @ axes
+    trials = np.vstack([typical, cancelling]).T
+    importance = np.repeat([0.8, 0.2], len(typical)) / len(typical)
+
+    def score(hull: _Hull) -> float:
+        reach = np.abs(hull.corners @ trials).max(axis=0) * hull.gauge(cloud).max()
+        return float(importance @ np.log(reach) + _PRICE * np.log2(len(hull.corners)))
+
+    bases = _bases(cloud, axes, secants @ into, span)
+    best = min((hull for basis in bases for hull in _hulls(cloud, *basis)), key=score)
+    return best._replace(
+        centre=mean + best.centre @ back, inverse=into @ best.inverse, corners=best.corners @ back
+    )
+
+
+def _bases(cloud: Array, axes: Array, secants: Array, entries: Array) -> Iterator[tuple[Array, int]]:
+    """Bases, each with its number of long axes: the cloud's own, the parameters' or the entries'."""
+    for long in (axes, secants, entries):
+        _, factor, order = qr(long.T, mode="economic", pivoting=True)
+        new = np.abs(np.diag(factor))
+        most = min(int((new > 1e-3 * new[0]).sum()), len(secants) + 1)
+        for count in range(1, most + 1):
+            chosen = axes[:count] if long is axes else long[order[:count]]
+            rest = null_space(chosen).T
+            if len(rest):
+                rest = np.linalg.svd(cloud @ rest.T, full_matrices=False)[2] @ rest
+            yield np.vstack([chosen, rest]), count
+
+
+def _hulls(cloud: Array, basis: Array, n_long: int) -> Iterator[_Hull]:
+    """Polytopes around the box that holds the cloud in this basis."""
+    rank, inverse = len(basis), np.linalg.inv(basis)
+    coordinates = cloud @ inverse
+    low, high = coordinates.min(axis=0), coordinates.max(axis=0)
+    radii = (high - low) / 2 * np.where(np.arange(rank) < n_long, 1, _THIN_WIDER)
+    centre, inverse, basis = (low + high) / 2 @ basis, inverse / radii, basis * radii[:, None]
+    lengths, n_thin = np.linalg.norm(basis, axis=1), rank - n_long
+    most = max(_MOST_CORNERS, rank + n_long)
+
+    def box(n: int) -> Array:
+        return _signs(n)[: 2 ** (n - 1)]
+
+    if n_thin and 2 ** (n_long - 1) * (n_thin + 1) <= most:
+        # A simplex around the thin axes, at each corner of the long ones, leaves those as they are.
+        shares = np.sqrt(lengths[n_long:])
+        simplex = np.vstack([np.zeros(n_thin), np.diag(2 * shares.sum() / shares)]) - 1
+        corners = np.array([[*a, *b] for a in box(n_long) for b in simplex])
+        yield _Hull(centre, inverse, corners @ basis, [slice(None)], np.ones(1))
+    # Boxes of a few axes each, stretched until their joint hull holds the whole box.
+    for width in sorted({-(-n_long // parts) for parts in range(1, n_long + 1)}):
+        edges = [*range(0, n_long, width), *range(n_long, rank + 1)]
+        blocks = [slice(*ends) for ends in itertools.pairwise(edges)]
+        if sum(2 ** (block.stop - block.start - 1) for block in blocks) > most:
+            continue
+        for power in (0.5, 0.8):
+            weights = np.array([lengths[block].sum() for block in blocks]) ** power
+            weights /= weights.sum()
+            parts = (box(b.stop - b.start) / w for b, w in zip(blocks, weights, strict=True))
+            yield _Hull(centre, inverse, block_diag(*parts) @ basis, blocks, weights)
