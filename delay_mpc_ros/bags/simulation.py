@@ -32,7 +32,13 @@ class SimulationWriter(BagWriter):
         return self
 
     def add_reference(self, reference: Array, at: int) -> None:
-        self._put("/reference", FLOAT_ARRAY, at, None, self._array(reference))
+        """One row, or rows from the tick that is added next."""
+        self._put("/reference", FLOAT_ARRAY, at, None, self._array(np.ravel(reference)))
+
+    def add_signals(self, rows: Array, at: int) -> None:
+        """Rows from the tick that is added next. Add them before each tick, as a plant would:
+        signals that do not come again count as stopped, soon after their last row."""
+        self._put("/signals", FLOAT_ARRAY, at, None, self._array(np.ravel(rows)))
 
     def add_tick(self, tick: Tick, status: Mapping[str, Any]) -> None:
         problem = self._problem
