@@ -146,8 +146,10 @@ def _best_hull(rows: Array, secants: Array) -> _Hull:
     )
 
 
-def _bases(cloud: Array, axes: Array, secants: Array, entries: Array) -> Iterator[tuple[Array, int]]:
-    """Bases, each with its number of long axes: the cloud's own, the parameters' or the entries'."""
+def _bases(
+    cloud: Array, axes: Array, secants: Array, entries: Array
+) -> Iterator[tuple[Array, int]]:
+    """Bases with their number of long axes: the cloud's own, the parameters' or the entries'."""
     for long in (axes, secants, entries):
         _, factor, order = qr(long.T, mode="economic", pivoting=True)
         new = np.abs(np.diag(factor))
