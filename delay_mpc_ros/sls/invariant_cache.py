@@ -12,7 +12,7 @@ from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.sls import invariant_search
 from delay_mpc_ros.sls.horizon import Horizon
-from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant
+from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant, window_limits
 
 _SEARCH_VERSION = 2
 
@@ -22,8 +22,9 @@ def invariant_set(horizon: Horizon) -> InvariantSet:
     problem, units = horizon.problem, horizon.units[horizon.window_at(0)]
     path = _folder() / f"invariant_{_digest(problem, units)}.npz"
     with contextlib.suppress(Exception), np.load(path) as stored:
-        found = InvariantSet(Polytope(stored["F"], stored["b"]), stored["gain"])
-        if is_invariant(problem, found, units[: len(horizon.past)]):
+        shift = stored.get("offset", 0.0), stored.get("centre", 0.0)
+        found = InvariantSet(Polytope(stored["F"], stored["b"]), stored["gain"], *shift)
+        if is_invariant(problem, found, units[: horizon.system.n_history]):
             return found
     total = invariant_search.DRAWS + invariant_search.REFINEMENTS
     with tqdm(total=total, desc="invariant set", unit="gain", disable=None, leave=False) as bar:
@@ -31,7 +32,8 @@ def invariant_set(horizon: Horizon) -> InvariantSet:
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}.npz")
-        np.savez(draft, F=found.polytope.F, b=found.polytope.b, gain=found.gain)
+        F, b = found.polytope.F, found.polytope.b
+        np.savez(draft, F=F, b=b, gain=found.gain, offset=found.offset, centre=found.centre)
         draft.replace(path)
     return found
 
@@ -43,6 +45,10 @@ def _folder() -> Path:
 def _digest(problem: Problem, units: np.ndarray) -> str:
     system, X, U = system_of(problem), problem.X, problem.U
     digest = hashlib.sha256(f"{_SEARCH_VERSION} {system.n_a} {system.n_b}".encode())
-    for array in (system.nominal, system.errors, system.disturbance, X.F, X.b, U.F, U.b, units):
+    arrays = [system.whole, system.whole_errors, system.disturbance, X.F, X.b, U.F, U.b, units]
+    for key in ("output", "input_rate"):
+        limits = window_limits(problem)[key]
+        arrays += [limits.F, limits.b] if len(limits.b) else []
+    for array in arrays:
         digest.update(str(array.shape).encode() + array.tobytes())
     return digest.hexdigest()[:32]

@@ -132,3 +132,54 @@ def test_an_error_counts_in_both_directions(sign, size, holds):
     problem = Problem(A=np.diag([0, 0.5]), B=[[1], [0]], horizon=2, vertices=[vertex])
     found = InvariantSet(Polytope.box([-1, -0.1], [1, 2]), np.zeros((1, 2)))
     assert is_invariant(problem, found, np.ones(2)) is holds
+
+
+def shifted_holds(at, drift=0.0, offset=0.0, centre=0.0, **more):
+    """x+ = x + u - 5 under u = 5 - (x - at) / 4, on [at - 2, at + 2]."""
+    problem = Problem(A=[[1.0]], B=[[1.0]], offset=[drift - 5], horizon=2, **more)
+    found = InvariantSet(
+        Polytope.box([at - 2], [at + 2]),
+        np.array([[-0.25]]),
+        np.array([5 + at / 4 + offset]),
+        np.array([at + centre]),
+    )
+    return is_invariant(problem, found, np.ones(1))
+
+
+SHIFTED_EDGES = {
+    "state": lambda at, s: {"state_set": Polytope.box([at - 2 / s], [at + 9])},
+    "input": lambda at, s: {"input_set": Polytope.box([5 - 0.5 / s], [9])},
+    "output": lambda at, s: {"C": [[3]], "output_set": Polytope([[1]], [3 * at + 6 / s])},
+    "model's offset": lambda at, s: {"drift": 0.5 * s},
+    "law's offset": lambda at, s: {"offset": -0.5 * s},
+    "error in the offset": lambda at, s: {"vertices": [Vertex(d_offset=[0.5 * s])]},
+    "error in B": lambda at, s: {"vertices": [Vertex(dB=[[s / 11]])]},
+    "errors that cancel": lambda at, s: {"vertices": [Vertex([[s / 4]], d_offset=[-at * s / 4])]},
+}
+
+
+@pytest.mark.parametrize(("at", "centre"), [(0, 0), (300, 0), (-300, 1)])
+@pytest.mark.parametrize("edge", SHIFTED_EDGES)
+def test_a_set_around_an_operating_point_passes_up_to_its_edge(edge, at, centre):
+    assert shifted_holds(at, centre=centre, **SHIFTED_EDGES[edge](at, 1 - 1e-5))
+    assert not shifted_holds(at, centre=centre, **SHIFTED_EDGES[edge](at, 1 + 1e-5))
+
+
+@pytest.mark.parametrize("wrong", [{"centre": 2}, {"centre": np.nan}, {"offset": np.nan}])
+def test_a_centre_outside_the_set_or_an_offset_that_is_no_number_is_refused(wrong):
+    assert shifted_holds(300)
+    assert not shifted_holds(300, **wrong)
+
+
+def test_no_set_passes_for_a_model_with_signals():
+    assert not shifted_holds(300, signals=["load"], E=[[1e-6]])
+
+
+@pytest.mark.parametrize(
+    ("rate", "holds"), [((-7.6, 7.6), True), ((-7.4, 9), False), ((-9, 7.4), False)]
+)
+def test_the_rate_counts_per_tick(rate, holds):
+    """The input is within 0.25 of zero and the one before within 0.5, a tenth of a second ago."""
+    problem = Problem(A=[[1.0]], B=[[1.0]], dt=0.1, horizon=2, input_rate=rate)
+    found = InvariantSet(Polytope.box([-1, -0.5], [1, 0.5]), np.array([[-0.25, 0]]))
+    assert is_invariant(problem, found, np.ones(2)) is holds
