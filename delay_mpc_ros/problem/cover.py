@@ -15,10 +15,11 @@ from scipy.linalg import block_diag, null_space, qr
 from delay_mpc_ros.arrays import Array
 
 _ROUNDING = 2e-13  # of an entry: variation below this is not the parameters' doing
-_WIDER, _THIN_WIDER = 1.005, 1.25  # for what lies between the samples
+_WIDER, _MANY_WIDER, _THIN_WIDER = 1.005, 1.02, 1.25  # for what lies between the samples
 _MOST_CORNERS = 32  # opposites count once; a cloud with more dimensions needs one for each
 _PRICE = 0.06  # the share of tightness that is worth twice the corners
-_CLIMBS = 4
+_FEW_PRICE = 0.2  # the same for a row that depends on one or two ranges
+_CLIMBS = 6
 
 Function = Callable[[Array], Array]
 
@@ -77,12 +78,11 @@ def cover(whole: Function, lower: Array, upper: Array) -> tuple[Array, Array]:
             return hull.gauge(at(points)[:, i, varies[i]])
 
         gauges = hull.gauge(rows)
-        most = gauges.max()
-        if n > 2:
-            starts = points[np.argsort(-gauges)[:_CLIMBS]]
-            most = max(most, *(_climb(gauge, start) for start in starts))
+        peak = max(_climb(gauge, start) for start in _starts(points, gauges))
+        # The more the samples missed of the peak, the less the search is trusted.
+        most = max(peak, gauges.max()) + 2 * abs(peak - gauges.max())
         nominal[i, varies[i]] = hull.centre
-        corners[i] = hull.corners * most * _WIDER
+        corners[i] = hull.corners * most * (_WIDER if n <= 2 else _MANY_WIDER)
     if not corners:
         return nominal, np.zeros((1, *nominal.shape))
     errors = np.zeros((max(map(len, corners.values())), *nominal.shape))
@@ -97,7 +97,7 @@ def _points(n: int) -> Array:
         return np.array(list(itertools.product(np.linspace(-1, 1, (129, 21)[n - 1]), repeat=n)))
     random = np.random.default_rng(0)
     corners = _signs(n) if n <= 10 else random.choice([-1.0, 1.0], (2048, n))
-    draws = random.uniform(-1, 1, (200 * n, n)) * random.choice([1, 2, 4], (200 * n, 1))
+    draws = random.uniform(-1, 1, (2000, n)) * random.choice([1, 2, 4], (2000, 1))
     return np.vstack([corners, draws.clip(-1, 1)])
 
 
@@ -105,10 +105,21 @@ def _signs(n: int) -> Array:
     return np.array(list(itertools.product([1.0, -1.0], repeat=n)))
 
 
+def _starts(points: Array, gauges: Array) -> Iterator[Array]:
+    """The points with the largest gauges, none of them near another."""
+    points = points[np.argsort(-gauges)]
+    for _ in range(_CLIMBS):
+        if len(points):
+            yield points[0]
+            points = points[np.abs(points - points[0]).max(axis=1) > 0.4]
+
+
 def _climb(gauge: Function, point: Array) -> float:
     """The largest value found from `point` on, by moving one parameter at a time."""
     best = gauge(point[None])[0]
-    for steps in ([-2, -1, -0.5, 0.5, 1, 2], [-0.25, -0.1, 0.1, 0.25]):
+    scales = [[2, 1, 0.5], [0.25, 0.1]] if len(point) > 2 else []
+    for sizes in [*scales, [0.04, 0.015]]:
+        steps = np.outer(sizes, [-1, 1]).ravel()
         for axis in np.eye(len(point)):
             trials = np.unique((point + np.outer(steps, axis)).clip(-1, 1), axis=0)
             values = gauge(trials)
@@ -134,10 +145,11 @@ def _best_hull(rows: Array, secants: Array) -> _Hull:
     cancelling = typical @ axes.T / (lengths + 0.02 * lengths[0]) @ axes
     trials = np.vstack([typical, cancelling]).T
     importance = np.repeat([0.8, 0.2], len(typical)) / len(typical)
+    price = _FEW_PRICE if (np.abs(secants) > 1e-6 * spread).any(axis=1).sum() <= 2 else _PRICE
 
     def score(hull: _Hull) -> float:
         reach = np.abs(hull.corners @ trials).max(axis=0) * hull.gauge(cloud).max()
-        return float(importance @ np.log(reach) + _PRICE * np.log2(len(hull.corners)))
+        return float(importance @ np.log(reach) + price * np.log2(len(hull.corners)))
 
     bases = _bases(cloud, axes, secants @ into, span)
     best = min((hull for basis in bases for hull in _hulls(cloud, *basis)), key=score)

@@ -30,6 +30,10 @@ def spring(v):
     return held([[0, 1], [-v[0] / v[1], -0.4 / v[1]]], [[0], [1 / v[1]]], 0.3)
 
 
+def ringing(v):
+    return held([[0, 1], [-(v[0] ** 2), -v[1]]], [[0], [1]], 0.5)
+
+
 def dense(v):
     return held(v[:9].reshape(3, 3) - 2 * np.eye(3), [[0], [0], [v[9]]], 0.1)
 
@@ -48,6 +52,7 @@ CASES = {
     "heater": (heater, [0.056], [0.061], 4, 1.1),
     "rover": (rover, [0, 0.85], [0.55, 1.1], 4, 1.35),
     "spring": (spring, [2, 0.5], [6, 1.5], 4, 1.7),
+    "ringing": (ringing, [2, 0.1], [20, 1], 4, 1.5),
     "wave": (lambda v: np.array([[np.sin(v[0]), np.cos(v[0]), 1]]), [0], [4], 4, 1.5),
     "dense": (dense, [0.8] * 10, [1.2] * 10, 32, 1.4),
     "wide": (wide, [0.8] * 10, [1.2] * 10, 32, 1.8),
@@ -61,7 +66,7 @@ def case(request):
     lower, upper = np.array(lower, float), np.array(upper, float)
     random = np.random.default_rng(1)
     corners = random.permutation(list(itertools.product([0, 1], repeat=len(lower))))[:200]
-    shares = np.vstack([corners, random.uniform(-0.3, 1.3, (400, len(lower))).clip(0, 1)])
+    shares = np.vstack([corners, random.uniform(-0.5, 1.5, (600, len(lower))).clip(0, 1)])
     fresh = np.array([whole(lower + share * (upper - lower)) for share in shares])
     return *cover(whole, lower, upper), fresh, *limits
 
