@@ -1,4 +1,4 @@
-"""Draw a run: states and inputs against their bounds, tubes, statuses and solve times."""
+"""Draw a run: outputs, states and inputs against their bounds, signals, tubes and each tick."""
 
 import warnings
 from pathlib import Path
@@ -10,11 +10,13 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.report.curves import Curves, by_tick, curves, filled
 from delay_mpc_ros.report.trace import Trace
 
 FORMATS = (".png", ".svg", ".pdf")
-_MOST_PANELS = 12  # of states, and of inputs
+_MOST_PANELS = 12  # of each kind
 _LINE, _BAD, _GOOD, _WARM = "#12436d", "#c62828", "#2e9e5b", "#e08a00"
+_GIVEN = "#7b4fa3"
 _STATUSES = ("optimal", "robust", "stored", "recovery", "fallback", "safe_input")
 
 
@@ -62,33 +64,24 @@ def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
     )
     dt = (problem.dt if problem else trace.dt) or 1.0
     time = np.array([row.tick for row in rows]) * dt
-    shown = [min(n, _MOST_PANELS) for n in sizes]
+    groups = curves(trace, problem, list(state_names))
+    signal_names = problem.signals if problem and trace.signals else ()
+    counts = [*(len(group.names) for group in groups), sizes[1], len(signal_names)]
+    shown = [min(n, _MOST_PANELS) for n in counts]
     figure = Figure(figsize=(9, 1.25 * sum(shown) + 3.2), layout="constrained")
     axes = figure.subplots(
         sum(shown) + 2, sharex=True, height_ratios=[1.0] * sum(shown) + [0.8, 0.9]
     )
-    figure.suptitle(
-        title + ("" if tuple(shown) == sizes else f" (the first {_MOST_PANELS} of each)")
-    )
-
-    states, targets = (
-        _filled([getattr(row, name) for row in rows], sizes[0]) for name in ("x", "target")
-    )
-    limits = problem.X if problem else Polytope(np.zeros((0, sizes[0])), [])
-    broken = (states @ limits.F.T > limits.b) @ (limits.F != 0)  # the states in a broken facet
-    proved = {row.tick: row.safe_steps for row in rows if row.certified}
-    for i, panel in enumerate(axes[: shown[0]]):
-        _tubes(panel, trace, proved, i, sizes[0], dt)
-        panel.plot(time, states[:, i], color=_LINE, label="run")
-        if np.isfinite(targets).any():
-            panel.plot(time, targets[:, i], ":", color="black", label="target")
-        if (outside := broken[:, i]).any():
-            panel.plot(
-                time[outside], states[outside, i], ".", color=_BAD, ms=4, label="outside the limits"
-            )
-        _finish(panel, state_names[i], states[:, i], limits, i)
-    inputs = _filled([row.u for row in rows], sizes[1])
-    for i, panel in enumerate(axes[shown[0] : -2]):
+    figure.suptitle(title + ("" if shown == counts else f" (the first {_MOST_PANELS} of each)"))
+    *of_groups, of_inputs, of_signals, _ = np.split(axes, np.cumsum(shown))
+    for group, panels in zip(groups, of_groups, strict=True):
+        _curves(panels, group, trace, dt)
+    signals = by_tick(trace, trace.signals, len(signal_names))
+    for i, panel in enumerate(of_signals):
+        panel.step(time, signals[:, i], where="post", color=_GIVEN, label="signal")
+        _finish(panel, signal_names[i], signals[:, i], None, i)
+    inputs = filled([row.u for row in rows], sizes[1])
+    for i, panel in enumerate(of_inputs):
         panel.step(time, inputs[:, i], where="post", color=_LINE)
         if trace.recorded:
             recorded = [u[i] for u in trace.recorded.values()]
@@ -114,16 +107,38 @@ def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
     return figure
 
 
-def _filled(vectors: list[Array], size: int) -> Array:
-    return np.array([v if len(v) == size else np.full(size, np.nan) for v in vectors])
+def _curves(panels: Any, group: Curves, trace: Trace, dt: float) -> None:
+    time, values, limits = (
+        np.array([row.tick for row in trace.rows]) * dt,
+        group.values,
+        group.limits,
+    )
+    broken = (values @ limits.F.T > limits.b) @ (limits.F != 0)  # the curves in a broken facet
+    proved = {row.tick: row.safe_steps for row in trace.rows if row.certified}
+    for i, panel in enumerate(panels):
+        if (of_state := group.of_state[i]) is not None:
+            _tubes(panel, trace, proved, *of_state, dt)
+        panel.plot(time, values[:, i], color=_LINE, label="run")
+        if np.isfinite(group.references).any():
+            panel.plot(time, group.references[:, i], color=_GIVEN, lw=0.8, label="reference")
+        if np.isfinite(group.targets).any():
+            panel.plot(time, group.targets[:, i], ":", color="black", label="target")
+        if (outside := broken[:, i]).any():
+            panel.plot(
+                time[outside], values[outside, i], ".", color=_BAD, ms=4, label="outside the limits"
+            )
+        _finish(panel, group.names[i], values[:, i], limits, i)
 
 
 def _tubes(
-    panel: Any, trace: Trace, proved: dict[int, float], i: int, size: int, dt: float
+    panel: Any, trace: Trace, proved: dict[int, float], i: int, factor: float, dt: float
 ) -> None:
     """A certified tube is drawn as far as its tick has `proved`. No limit binds the rest."""
     for tube in trace.tubes:
-        lower, upper = (np.asarray(tube[name])[i::size] for name in ("state_lower", "state_upper"))
+        lower, upper = (
+            factor * np.asarray(tube[name])[i :: len(tube["state_names"])]
+            for name in ("state_lower", "state_upper")
+        )
         steps = int(min(proved.get(tube["tick"], np.inf) + 1, len(lower)))
         lower, upper = lower[:steps], upper[:steps]
         colour, label = (
@@ -135,7 +150,8 @@ def _tubes(
 
 def _finish(panel: Any, name: str, values: Array, limits: Polytope | None, i: int) -> None:
     """Draw the bounds, and keep to the run: a far bound or a wild tube must not flatten it."""
-    low, high = np.nanmin(values), np.nanmax(values)
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
     span = max(high - low, 1e-3 * max(abs(low), abs(high)), 1e-9)
     for bound in np.array(limits.bounds)[:, i] if limits else ():
         if low - 3 * span <= bound <= high + 3 * span:

@@ -29,6 +29,8 @@ class Trace:
         self.rows: list[Row] = []
         self.tubes: list[Mapping[str, Any]] = []
         self.recorded: dict[int, Array] = {}  # commands to show beside the replayed ones
+        self.references: dict[int, Array] = {}  # by tick
+        self.signals: dict[int, Array] = {}
         self.names: tuple[Sequence[str], Sequence[str]] | None = None
         self.dt: float | None = None
         self._stride = 1
@@ -37,6 +39,13 @@ class Trace:
         x, u, target = (np.array(status[name]) for name in ("x", "u", "target"))
         rest = status["status"], status["certified"], status["latency"], status["deadline"]
         self.rows.append(Row(status["tick"], x, u, *rest, target, status["safe_steps"]))
+
+    def add_given(self, tick: int, reference: Array | None, signals: Array | None) -> None:
+        """The rows that held at a tick, which its status does not carry."""
+        if reference is not None:
+            self.references[tick] = reference
+        if signals is not None:
+            self.signals[tick] = signals
 
     def add_prediction(self, prediction: Mapping[str, Any] | None) -> None:
         if prediction is None:
