@@ -32,13 +32,13 @@ class Plant:
         inner = sampled(problem)
         self._system = system = inner.system
         self._models = models_of(problem)
-        self._disturbance = getattr(inner, "disturbance", problem.disturbance)
+        self._disturbance = inner.disturbance
         self._signal_error = inner.signal_error
         self._uncertainty = uncertainty
         self._random = np.random.default_rng(seed)
         self._history = system.history(*problem.initial_history())
         self._given = np.zeros(system.n_s)
-        self._past_signals = np.zeros(system.n_d * system.n_s)  # as they truly were
+        self._past_signals: Array | None = None  # as they truly were
 
     @property
     def state(self) -> Array:
@@ -57,13 +57,16 @@ class Plant:
         """Apply an input, as it is, and return the next state.
 
         `signals` are those given for this tick, and hold until others are given; at first they are
-        zero. The true ones differ from them within `signal_error`.
+        zero. The true ones differ from them within `signal_error`. The first step's have always
+        held, as a controller assumes.
         """
         system = self._system
         u = vector("u", u, system.n_u)
         if signals is not None:
             self._given = vector("signals", signals, system.n_s)
         true = self._given + self._signal_miss() * self._signal_error if system.n_s else self._given
+        if self._past_signals is None:
+            self._past_signals = np.tile(self._given, system.n_d)
         feed = np.concatenate([self._past_signals, true])
         window = np.concatenate([self._history, u, feed, np.ones(int(system.has_offset))])
         with np.errstate(over="ignore", invalid="ignore"):

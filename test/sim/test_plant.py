@@ -49,8 +49,8 @@ def fed(**more):
 
 def test_the_offset_acts_at_once_and_a_signal_after_its_lag_and_holds():
     plant = Plant(fed(outputs=["y"], C={0: 10, 1: 1}))
-    assert [plant.step(0, d)[0] for d in (1, None, 0, None)] == [3, 6.5, 8.25, 7.125]
-    assert plant.outputs == [79.5]
+    assert [plant.step(0, d)[0] for d in (1, None, 0, None)] == [5, 7.5, 8.75, 7.375]
+    assert plant.outputs == [82.5]
 
 
 @pytest.mark.parametrize(("kind", "least"), [("vertices", 0.1), ("uniform", 0)])
