@@ -41,6 +41,28 @@ def vector(name: str, value: ArrayLike, size: int) -> Array:
     return array.reshape(size)
 
 
+def rows_of(name: str, value: ArrayLike, size: int, flat: bool = False) -> Array:
+    """A finite copy of one or more rows of `size` entries. One row may come as for `vector`.
+
+    With `flat`, a flat list is a column where `size` is one.
+    """
+    ready = type(value) is np.ndarray and value.dtype == float and value.size > 0
+    array = (
+        np.array(value)
+        if ready and magnitude(np.ravel(value)) < math.inf
+        else _numbers(name, value)
+    )
+    if array.ndim == 2 and array.shape[1] == size and len(array):
+        return array
+    if flat and size == 1 and array.ndim == 1 and len(array):
+        return array[:, None]
+    if array.size != size or (array.ndim > 1 and max(array.shape) != size):
+        raise InputError(
+            f"{name}: expected {size} numbers, or rows of them; got shape {array.shape}"
+        )
+    return array.reshape(1, size)
+
+
 def samples(name: str, value: ArrayLike | None, count: int, size: int) -> Array:
     """A finite copy of `count` samples of `size` entries each.
 

@@ -11,7 +11,7 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import check_plot_path
 from delay_mpc_ros.resources import example_names
 from delay_mpc_ros.sim.plant import UNCERTAINTIES
-from delay_mpc_ros.sls.target import checked_reference
+from delay_mpc_ros.sls.preview import checked_reference
 
 if TYPE_CHECKING:
     from delay_mpc_ros.bags.recording import Recording

@@ -9,8 +9,9 @@ from delay_mpc_ros.control.planner import ExactPlanner, Fresh
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import formulations
-from delay_mpc_ros.sls.recovery import COARSE, FINE, Recovery
+from delay_mpc_ros.sls.recovery import COARSE, FINE, Law, Recovery
 
 
 class Choice(NamedTuple):
@@ -29,12 +30,14 @@ class Chain:
     def __init__(self, problem: Problem, solver: str, exact: bool, promise: Promise):
         forms = formulations(problem)
         self._planners = [ExactPlanner(form) if exact else Ladder(form, solver) for form in forms]
+        self.solvers = [planner.exact for planner in self._planners]
         self.planner = self._planners[-1]
         self.in_set = self._planners[0] if len(forms) > 1 else None
         self.form = forms[-1]
+        self._law = Law(self.form)
         self._recovery, self._quick_recovery = (
-            Recovery(self.form, FINE),
-            Recovery(self.form, COARSE),
+            Recovery(self._law, FINE),
+            Recovery(self._law, COARSE),
         )
         self._promise = promise
 
@@ -43,7 +46,7 @@ class Chain:
             planner.reset()
 
     def choose(
-        self, history: Array, goal: Array | None, outside_set: bool, trusted: bool, budget: Budget
+        self, history: Array, goal: Goal | None, outside_set: bool, trusted: bool, budget: Budget
     ) -> Choice:
         """A plan on a history that is not `trusted` promises nothing.
 
@@ -63,15 +66,15 @@ class Chain:
         if sane:
             softened = self._recover(history, goal, budget)
             if softened is not None:
-                tube = form.certificate.check(softened, self._recovery.policy, goal)
+                tube = form.certificate.check(softened, self._law.policy, goal)
                 self._promise.make(tube, 0)
                 return Choice(softened[first], "recovery", "recovery")
         if followed is None:
             self._promise.on_run_out()
-            followed = self._recovery.law(history, goal)
+            followed = self._law(history, goal)
         return Choice(followed, "fallback", "fallback")
 
-    def _recover(self, history: Array, goal: Array | None, budget: Budget) -> Array | None:
+    def _recover(self, history: Array, goal: Goal | None, budget: Budget) -> Array | None:
         """The fine QP may take half of the time, and leaves the rest to the coarse one."""
         for recovery, share in ((self._recovery, 0.5), (self._quick_recovery, 1.0)):
             if budget.allows(recovery.least_seconds / share):
@@ -82,7 +85,7 @@ class Chain:
         return None
 
     def _fresh(
-        self, history: Array, goal: Array | None, outside_set: bool, budget: Budget
+        self, history: Array, goal: Goal | None, outside_set: bool, budget: Budget
     ) -> Fresh | None:
         if self.in_set is not None and not outside_set:
             # A guarantee for ever is never traded for a shorter one.

@@ -12,8 +12,8 @@ from delay_mpc_ros.control.ladder import SOLVERS
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import OFFSET_GAIN
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.problem import Problem, require_problem
-from delay_mpc_ros.sls.target import checked_reference
+from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
+from delay_mpc_ros.sls.preview import checked_reference, checked_signals
 
 _REAL = float, int, np.floating, np.integer
 
@@ -51,17 +51,24 @@ class Controller:
         return None if self._core.deadline == math.inf else self._core.deadline
 
     def reset(
-        self, past_states: ArrayLike | None = None, past_inputs: ArrayLike | None = None
+        self,
+        past_states: ArrayLike | None = None,
+        past_inputs: ArrayLike | None = None,
+        past_signals: ArrayLike | None = None,
     ) -> None:
         """Start again, from the n_a states before the coming one and n_b inputs, oldest first.
 
         What is left out is assumed, and no guarantee is claimed until real samples have replaced
-        it. The reference is cleared.
+        it. The reference is cleared, and the signals are zero. `past_signals` has a row for each
+        tick of the longest lag of a signal.
         """
-        p = self.problem
+        p, n_d = self.problem, system_of(self.problem).n_d
         self._core.reset(
             None if past_states is None else samples("past_states", past_states, p.n_a, p.n_x),
             None if past_inputs is None else samples("past_inputs", past_inputs, p.n_b, p.n_u),
+            None
+            if past_signals is None
+            else samples("past_signals", past_signals, n_d, len(p.signals)),
         )
 
     def step(
@@ -70,34 +77,42 @@ class Controller:
         applied: ArrayLike | None = None,
         reference: ArrayLike | None = None,
         *,
+        signals: ArrayLike | None = None,
         elapsed: float = 0.0,
     ) -> Step:
         """One tick. `applied` is the previous input, if the plant took another.
 
-        A `reference` is a target state, which holds until another is given or it is cleared.
+        A `reference` has an entry per output. It and `signals` are one row, or rows for this
+        tick and the coming ones. They move on by a row each tick, and the last holds.
         `elapsed` is the part of the deadline, in seconds, that has already gone.
         """
         started = perf_counter()
         state = vector("x", x, self.problem.n_x)
-        wanted = None if reference is None else checked_reference(reference, self.problem.n_x)
+        wanted = None if reference is None else checked_reference(reference, self.problem.n_y)
+        known = None if signals is None else checked_signals(signals, len(self.problem.signals))
         if not (isinstance(elapsed, _REAL) and 0 <= elapsed < math.inf):
             raise InputError(f"elapsed: expected seconds, zero or more; got {elapsed!r:.60}")
         if applied is not None:
             self.correct_input(applied)
         if wanted is not None:
             self._core.set_reference(wanted)
+        if known is not None:
+            self._core.set_signals(known)
         return self._core.step(state, started, elapsed)
 
     def clear_reference(self) -> None:
         """Regulate to the origin again, with no offset removal."""
         self._core.set_reference(None)
 
-    def observe(self, x: ArrayLike | None) -> None:
+    def observe(self, x: ArrayLike | None, *, signals: ArrayLike | None = None) -> None:
         """A tick with no command, while something else is in control; None for a lost sample.
 
         The lost state is predicted. The input is assumed to be held, until `correct_input` tells.
         """
-        self._core.observe(None if x is None else vector("x", x, self.problem.n_x))
+        state = None if x is None else vector("x", x, self.problem.n_x)
+        if signals is not None:
+            self._core.set_signals(checked_signals(signals, len(self.problem.signals)))
+        self._core.observe(state)
 
     def correct_input(self, applied: ArrayLike, age: int = 0) -> None:
         """Record the input that the plant really took, `age` ticks before the last one."""

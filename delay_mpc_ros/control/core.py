@@ -11,15 +11,17 @@ from delay_mpc_ros.control.chain import Chain
 from delay_mpc_ros.control.history import History
 from delay_mpc_ros.control.model_check import ModelCheck
 from delay_mpc_ros.control.promise import Promise
+from delay_mpc_ros.control.rates import RateLimiter
 from delay_mpc_ros.control.real_time import RealTime
 from delay_mpc_ros.control.rounding import Rounding
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
-from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sls.conditioning import setting_up
 from delay_mpc_ros.sls.explain import explain
 from delay_mpc_ros.sls.horizon import Mask
+from delay_mpc_ros.sls.preview import held, moved_on
 
 
 class Core:
@@ -40,38 +42,54 @@ class Core:
         self._rounding = None if single is None or not single.any() else Rounding(problem, single)
         planned = problem if self._rounding is None else self._rounding.planned_problem()
         system = system_of(problem)
+        self._limiter = None
+        if len(sampled(problem).change_set.b):
+            self._limiter = RateLimiter(problem, self._rounding.bound if self._rounding else 0.0)
+        self._system = system
         self.history = History(system)
         self.promise = Promise()
         self._model = ModelCheck(problem)
         with RealTime(), setting_up(problem):
             self.chain = chain = Chain(planned, solver, exact, self.promise)
-            in_set = chain.in_set.exact if chain.in_set else None
-            self._tracking = Tracking(chain.planner.exact, in_set, offset_gain)
+            self._tracking = Tracking(chain.solvers, offset_gain)
         horizon = chain.form.horizon
         self.units: Array = horizon.units[horizon.z[0]]  # a typical size of each entry of a sample
-        self.starts_steady = (
-            False  # whether unknown past inputs are those that hold the first state
-        )
+        # Whether unknown past inputs are those that hold the first state.
+        self.starts_steady = system.has_offset
         self.checked = False  # whether the last tick could check its step against the model
         self.reset(None, None)
 
-    def reset(self, states: Array | None, inputs: Array | None) -> None:
+    def reset(
+        self, states: Array | None, inputs: Array | None, signals: Array | None = None
+    ) -> None:
         """Start again as a new controller would, from a past where that is known."""
-        self.history.fill(states, inputs)
+        self.history.fill(states, inputs, signals)
+        self._signals = np.zeros((1, self._system.n_s))
         self.promise.on_restart()
         self.chain.reset()
         self._tracking.clear()
 
-    def restart(self) -> None:
-        """Forget the past, and keep the policies and the reference."""
+    def restart(self, last_input: Array | None = None) -> None:
+        """Forget the past, and keep the policies, the reference and the signals.
+
+        A rate limit counts from `last_input`, which then stands in for all past inputs.
+        """
         self.history.clear()
+        if last_input is not None and self._limiter is not None:
+            self.history.assume_inputs(last_input)
+            self.history.lacks_inputs = False
         self._tracking.forget_bias()
         self.promise.on_restart()
 
-    def set_reference(self, reference: Array | None) -> None:
-        if reference is None:
+    def set_reference(self, rows: Array | None) -> None:
+        """A preview from the next tick on."""
+        if rows is None:
             self._tracking.clear()
-        self._tracking.reference = reference
+        self._tracking.references = None if rows is None else np.atleast_2d(rows)
+
+    def set_signals(self, rows: Array) -> None:
+        """A preview from the next tick on."""
+        self._signals = rows
 
     def step(self, state: Array, started: float, elapsed: float, trusted: bool = True) -> Step:
         """`started` is by `perf_counter`; `elapsed` seconds of the deadline had gone by then.
@@ -93,6 +111,7 @@ class Core:
         """A tick with no command; None for a lost sample."""
         self._push(self._predicted() if state is None else state, assumed=state is None)
         self.promise.on_missed_tick()
+        self._move_on()
 
     def correct_input(self, value: Array, age: int = 0) -> None:
         if not self.history.holds(age):
@@ -111,7 +130,7 @@ class Core:
         self.history.mark_assumed()
 
     def as_sent(self, u: Array) -> Array:
-        """The nearest command that can go out."""
+        """The nearest command that can go out, if it may jump."""
         u = self.problem.U.project(u)
         return u if self._rounding is None else self._rounding(u)
 
@@ -122,10 +141,10 @@ class Core:
 
     def motion(self) -> tuple[Array, Array]:
         """How far each state moves in a period about now; and the model's error on top of that."""
-        system, window = system_of(self.problem), self.history.window()
+        system, window = self._system, self.history.whole()
         with RealTime():
             now = system.newest(window)
-            moved = np.fmax(abs(system.nominal @ window - now), abs(now - self.history.state(1)))
+            moved = np.fmax(abs(system.whole @ window - now), abs(now - self.history.state(1)))
             return moved, system.error_bound(window)
 
     def shift(self, offset: Array) -> None:
@@ -140,9 +159,27 @@ class Core:
 
     def _push(self, state: Array, assumed: bool) -> None:
         if self.starts_steady and self.history.lacks_inputs:
-            held = system_of(self.problem).holding_input(state, np.zeros(0), self.units)
-            self.history.assume_inputs(self.problem.U.project(held))
-        self.history.push(state, assumed)
+            holding = system_of(self.problem).holding_input(state, self._signals[0], self.units)
+            self.history.assume_inputs(self.problem.U.project(holding))
+        self.history.push(state, self._signals[0], assumed)
+
+    def _move_on(self) -> None:
+        tracking, self._signals = self._tracking, moved_on(self._signals)
+        if tracking.references is not None:
+            tracking.references = moved_on(tracking.references)
+
+    def _known_signals(self, last_step: Array | None) -> Array:
+        """The rows that a plan takes. A stored plan must still fit them."""
+        if not self._system.n_s:
+            return self._signals
+        signals = held(self._signals, self.chain.form.horizon.L)
+        if self._system.n_d:
+            signals = np.concatenate([self.history.past_signals(), signals])
+        self.promise.on_signals(signals)
+        planned = None if last_step is None else self.promise.as_planned(last_step)
+        if planned is not None and self._model.violated(planned):
+            self.promise.on_model_violation()
+        return signals
 
     def _predicted(self) -> Array:
         with RealTime():
@@ -164,20 +201,25 @@ class Core:
         if violated:
             promise.on_model_violation()
         promise.advance(state)
-        if last_step is not None and tracking.reference is not None:
+        if last_step is not None and tracking.references is not None:
             tracking.learn(self._model.departure(last_step))
 
         complete, budget = history.complete, Budget(started - elapsed, self.deadline)
-        target, outside_set = tracking.target(promise.for_ever, budget)
-        goal = None if target is None else target.goal
-        past = history.vector()
+        signals = self._known_signals(last_step)
+        goal, target, outside_set, _ = tracking.aim(signals, promise.for_ever, budget)
+        past = self.chain.form.horizon.given(history.vector(), signals)
         choice = self.chain.choose(past, goal, outside_set, complete and not violated, budget)
         if not trusted:
             promise.on_failed_assumption()
-        u = self.as_sent(choice.u)
+        u = self.problem.U.project(choice.u)
+        if self._limiter is not None:
+            u = self._limiter(u, history.input(1))
+        if self._rounding is not None:
+            u = self._rounding(u)
         if promise.safe_steps and not self._is_covered(u, choice.u):
             promise.on_other_input(0)
         history.set_input(u)
+        self._move_on()
         status = choice.status
         if (violated or not trusted) and choice.cost is not None:
             status = "recovery"

@@ -7,7 +7,7 @@ from delay_mpc_ros.problem.system import System
 
 
 class History:
-    """Slots of (state, input), one per tick; one more than a plan needs, to check the last step.
+    """Slots of (state, input, signal), one per tick, with one more to check the last step.
 
     A sample is *assumed* where it was filled in or predicted. Bit j of a mask stands for the slot j
     ticks before the newest.
@@ -16,23 +16,33 @@ class History:
     def __init__(self, system: System):
         self._system = system
         n_x, n_a, n_b = system.n_x, system.n_a, system.n_b
-        self._length = length = max(n_a, n_b) + 2
-        self._slots = np.zeros((length, n_x + system.n_u))
-        self._flat = self._slots.reshape(-1)
+        n_d, self._u = system.n_d, slice(n_x, n_x + system.n_u)
+        self._d = slice(self._u.stop, None)
+        self._length = length = max(n_a, n_b, n_d) + 2
+        self._flat = np.ones(
+            length * (self._u.stop + system.n_s) + 1
+        )  # it ends with the offset's 1
+        self._slots = self._flat[:-1].reshape(length, -1)
         index = np.arange(self._slots.size).reshape(self._slots.shape)
 
-        def gather(head: int, ages_of_states: range, ages_of_inputs: range) -> np.ndarray:
-            states = index[[(head - age) % length for age in ages_of_states], :n_x]
-            inputs = index[[(head - age) % length for age in ages_of_inputs], n_x:]
-            return np.concatenate([states.ravel(), inputs.ravel()])
+        def gather(head: int, *spans: tuple[int, int], one: bool = system.has_offset) -> np.ndarray:
+            """States, inputs and signals, each from one age down to another."""
+            parts = [
+                index[(head - np.arange(oldest, newest - 1, -1)) % length, part].ravel()
+                for (oldest, newest), part in zip(
+                    spans, (slice(n_x), self._u, self._d), strict=False
+                )
+            ]
+            return np.concatenate([*parts, np.full(int(one), index.size)])
 
         heads = range(length)
-        self._history = [gather(h, range(n_a, -1, -1), range(n_b, 0, -1)) for h in heads]
-        self._last_step = [gather(h, range(n_a + 1, -1, -1), range(n_b + 1, 0, -1)) for h in heads]
-        self._window = [gather(h, range(n_a, -1, -1), range(n_b, -1, -1)) for h in heads]
+        self._history = [gather(h, (n_a, 0), (n_b, 1), one=False) for h in heads]
+        self._last_step = [gather(h, (n_a + 1, 0), (n_b + 1, 1), (n_d + 1, 1)) for h in heads]
+        self._whole = [gather(h, (n_a, 0), (n_b, 0), (n_d, 0)) for h in heads]
+        self._signals = [gather(h, (-1, 0), (-1, 0), (n_d, 1), one=False) for h in heads]
         self._every = (1 << length) - 1
-        self._plan_masks = (1 << n_a + 1) - 1, ((1 << n_b) - 1) << 1
-        self._step_masks = (1 << n_a + 2) - 1, ((1 << n_b + 1) - 1) << 1
+        self._plan_masks = (1 << n_a + 1) - 1, ((1 << n_b) - 1) << 1, ((1 << n_d) - 1) << 1
+        self._step_masks = (1 << n_a + 2) - 1, ((1 << n_b + 1) - 1) << 1, ((1 << n_d + 1) - 1) << 1
         self.clear()
 
     def clear(self) -> None:
@@ -40,14 +50,17 @@ class History:
         self._slots[:] = 0
         self._head = 0
         self.mark_assumed()
-        self.empty = self.lacks_inputs = True
+        self.empty = self.lacks_inputs = self._lacks_signals = True
 
     def mark_assumed(self) -> None:
         """Keep every sample, as an assumed one."""
         self._assumed_states = self._assumed_inputs = self._every
+        self._assumed_signals = self._every if self._system.n_s else 0
 
-    def fill(self, states: Array | None, inputs: Array | None) -> None:
-        """Start again from the n_a states and n_b inputs before the coming state, where known."""
+    def fill(
+        self, states: Array | None, inputs: Array | None, signals: Array | None = None
+    ) -> None:
+        """Start again from the states, inputs and signals before the coming state, where known."""
         self.clear()
         n_x = self._system.n_x
         if states is not None:
@@ -55,17 +68,21 @@ class History:
             self._assumed_states &= ~((1 << len(states)) - 1)
             self.empty = not len(states)
         if inputs is not None:
-            self._slots[np.arange(1 - len(inputs), 1), n_x:] = inputs
+            self._slots[np.arange(1 - len(inputs), 1), self._u] = inputs
             self._assumed_inputs &= ~((1 << len(inputs)) - 1)
             self.lacks_inputs = not len(inputs)
+        if signals is not None:
+            self._slots[np.arange(1 - len(signals), 1), self._d] = signals
+            self._assumed_signals &= ~((1 << len(signals)) - 1)
+            self._lacks_signals = not len(signals)
 
     def assume_inputs(self, value: Array) -> None:
-        self._slots[:, self._system.n_x :] = value
+        self._slots[:, self._u] = value
 
     def shift(self, offset: Array) -> None:
         self._slots[:, : self._system.n_x] += offset
 
-    def push(self, state: Array, assumed: bool = False) -> None:
+    def push(self, state: Array, signal: Array, assumed: bool = False) -> None:
         """Open the next slot.
 
         Its input is assumed to be the last one until `set_input` is called.
@@ -74,11 +91,14 @@ class History:
         if self.empty:
             self._slots[:, :n_x] = state
             self.empty = False
-        self.lacks_inputs = False
+        if self._lacks_signals:
+            self._slots[:, self._d] = signal
+        self.lacks_inputs = self._lacks_signals = False
         last = self._slots[self._head]
         self._head = (self._head + 1) % self._length
         slot = self._slots[self._head]
-        slot[:n_x], slot[n_x:] = state, last[n_x:]
+        slot[:n_x], slot[self._u], slot[self._d] = state, last[self._u], signal
+        self._assumed_signals = self._assumed_signals << 1 & self._every
         self._assumed_states = (self._assumed_states << 1 | assumed) & self._every
         self._assumed_inputs = (self._assumed_inputs << 1 | 1) & self._every
 
@@ -89,23 +109,27 @@ class History:
         return self._slots[(self._head - age) % self._length, : self._system.n_x]
 
     def input(self, age: int = 0) -> Array:
-        return self._slots[(self._head - age) % self._length, self._system.n_x :]
+        return self._slots[(self._head - age) % self._length, self._u]
 
     def set_input(self, value: Array, age: int = 0, assumed: bool = False) -> None:
-        self._slots[(self._head - age) % self._length, self._system.n_x :] = value
+        self._slots[(self._head - age) % self._length, self._u] = value
         self._assumed_inputs = self._assumed_inputs & ~(1 << age) | assumed << age
 
     def vector(self) -> Array:
         """The history that a plan starts from."""
         return self._flat.take(self._history[self._head])
 
-    def window(self) -> Array:
-        """That history with the newest input."""
-        return self._flat.take(self._window[self._head])
+    def past_signals(self) -> Array:
+        """The n_d rows before the newest."""
+        return self._flat.take(self._signals[self._head]).reshape(-1, self._system.n_s)
+
+    def whole(self) -> Array:
+        """That history with the newest input and the feed."""
+        return self._flat.take(self._whole[self._head])
 
     def predict(self) -> Array:
         """The nominal next state."""
-        return self._system.nominal @ self.window()
+        return self._system.whole @ self.whole()
 
     @property
     def complete(self) -> bool:
@@ -113,10 +137,14 @@ class History:
         return self._real(self._plan_masks)
 
     def last_step(self) -> Array | None:
-        """The n_a + 2 states and n_b + 1 inputs of the last step, if all are real samples."""
+        """The last step's n_a + 2 states, n_b + 1 inputs and feed, if all are real samples."""
         return (
             self._flat.take(self._last_step[self._head]) if self._real(self._step_masks) else None
         )
 
-    def _real(self, masks: tuple[int, int]) -> bool:
-        return not (self._assumed_states & masks[0] or self._assumed_inputs & masks[1])
+    def _real(self, masks: tuple[int, int, int]) -> bool:
+        return not (
+            self._assumed_states & masks[0]
+            or self._assumed_inputs & masks[1]
+            or self._assumed_signals & masks[2]
+        )

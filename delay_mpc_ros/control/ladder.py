@@ -16,6 +16,7 @@ from delay_mpc_ros.control.policies import starting_policies
 from delay_mpc_ros.control.policy_store import PolicyStore
 from delay_mpc_ros.sls.answer import Answer
 from delay_mpc_ros.sls.certificate import Nominal, Tube
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.exact import GAP, ExactSolver
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.held_qp import HeldQp
@@ -53,7 +54,7 @@ class Ladder:
         self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
 
     def plan(
-        self, history: Array, goal: Array | None, budget: Budget, thorough: bool = True
+        self, history: Array, goal: Goal | None, budget: Budget, thorough: bool = True
     ) -> Fresh | None:
         """Unless `thorough`, it stops short of the exact rung."""
         form, exact, store = self.form, self.exact, self._store

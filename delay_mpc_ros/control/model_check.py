@@ -20,12 +20,10 @@ class ModelCheck:
     def __init__(self, problem: Problem):
         self._system = system = system_of(problem)
         n_x, split = system.n_x, system.n_past_states
-        errors = system.errors
+        errors = system.whole_errors
         if problem.filter != "full":
             errors = np.concatenate([errors, -errors])
-        rows = np.insert(
-            np.concatenate([-system.nominal[None], errors]), [split] * n_x, 0.0, axis=2
-        )
+        rows = np.insert(np.concatenate([-system.whole[None], errors]), [split] * n_x, 0.0, axis=2)
         rows[0, :, split : split + n_x] = np.eye(n_x)
         self._departure = rows[0]
         self._from_vertices = (rows[0] - rows[1:]).reshape(-1, rows.shape[2])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.budget import Budget
 from delay_mpc_ros.sls.certificate import Tube
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.exact import ExactSolver, Outcome
 from delay_mpc_ros.sls.formulation import Formulation
 
@@ -20,7 +21,8 @@ class ExactPlanner:
     """Warm OSQP first; the interior-point solver finishes what it leaves."""
 
     def __init__(self, form: Formulation):
-        history = form.horizon.system.history(*form.horizon.problem.initial_history())
+        horizon = form.horizon
+        history = horizon.given(horizon.system.history(*horizon.problem.initial_history()))
         self.exact = ExactSolver(form)
         self.exact.solve(history)  # sets the solver up, and times it
         self.exact.solve_warm(history)
@@ -29,7 +31,7 @@ class ExactPlanner:
         self.exact.osqp.reset()
 
     def plan(
-        self, history: Array, goal: Array | None, budget: Budget, thorough: bool = True
+        self, history: Array, goal: Goal | None, budget: Budget, thorough: bool = True
     ) -> Fresh | None:
         solver = self.exact
         outcome = Outcome()

@@ -23,7 +23,7 @@ def starting_policies(solver: ExactSolver) -> list[Policy]:
     system, problem = form.horizon.system, form.horizon.problem
     policies = list(form.plain_policies)
     initial = system.history(*problem.initial_history())
-    for history in (initial, initial / 4):
+    for history in map(form.horizon.given, (initial, initial / 4)):
         if tube := solver.solve(history, rough=True).tube:
             policies.append(tube.policy)
             break
@@ -60,7 +60,9 @@ def _samples(form: Formulation) -> Iterator[Array]:
         size = random.uniform(0.1, 0.8)
         x = problem.X.project(size * states * random.uniform(-1, 1, system.n_x))
         u = problem.U.project(size * inputs * random.uniform(-1, 1, system.n_u))
-        history = np.concatenate([np.tile(x, system.n_a + 1), np.tile(u, system.n_b)])
+        history = horizon.given(
+            np.concatenate([np.tile(x, system.n_a + 1), np.tile(u, system.n_b)])
+        )
         start = form.start(history)
         if form.within_reach(start):
             yield history

@@ -4,6 +4,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.budget import Budget
 from delay_mpc_ros.control.refresh import Job, Refresher
 from delay_mpc_ros.sls.certificate import Policy
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.policy_qp import PolicyQp
 from delay_mpc_ros.sls.screen import Screen
@@ -34,7 +35,7 @@ class PolicyStore:
         self.screen = Screen([entry.policy for entry in self.qps])
         self.current = len(self.qps) - 1
 
-    def request(self, history: Array, goal: Array | None, urgent: bool) -> None:
+    def request(self, history: Array, goal: Goal | None, urgent: bool) -> None:
         """Ask for a policy from a full solve in the background, unless one is under way.
 
         An `urgent` one is used as soon as it is ready, and any other after a fixed number of ticks.

@@ -67,6 +67,22 @@ class Promise:
         self._inputs = [*self._inputs[-horizon.T :], u]
         return u
 
+    def on_signals(self, signals: Array) -> None:
+        """Drop a plan whose signals differ from these n_d + L rows by more than their error."""
+        if self.tube is not None and self.age < self.tube.policy.horizon.T:
+            horizon = self.tube.policy.horizon
+            n_d, left = horizon.system.n_d, horizon.T - self.age
+            own = self.tube.y.take(horizon.all_d[n_d + self.age : n_d + horizon.T])
+            if not (abs(signals[n_d : n_d + left] - own) <= horizon.sampled.signal_error).all():
+                self._drop()
+
+    def as_planned(self, last_step: Array) -> Array | None:
+        """The last step with the plan's own signals, where those may be others than were given."""
+        if self.tube is None or not 1 < self.age <= self.tube.policy.horizon.T:
+            return None
+        feed = self.tube.y.take(self.tube.policy.horizon.feed_at(self.age - 1))
+        return np.concatenate([last_step[: len(last_step) - len(feed)], feed])
+
     def on_restart(self) -> None:
         """The past that the plan started from is forgotten."""
         self._drop()

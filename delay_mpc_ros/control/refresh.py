@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.exact import ExactSolver
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.horizon import Horizon
@@ -47,7 +48,7 @@ serve()
 class Job:
     """Once `done` is set, `qp` is the result. It is None if the solve or the process failed."""
 
-    def __init__(self, history: Array, goal: Array | None):
+    def __init__(self, history: Array, goal: Goal | None):
         self.question = history, goal
         self.qp: PolicyQp | None = None
         self.done = threading.Event()
@@ -70,7 +71,7 @@ class Refresher:
         self._thread = threading.Thread(target=_relay, args=arguments, daemon=True)
         self._finish = weakref.finalize(self, _end, self._owner, self._jobs, self._processes)
 
-    def request(self, history: Array, goal: Array | None = None) -> Job:
+    def request(self, history: Array, goal: Goal | None = None) -> Job:
         if self._owner != os.getpid():  # a fork copies no thread, and the process is the parent's
             self._prepare()
         job = Job(history, goal)

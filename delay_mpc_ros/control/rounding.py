@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.polytope import Polytope
+from delay_mpc_ros.problem.problem import Problem, sampled, with_sampled
 from delay_mpc_ros.sls.horizon import Horizon, Mask
 
 _BOUND = 1e-6  # of an input's largest size: 16 roundings, so that there is room to step inside U
@@ -30,12 +31,14 @@ class Rounding:
 
     def planned_problem(self) -> Problem:
         """The problem to plan for."""
-        system = system_of(self._problem)
-        gains = (np.abs(system.nominal) + np.abs(system.errors).max(axis=0))[
-            :, system.n_past_states :
-        ]
-        more = gains @ np.tile(self.bound, system.n_b + 1)
-        return replace(self._problem, disturbance=system.disturbance + more)
+        inner = sampled(self._problem)
+        system, changes = inner.system, inner.change_set
+        gains = np.abs(system.nominal) + np.abs(system.errors).max(axis=0)
+        more = gains[:, system.n_past_states :] @ np.tile(self.bound, system.n_b + 1)
+        # A change is between two rounded commands, and the limiter keeps one rounding clear.
+        slower = Polytope(changes.F, changes.b - 3 * np.abs(changes.F) @ self.bound)
+        system = replace(system, disturbance=system.disturbance + more)
+        return with_sampled(self._problem, replace(inner, system=system, change_set=slower))
 
     def __call__(self, u: Array) -> Array:
         """A command near `u`, which the message holds exactly, inside U."""

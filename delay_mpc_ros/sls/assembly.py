@@ -2,14 +2,14 @@
 
 With C = T n_x channels and Y entries of y, its unknowns x are, in order:
 
-    the future part of y     T (n_x + n_u) of them
+    the future part of y     L (n_x + n_u) of them, and the excesses
     the half-widths w        q = horizon.widths @ w, of shape (C,)
     the free entries of Phi  Phi = N diag(q), of shape (Y, C)
     one bound s for each entry of a product with Phi whose sign is not known:  +-entry <= s
 
 Write |r Phi| for the sum of those bounds along the row r @ Phi. The rows are, in order:
 
-    model     defect @ y = 0,  and  defect @ Phi = 0 off the diagonal, unless the filter is full
+    model     dynamics @ y = 0,  and  defect @ Phi = 0 off the diagonal, unless the filter is full
     bounds    +-entry - s <= 0
     cover     +-e @ y + |e Phi| + disturbance_c <= q_c    for each error row e of each channel c
     limits    lower + |r Phi| <= r @ y <= upper - |r Phi|    for each limit r but those of z_0
@@ -89,7 +89,8 @@ def _assemble(horizon: Horizon) -> ExactQp:
     errors = horizon.errors[used]
     limits = horizon.limits
     planned = ~limits.given
-    summed = np.vstack([errors + horizon.defect[covered] if full else errors, limits.rows[planned]])
+    tubed = (limits.rows * (np.arange(len(planned)) < limits.n_certified)[:, None])[planned]
+    summed = np.vstack([errors + horizon.defect[covered] if full else errors, tubed])
     terms = on_response(summed)  # (len(summed) C, n_core)
     if full:  # S has no diagonal block
         keep = np.ones(terms.shape[0])
@@ -123,7 +124,7 @@ def _assemble(horizon: Horizon) -> ExactQp:
         keep = np.flatnonzero(np.isfinite(bounds))
         blocks.append((rows[keep], bounds[keep], scales[keep], shift[keep]))
 
-    add(Matrix((channels, n)), 0.0, on_y=horizon.defect)
+    add(Matrix((len(horizon.dynamics), n)), 0.0, on_y=horizon.dynamics)
     if not full:
         add(on_response(horizon.defect)[np.flatnonzero(free[horizon.entered])], 0.0)
     equalities = sum(len(block[1]) for block in blocks)

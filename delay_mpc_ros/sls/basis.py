@@ -1,8 +1,9 @@
 """Coordinates in which the cost is a plain sum of squares.
 
-Every nominal trajectory is  y = free @ history + forced @ d,  and costs  c(history) + |d|^2.
+Every nominal trajectory is  y = free @ given + forced @ d,  and costs  c(given) + |d|^2.
 `free` is the unconstrained optimum: the free response of the loop closed by the finite-horizon LQ
-gains. Unlike the open-loop free response, it stays small when the model is unstable.
+gains. Unlike the open-loop free response, it stays small when the model is unstable. Its
+columns for the signals and the offset include their feed-forward.
 """
 
 import numpy as np
@@ -13,11 +14,13 @@ from delay_mpc_ros.sls.horizon import Horizon
 
 
 class Basis:
-    """`free`, `forced` and `response` (to each channel) under the LQ gains; `moves` maps y to d."""
+    """`free`, `forced`, `response` (to each channel) and `biased` (to a constant on every step)
+    under the LQ gains. `moves` maps y, less its free part, to d: those of the inputs come first.
+    """
 
     def __init__(self, horizon: Horizon, weight: Array | None = None):
         weight = horizon.weight if weight is None else weight
-        system, T = horizon.system, horizon.T
+        system, T, L = horizon.system, horizon.T, horizon.L
         A, B, _ = system.augmented
         n, n_u, n_x = system.n_history, system.n_u, system.n_x
 
@@ -29,11 +32,11 @@ class Basis:
             left[np.ix_(where, where)] = 0
             return block
 
-        to_go = take(horizon.history_at(T))
+        to_go = take(horizon.history_at(L))
         step = np.hstack([A, B])
         gains: list[Array] = []
         roots: list[np.ndarray] = []
-        for t in reversed(range(T)):
+        for t in reversed(range(L)):
             total = step.T @ to_go @ step + take(horizon.window_at(t))
             root = np.linalg.cholesky(total[n:, n:]).T
             cross = solve_triangular(root, total[n:, :n], trans="T")
@@ -42,19 +45,28 @@ class Basis:
             to_go = total[:n, :n] - cross.T @ cross
             to_go = (to_go + to_go.T) / 2
 
-        paths = np.zeros((horizon.size, n + T * (n_u + n_x)))
-        paths[horizon.past, :n] = np.eye(n)
-        self.free, self.forced, self.response = np.split(paths, [n, n + T * n_u], axis=1)
-        self.moves = np.zeros((T * n_u, horizon.size))
+        n_moves = L * n_u + len(horizon.excess)
+        ends = np.cumsum([len(horizon.past), n_moves, T * n_x, n_x])
+        paths = np.zeros((horizon.size, ends[-1]))
+        free, forced, response, biased = np.split(paths, ends[:-1], axis=1)
+        free[horizon.past] = np.eye(len(horizon.past))
+        self.moves = np.zeros((n_moves, horizon.size))
         for t, (gain, root) in enumerate(zip(gains, roots, strict=True)):
-            own = slice(t * n_u, (t + 1) * n_u)
-            paths[horizon.v[t]] = gain @ paths[horizon.history_at(t)]
-            self.forced[horizon.v[t], own] += np.linalg.inv(root)
-            paths[horizon.z[t + 1]] = system.nominal @ paths[horizon.window_at(t)]
-            self.response[horizon.z[t + 1], t * n_x : (t + 1) * n_x] += np.eye(n_x)
+            own, v, z = slice(t * n_u, (t + 1) * n_u), horizon.long_v[t], horizon.long_z[t + 1]
+            paths[v] = gain @ paths[horizon.history_at(t)]
+            forced[v, own] += np.linalg.inv(root)
+            paths[z] = system.whole @ paths[horizon.whole_at(t)]
+            biased[z] += np.eye(n_x)
+            if t < T:
+                response[z, t * n_x : (t + 1) * n_x] += np.eye(n_x)
             self.moves[own, horizon.window_at(t)] = root @ np.hstack([-gain, np.eye(n_u)])
-        self.free, self.forced = self.free.copy(), self.forced.copy()
-        self.response = self.response.copy()
+        own_move, sizes = np.arange(L * n_u, n_moves), np.sqrt(np.diag(weight)[horizon.excess])
+        forced[horizon.excess, own_move], self.moves[own_move, horizon.excess] = 1 / sizes, sizes
+        free[:, n:] -= forced @ (forced.T @ (weight @ free[:, n:]))
+        self.free: Array = free.copy()
+        self.forced: Array = forced.copy()
+        self.response: Array = response.copy()
+        self.biased: Array = biased.copy()
         self.gain: Array = gains[0]
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from delay_mpc_ros.arrays import Array, least
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.horizon import Horizon
 
 # The part of each limit's scale that is kept clear for rounding errors. A limit of 0 needs none
@@ -40,6 +41,7 @@ class Policy:
         else:
             self.growth = np.abs(errors) + np.abs(filtered)
         self.spread: Array = np.abs(horizon.limits.rows @ N)
+        self.spread[horizon.limits.n_certified :] = 0
         # What `least_widths` needs: the inverse of I - W where one row serves each channel.
         if _is_linear(horizon):
             self.steps: Array = _solve_unit_lower(-self.growth[0], np.eye(len(channels)))
@@ -62,7 +64,7 @@ class Nominal(NamedTuple):
     values: Array  # errors @ y, defect @ y and rows @ y, end to end
     direct: Array  # for each group, each channel
     room: Array  # to each limit, less the allowance for rounding
-    goal: Array | None  # what the cost is measured from; the certificate only carries it along
+    goal: Goal | None  # what the cost is measured from; the certificate only carries it along
 
 
 class Tube(NamedTuple):
@@ -72,7 +74,7 @@ class Tube(NamedTuple):
     policy: Policy
     widths: Array
     slack: float
-    goal: Array | None
+    goal: Goal | None
 
     @property
     def certified(self) -> bool:
@@ -80,8 +82,7 @@ class Tube(NamedTuple):
 
     @property
     def cost(self) -> float:
-        off = self.y if self.goal is None else self.y - self.goal
-        return float(self.policy.horizon.weight.dot(off).dot(off))
+        return self.policy.horizon.cost.of(self.y, self.goal)
 
     def feedback(self, seen: Array) -> Array:
         """The input of step t, given the states x_1..x_t end to end."""
@@ -118,7 +119,7 @@ class Certificate:
         self._zeros = np.zeros(len(limits.upper))
         self._finite = limits.upper.clip(max=1e100), limits.lower.clip(min=-1e100)
 
-    def nominal(self, y: Array, goal: Array | None = None) -> Nominal:
+    def nominal(self, y: Array, goal: Goal | None = None) -> Nominal:
         first, second = self._splits
         values = self._rows.dot(y)
         sizes = abs(values)
@@ -142,12 +143,14 @@ class Certificate:
     @staticmethod
     def tube(nominal: Nominal, policy: Policy) -> Tube:
         widths = least_widths(policy.horizon, policy.steps, nominal.direct)
-        slacks = nominal.room - policy.spread.dot(widths)
+        slacks, n = nominal.room - policy.spread.dot(widths), policy.horizon.limits.n_certified
+        if n < len(slacks) and least(slacks[n:]) >= 0:  # the look-ahead counts only where it fails
+            slacks = slacks[:n]
         # With no limit at all, only a plan that is not finite can fail.
         slack = least(slacks) if len(slacks) else np.inf + 0 * widths.sum()
         return Tube(nominal.y, policy, widths, float(slack), nominal.goal)
 
-    def check(self, y: Array, policy: Policy, goal: Array | None = None) -> Tube:
+    def check(self, y: Array, policy: Policy, goal: Goal | None = None) -> Tube:
         """`y` must start with the true history."""
         return self.tube(self.nominal(y, goal), policy)
 

@@ -12,6 +12,7 @@ from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.sls.assembly import assemble
 from delay_mpc_ros.sls.backends import Candidate, Clarabel, Osqp
 from delay_mpc_ros.sls.certificate import Policy, Tube
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.farkas import Cut, Farkas, beyond
 from delay_mpc_ros.sls.formulation import Formulation
 
@@ -42,6 +43,11 @@ class ExactSolver:
         self._whole_P = (self.qp.P + sparse.triu(self.qp.P, 1).T).tocsr()
         self._At = qp.A.T.tocsr()
         self._farkas = Farkas(qp)
+        horizon, future = form.horizon, form.horizon.future
+        self._cost_of_past = horizon.cost.rows[:, horizon.past]
+        self._cost_of_future = (
+            horizon.cost.rows[:, future] * horizon.units[future] * 2 / qp.cost_unit
+        ).T
         self._zero = np.zeros(qp.A.shape[1])
         self.iteration_seconds = math.inf  # of the interior-point solver, as last measured
         self._normals = np.zeros((PROOFS, qp.shift.shape[1]))
@@ -80,17 +86,17 @@ class ExactSolver:
         return Osqp(self.qp.P, self.qp.A, self.qp.equalities, **OSQP_SETTINGS)
 
     def solve_warm(
-        self, history: Array, goal: Array | None = None, seconds: float = math.inf
+        self, history: Array, goal: Goal | None = None, seconds: float = math.inf
     ) -> Outcome:
         """One try in OSQP, from where its last solve ended."""
         b, end = self.qp.bounds(history, OSQP_MARGIN), time.perf_counter() + seconds
-        candidate = self.osqp.solve(b, None, seconds, self._slope(goal))
+        candidate = self.osqp.solve(b, None, seconds, self._slope(history, goal))
         return self._judge(candidate, history, b, goal, end)
 
     def solve(
         self,
         history: Array,
-        goal: Array | None = None,
+        goal: Goal | None = None,
         seconds: float = math.inf,
         rough: bool = False,
     ) -> Outcome:
@@ -98,36 +104,36 @@ class ExactSolver:
 
         A `rough` solve is one short try. It serves where only the plan's policy is wanted.
         """
-        end = time.perf_counter() + seconds
+        end, slope = time.perf_counter() + seconds, self._slope(history, goal)
         if rough:
             b = self.qp.bounds(history, 100 * MARGIN)
-            return self._judge(self._run(False, b, goal, seconds, 1e-6), history, b, goal, end)
+            return self._judge(self._run(False, b, slope, seconds, 1e-6), history, b, goal, end)
         best = Outcome()
         for careful, margin in ((False, MARGIN), (True, MARGIN), (False, 100 * MARGIN)):
             left = end - time.perf_counter()
             if careful and math.isfinite(seconds) and left < 50 * self.iteration_seconds:
                 return best._replace(timed_out=True)
             b = self.qp.bounds(history, margin)
-            outcome = self._judge(self._run(careful, b, goal, left), history, b, goal, end)
+            outcome = self._judge(self._run(careful, b, slope, left), history, b, goal, end)
             best = outcome if outcome.optimal or best.tube is None else best
             if best.optimal or best.proof or outcome.timed_out or (careful and best.tube):
                 return best._replace(timed_out=outcome.timed_out)
         return best if best.tube else self._unconstrained(history, goal)
 
-    def _unconstrained(self, history: Array, goal: Array | None) -> Outcome:
+    def _unconstrained(self, history: Array, goal: Goal | None) -> Outcome:
         """A plan that rests on a limit leaves the solvers no margin, and may yet pass."""
         start = self.form.start(history, goal)
         tubes = (self.form.certificate.tube(start, policy) for policy in self.form.plain_policies)
         return next((Outcome(tube, optimal=True) for tube in tubes if tube.certified), Outcome())
 
     def _run(
-        self, careful: bool, b: Array, goal: Array | None, seconds: float, tolerance: float = 1e-9
+        self, careful: bool, b: Array, slope: Array, seconds: float, tolerance: float = 1e-9
     ) -> Candidate:
         solver = self._careful if careful else self._clarabel
         started = time.perf_counter()
         if math.isfinite(seconds) and math.isfinite(self.iteration_seconds):
             seconds -= 3 * self.iteration_seconds  # the last iteration, and checking its result
-        candidate = solver.solve(b, self._slope(goal), seconds, tolerance)
+        candidate = solver.solve(b, slope, seconds, tolerance)
         # One solve that was held up must not keep all later ones from starting.
         measured = (time.perf_counter() - started) / (candidate.iterations + 1)
         known = self.iteration_seconds if math.isfinite(self.iteration_seconds) else measured
@@ -140,16 +146,21 @@ class ExactSolver:
         x[: len(horizon.future)] = (y / horizon.units)[horizon.future]
         return x
 
-    def _slope(self, goal: Array | None) -> Array:
+    def _slope(self, history: Array, goal: Goal | None) -> Array:
         """The cost's linear term."""
-        return self._zero if goal is None else -(self._whole_P @ self._scaled(goal))
+        off = self._cost_of_past @ history
+        slope = self._zero.copy()
+        slope[: len(self._cost_of_future)] = self._cost_of_future @ (
+            off if goal is None else off - goal.aim
+        )
+        return slope
 
     def _policy(self, x: Array) -> Policy:
         response = (self.qp.response @ x).reshape(self.form.horizon.size, -1)
         return self.form.policy_from(response, self.qp.widths @ x)
 
     def _judge(
-        self, candidate: Candidate, history: Array, b: Array, goal: Array | None, end: float
+        self, candidate: Candidate, history: Array, b: Array, goal: Goal | None, end: float
     ) -> Outcome:
         x, dual, cut = candidate.x, candidate.dual, candidate.cut
         if dual is None or len(dual) != len(b) or (x is not None and len(x) != len(self._zero)):
@@ -170,14 +181,19 @@ class ExactSolver:
         tube = form.certificate.tube(form.start(history, goal), policy)
         if tube.certified:
             return Outcome(tube, optimal=True, timed_out=cut)
-        tube = form.certificate.check(form.trajectory(history, form.basis.moves @ y), policy, goal)
+        moves = form.basis.moves @ (y - form.basis.free @ history)
+        tube = form.certificate.check(form.trajectory(history, moves), policy, goal)
         if not tube.certified:
             return failed
         return Outcome(tube, self._is_optimal(x, dual, b, tube), timed_out=cut)
 
     def _is_optimal(self, x: Array, dual: Array, b: Array, tube: Tube) -> bool:
         """Whether the multipliers bound the cost from below to within `GAP` of this plan's."""
-        pull, slope, planned = self._whole_P @ x, self._slope(tube.goal), self._scaled(tube.y)
+        pull, slope, planned = (
+            self._whole_P @ x,
+            self._slope(tube.y[self.form.horizon.past], tube.goal),
+            self._scaled(tube.y),
+        )
         doubt = np.abs(pull + slope + self._At @ dual) @ np.abs(x)
         bound = -0.5 * x @ pull - b @ dual - doubt
         reached = planned @ (0.5 * (self._whole_P @ planned) + slope)

@@ -10,6 +10,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.certificate import Nominal, Tube
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.least_excess import with_tube, without_tube
@@ -31,7 +32,7 @@ class Usage(NamedTuple):
     source: str | None
 
 
-def explain(form: Formulation, history: Array, goal: Array | None = None) -> str:
+def explain(form: Formulation, history: Array, goal: Goal | None = None) -> str:
     """One sentence on why no plan was found. It solves only small QPs, and does not raise."""
     try:
         with np.errstate(all="ignore"):
@@ -43,14 +44,18 @@ def explain(form: Formulation, history: Array, goal: Array | None = None) -> str
 def name_limit(horizon: Horizon, row: int, upper: bool) -> str:
     """One side of a row of `horizon.limits`, in the words of the problem file."""
     limits, problem = horizon.limits, horizon.problem
-    step, facet = int(limits.step[row]), limits.rows[row]
+    step, key, weights = int(limits.step[row]), str(limits.kind[row]), limits.facet[row]
     bound = (limits.upper if upper else limits.lower)[row]
-    if step == horizon.T and horizon.invariant is not None:
+    if key == "invariant":
         return "the invariant set (constraints.terminal)"
-    if limits.on_input[row]:
-        key, names, weights = "input", problem.inputs, facet[horizon.v[step]]
-    else:
-        key, names, weights = "terminal", problem.states, facet[horizon.z[step]]
+    names = {
+        "state": problem.states,
+        "output": problem.outputs or problem.states,
+        "input": problem.inputs,
+        "input_rate": tuple(f"change of {name} per tick" for name in problem.inputs),
+    }[key]
+    if key == "state" and row < limits.n_certified:
+        key = "terminal"
         if step < horizon.T:  # the row stands for the tighter of the state and terminal sets
             own = horizon.sampled.state_sets[step]
             facets = np.column_stack([own.F, own.b]) / np.linalg.norm(own.F, axis=1)[:, None]
@@ -76,7 +81,7 @@ def usage(form: Formulation, tube: Tube) -> list[Usage]:
         shares = widths / np.where(paired, (limits.upper - limits.lower) / 2, room.clip(0))
     shares[widths == 0] = 0.0
     sources, found = _sources(tube), {}
-    for row in np.argsort(-shares, kind="stable").tolist():
+    for row in np.argsort(-shares[: limits.n_certified], kind="stable").tolist():
         name = _name_both(horizon, row)
         if name not in found:
             width, source = widths[row] / _size(horizon, row), _feeder(tube, sources, row)
@@ -96,7 +101,8 @@ def _explain(form: Formulation, start: Nominal) -> str:
         name = name_limit(horizon, row, values[row] > limits.upper[row])
         amount = f"by {beyond[row] / _size(horizon, row):.3g}"
         if limits.given[row]:
-            return f"the state is outside the state limits: it breaks {name} {amount}"
+            kind = limits.kind[row]
+            return f"the {kind} is outside the {kind} limits: it breaks {name} {amount}"
         return f"{name} is broken {amount} at step {limits.step[row]}, before any input can act"
 
     bare = without_tube(form, start)
@@ -133,7 +139,11 @@ def _sources(tube: Tube) -> list[tuple[str, Array]]:
     """Each problem-file key that widens the tube, with what it puts into each channel."""
     policy, horizon, problem = tube.policy, tube.policy.horizon, tube.policy.horizon.problem
     of_model = (np.abs(horizon.errors @ tube.y) + policy.growth @ tube.widths).max(axis=0)
-    sources = [("uncertainty.disturbance", np.tile(horizon.system.disturbance, horizon.T))]
+    own = np.minimum(horizon.sampled.disturbance, horizon.system.disturbance)
+    sources = [("uncertainty.disturbance", np.tile(own, horizon.T))]
+    if problem.signals:
+        more = np.tile(horizon.system.disturbance - own, horizon.T)
+        sources.append(("uncertainty.signal_error", more))
     if problem.input_delay is not None:
         system = horizon.system
         by_delay = system.whole_errors.reshape(system.n_delays, -1, *system.whole.shape).mean(
@@ -144,8 +154,8 @@ def _sources(tube: Tube) -> list[tuple[str, Array]]:
         of_delay = (np.abs(rows @ tube.y) + np.abs(rows @ policy.response) @ tube.widths).max(0)
         sources.append(("uncertainty.input_delay", np.minimum(of_delay, of_model)))
         of_model = (of_model - of_delay).clip(0)
-    if problem.vertices:
-        sources.append(("uncertainty.vertices", of_model))
+    if problem.vertices or horizon.sampled.family is not None:
+        sources.append(("uncertainty.vertices" if problem.vertices else "parameters", of_model))
     return sources
 
 
@@ -167,7 +177,7 @@ def _feeder(tube: Tube, sources: list[tuple[str, Array]], row: int) -> str | Non
 
 def _size(horizon: Horizon, row: int) -> float:
     """A row is shown divided by this, so that its largest weight is one."""
-    return float(np.abs(horizon.limits.rows[row]).max())
+    return float(np.abs(horizon.limits.facet[row]).max())
 
 
 def _name_both(horizon: Horizon, row: int) -> str:

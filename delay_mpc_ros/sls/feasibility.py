@@ -28,6 +28,8 @@ class Verdict(NamedTuple):
 
 
 def assess(form: Formulation, history: Array) -> Verdict:
+    """With no reference, and signals of zero."""
+    history = form.horizon.given(history)
     with np.errstate(all="ignore"):
         start, proved = form.start(history), not form.admits(history)
         if not proved:

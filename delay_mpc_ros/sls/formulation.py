@@ -10,20 +10,24 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sls.basis import Basis, gain_response
 from delay_mpc_ros.sls.certificate import Certificate, Nominal, Policy
 from delay_mpc_ros.sls.conditioning import require_finite, setting_up
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.farkas import beyond
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.invariant_cache import invariant_set
 
 
 class Formulation:
-    """A horizon with its coordinates and its certificate."""
+    """A horizon with its coordinates and its certificate.
+
+    Here and in the solvers, a `history` is all that is given: see `Stack.given`.
+    """
 
     def __init__(self, horizon: Horizon):
         self.horizon = horizon
         self.basis = Basis(horizon)
         self.certificate = Certificate(horizon)
         limits = horizon.limits
-        self._toward = self.basis.forced @ (self.basis.forced.T @ horizon.weight)
+        self._toward = self.basis.forced @ (horizon.cost.rows @ self.basis.forced).T
         self.limit_moves: Array = limits.rows @ self.basis.forced
         self._beyond_reach = np.flatnonzero(~self.limit_moves.any(axis=1))
         # A move of this size shifts some input by about its own size.
@@ -46,10 +50,10 @@ class Formulation:
         outside = self.start(history).room[limits.given] < 0  # the present state is not rounded
         return bool((over > 0).any() or (under > 0).any() or outside.any())
 
-    def start(self, history: Array, goal: Array | None = None) -> Nominal:
+    def start(self, history: Array, goal: Goal | None = None) -> Nominal:
         """The trajectory of least cost, whatever the limits."""
         y = self.basis.free.dot(history)
-        return self.certificate.nominal(y if goal is None else y + self._toward.dot(goal), goal)
+        return self.certificate.nominal(y if goal is None else y + self._toward.dot(goal.aim), goal)
 
     def trajectory(self, history: Array, moves: Array) -> Array:
         return self.basis.free @ history + self.basis.forced @ moves
@@ -64,15 +68,19 @@ class Formulation:
         keep the limits and the model errors small."""
         horizon = self.horizon
         errors = (horizon.errors / horizon.units[horizon.entered, None])[horizon.distinct]
+        errors[:, horizon.past[horizon.system.n_history :]] = 0  # no policy changes the feed
         errors = errors[errors.any(axis=1)]
+        limits = horizon.limits
+        changes = (limits.rows / limits.scale[:, None])[limits.kind == "input_rate"]
         on_errors = (
             errors.T @ errors / np.square(errors * horizon.units).sum(axis=1).max(initial=1e-300)
         )
         responses = [gain_response(horizon), self.basis.response]
         for on_inputs, caution in ((0.3, 15.0), (3.0, 150.0)):
             weights = np.ones(horizon.size)
-            weights[horizon.v] = on_inputs
+            weights[horizon.long_v] = on_inputs
             weight = np.diag(weights / horizon.units**2) + caution * on_errors
+            weight += on_inputs * changes.T @ changes
             with suppress(np.linalg.LinAlgError, ValueError):  # the other policies still serve
                 responses.append(Basis(horizon, weight).response)
         if horizon.invariant is not None:  # under its own gain, a plan that starts in the set fits
@@ -86,8 +94,9 @@ class Formulation:
         N = np.where(wide, response / np.where(wide, widths, 1.0), self.basis.response)
         if self.horizon.problem.filter != "full":
             # Run the policy through the model again, which removes the solver's residuals.
-            moves = (self.basis.moves @ N) * self.horizon.causal[self.horizon.v.ravel()]
-            N = self.basis.response + self.basis.forced @ moves
+            causal = self.horizon.causal[self.horizon.v.ravel()]
+            moves = (self.basis.moves[: len(causal)] @ N) * causal
+            N = self.basis.response + self.basis.forced[:, : len(causal)] @ moves
         return Policy(self.horizon, N)
 
 

@@ -115,7 +115,7 @@ class Plan:
             return None
         horizon = self._tube.policy.horizon
         y = np.zeros(horizon.size)
-        y[horizon.past] = self._tube.y[horizon.past]
+        y[horizon.history_at(0)] = self._tube.y[horizon.history_at(0)]
         y[horizon.z[0]] = 0
         for t in range(horizon.T):
             y[horizon.z[t + 1]] = horizon.system.nominal @ y[horizon.window_at(t)]

@@ -7,18 +7,22 @@ So recovery plans for the nominal model alone. With e the history less its stead
 
 and the moves d cost d'(R + B'PB)d more than the LQ law does. Where that law keeps every limit, it
 is the answer. Otherwise the QP adds the square of each limit's excess to that cost.
+
+All is linear in the moves and in what is *known*: y[past], then the goal's steady states and bias.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least, magnitude
-from delay_mpc_ros.problem.riccati import LONGEST_HISTORY, lq
+from delay_mpc_ros.problem.riccati import LONGEST_HISTORY, lq_for
 from delay_mpc_ros.sls.backends import Daqp
 from delay_mpc_ros.sls.basis import gain_response
 from delay_mpc_ros.sls.certificate import Policy
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import Formulation
 
 PENALTY = 1000.0  # an excess of one whole limit costs this many times the dearest step within them
@@ -39,134 +43,128 @@ FINE = Grain(moves=30, blocks=8, checked=40, spans=10)
 COARSE = Grain(moves=2, blocks=9, checked=4, spans=3)  # for a tick that is short of time
 
 
-class _Row(NamedTuple):
-    """of_unknowns @ (e, d) + of_steady @ (steady window) - scale * excess <= bound."""
+class Law:
+    """The LQ law. `policy` is its feedback in a plan, and `length` the steps it takes to settle."""
 
-    of_unknowns: Array
-    of_steady: Array
-    bound: float
-    scale: float
-    excess: int  # which unknown that is; -1 for a hard row
-
-
-class Recovery:
-    """`policy` is the LQ law, as the feedback of a plan."""
-
-    def __init__(self, form: Formulation, grain: Grain):
-        self.form, self._grain = form, grain
-        horizon, system = form.horizon, form.horizon.system
-        p, n, (A, B, _) = horizon.problem, system.n_history, system.augmented
-        self._now = horizon.window_at(0)
-        states, inputs = horizon.units[horizon.z[0]], horizon.units[horizon.v[0]]
-        dearest = float(np.diag(p.Q) @ states**2 + np.diag(p.R) @ inputs**2)
+    def __init__(self, form: Formulation):
+        self.form, horizon, system = form, form.horizon, form.horizon.system
+        n, (A, B, _) = system.n_history, system.augmented
+        stage, dearest = horizon.sampled.stage, horizon.cost.dearest
         found = None
         if n <= LONGEST_HISTORY:
-            floor = np.diag(1e-6 * dearest / states**2)  # for modes that the cost does not see
-            found = lq(system, p.Q, p.R) or lq(system, p.Q + floor, p.R)
-        self._gain = form.basis.gain if found is None else found[1]
-        self.policy = Policy(horizon, gain_response(horizon, self._gain))
-        price = p.R if found is None else p.R + B.T @ found[0] @ B
-        radius = float(np.abs(np.linalg.eigvals(A + B @ self._gain)).max())
+            # The floor is for modes that the cost does not see.
+            floor = np.diag(1e-6 * dearest / horizon.units[horizon.window_at(0)] ** 2)
+            found = lq_for(system, stage) or lq_for(system, stage + floor)
+        self.gain = form.basis.gain if found is None else found[1]
+        self.policy = Policy(horizon, gain_response(horizon, self.gain))
+        price = stage[n:, n:] + (0 if found is None else B.T @ found[0] @ B)
+        self.unit_move = np.linalg.inv(np.linalg.cholesky(price / dearest)).T
+        radius = float(np.abs(np.linalg.eigvals(A + B @ self.gain)).max())
         settling = math.log(0.01) / math.log(max(radius, 0.1)) if radius < 1 else 0
-        length = max(int(np.clip(settling, _SHORTEST, _LONGEST)) + system.n_b, horizon.T)
-        rows = self._look_ahead(length, np.linalg.inv(np.linalg.cholesky(price / dearest)).T)
-        rows = [row for row in rows if np.linalg.norm(row.of_unknowns[n:]) > 1e-9 * row.scale]
-        self._solver, self.least_seconds = None, 0.0
-        if rows:
-            unknowns, self._of_steady, self._bound, scale, which = map(
-                np.array, zip(*rows, strict=True)
-            )
-            excess = (which[:, None] == np.unique(which[which >= 0])) * scale[:, None]
-            self._of_history = unknowns[:, :n]
-            self._A = np.hstack(
-                [unknowns[:, n:], -excess / math.sqrt(PENALTY * length / grain.spans)]
-            )
-            self._row = 1 / np.linalg.norm(self._A, axis=1)
-            self._solver = Daqp(2 * np.eye(self._A.shape[1]), self._A)
-            self.least_seconds = self._solver.least_seconds
+        self.length = max(int(np.clip(settling, _SHORTEST, _LONGEST)) + system.n_b, horizon.L)
+        self._now = horizon.window_at(0)
 
-    def _look_ahead(self, length: int, unit_move: Array) -> list[_Row]:
-        """The limits over `length` steps. `_paths` then maps (e, d) to y less its steady state."""
-        horizon, system = self.form.horizon, self.form.horizon.system
-        n, n_u, (A, B, _) = system.n_history, system.n_u, system.augmented
-        grain = self._grain
-        free = min(max(4 * grain.moves // n_u, 2), grain.moves)
-        blocks = np.geomspace(free, max(length // 2, free), grain.blocks + 1).round().astype(int)
-        edges = np.unique([*range(free), *blocks])
-        later = np.linspace(free + system.n_b, length - 1, grain.checked).astype(int)
-        checked = {*edges[:-1], *(edges[:-1] + system.n_b), *later}
-        e = np.eye(n, n + (len(edges) - 1) * n_u)
-        self._paths = np.zeros((horizon.size, e.shape[1]))
-        limits, clearance, rows = horizon.limits, self._clearance(), []
-        for t in range(length):
-            u = self._gain @ e
-            if t < edges[-1]:
-                j = np.searchsorted(edges, t, "right") - 1
-                held = edges[j + 1] - edges[j]
-                u[:, n + j * n_u : n + (j + 1) * n_u] += unit_move / math.sqrt(held)
-            e = A @ e + B @ u
-            x = system.newest(e.T).T
-            if t < horizon.T:
-                self._paths[horizon.v[t]], self._paths[horizon.z[t + 1]] = u, x
-            for i in np.flatnonzero(limits.now) if t in checked else ():
-                row, on_input = limits.rows[i], limits.on_input[i]
-                value = row[horizon.v[0]] @ u + row[horizon.z[0]] @ x
-                excess = (
-                    -1
-                    if on_input and t < free
-                    else int(i) * grain.spans + t * grain.spans // length
-                )
-                rows += [
-                    _Row(
-                        sign * value,
-                        sign * row[self._now],
-                        bound - clearance[i],
-                        limits.scale[i],
-                        excess,
-                    )
-                    for sign, bound in ((1, limits.upper[i]), (-1, -limits.lower[i]))
-                    if bound < math.inf
-                ]
-        return rows
+    def __call__(self, given: Array, goal: Goal | None) -> Array:
+        n = self.gain.shape[1]
+        steady = np.zeros(len(self._now)) if goal is None else goal.steady[self._now]
+        return np.asarray(steady[n:] + self.gain.dot(given[:n] - steady[:n]))
 
-    def _clearance(self) -> Array:
+    def clearance(self) -> Array:
         """What each state limit keeps free, since a plan that rides on it would be pushed over:
         the tube at rest, up to `CLEARANCE`."""
         horizon, limits = self.form.horizon, self.form.horizon.limits
         at_rest = self.form.certificate.check(np.zeros(horizon.size), self.policy)
-        tube = np.abs(limits.rows[:, horizon.z[0]] @ self.policy.response[horizon.z[-1]])
-        return np.fmin(tube @ at_rest.widths, CLEARANCE * limits.scale) * ~limits.on_input
+        last = self.policy.response[horizon.history_at(horizon.T)]
+        tube = np.abs(limits.rows[:, horizon.history_at(0)] @ last) @ at_rest.widths
+        return np.asarray(np.fmin(tube, CLEARANCE * limits.scale) * ~limits.on_input)
 
-    def law(self, history: Array, goal: Array | None) -> Array:
-        """The input of the LQ law."""
-        steady = np.zeros(len(self._now)) if goal is None else goal[self._now]
-        n = len(history)
-        return np.asarray(steady[n:] + self._gain.dot(history - steady[:n]))
+
+class Recovery:
+    def __init__(self, law: Law, grain: Grain):
+        self._law, self._horizon = law, law.form.horizon
+        horizon, system, limits = self._horizon, self._horizon.system, self._horizon.limits
+        free = min(max(4 * grain.moves // system.n_u, 2), grain.moves)
+        blocks = np.geomspace(free, max(law.length // 2, free), grain.blocks + 1).round()
+        edges = np.unique([*range(free), *blocks.astype(int)])
+        later = np.linspace(free + system.n_b, law.length - 1, grain.checked).astype(int)
+        checked = {*edges[:-1], *(edges[:-1] + system.n_b + 1), *later}
+        self._n_known = n_known = len(horizon.past) + horizon.size + system.n_x
+        own = np.flatnonzero(limits.now)
+        on_window, on_input = limits.rows[own][:, horizon.window_at(0)], limits.on_input[own]
+        self._paths = np.zeros((horizon.size, n_known + (len(edges) - 1) * system.n_u))
+        self._paths[horizon.past, np.arange(len(horizon.past))] = 1
+        values, excesses = [], []
+        for t, window in enumerate(self._windows(edges)):
+            if t < horizon.L:
+                self._paths[horizon.long_v[t]] = window[system.n_history :]
+            if t <= horizon.L:
+                self._paths[horizon.long_z[t]] = system.newest(window.T).T
+            if t in checked:
+                values.append(on_window @ window)
+                shared = own * grain.spans + t * grain.spans // law.length
+                excesses.append(np.where(on_input & (t < free), -1, shared))
+        clearance, count = law.clearance()[own], len(values)
+        sides = [np.tile(side[own] - clearance, count) for side in (limits.upper, -limits.lower)]
+        rows, bound = np.vstack([*values, *(-v for v in values)]), np.concatenate(sides)
+        scale, which = np.tile(limits.scale[own], 2 * count), np.tile(np.ravel(excesses), 2)
+        live = np.isfinite(bound) & (np.linalg.norm(rows[:, n_known:], axis=1) > 1e-9 * scale)
+        rows, self._bound, scale, which = rows[live], bound[live], scale[live], which[live]
+        excess = (which[:, None] == np.unique(which[which >= 0])) * scale[:, None]
+        weight = math.sqrt(PENALTY * law.length / grain.spans)
+        self._of_given, self._of_goal, moves = map(
+            np.ascontiguousarray, np.split(rows, [len(horizon.past), n_known], axis=1)
+        )
+        self._A = np.hstack([moves, -excess / weight])
+        self._row = 1 / np.linalg.norm(self._A, axis=1)
+        self._solver = Daqp(2 * np.eye(self._A.shape[1]), self._A) if live.any() else None
+        self.least_seconds = self._solver.least_seconds if self._solver else 0.0
+
+    def _windows(self, edges: Array) -> Iterator[Array]:
+        """Each step's window, as a map of what is known and of the moves, which change at `edges`.
+
+        Beyond the look-ahead, its last signals and steady state hold.
+        """
+        law, horizon, system = self._law, self._horizon, self._horizon.system
+        n, n_u, n_given = system.n_history, system.n_u, len(horizon.past)
+        columns = self._paths.shape[1]
+        history = np.eye(n, columns)
+        for t in range(law.length + 1):
+            states = horizon.all_z.take(range(t, t + system.n_a + 1), axis=0, mode="clip")
+            inputs = horizon.all_v.take(range(t, t + system.n_b + 1), axis=0, mode="clip")
+            u = law.gain @ history
+            steady = n_given + np.concatenate([states.ravel(), inputs.ravel()])
+            np.add.at(u.T, steady, np.vstack([-law.gain.T, np.eye(n_u)]))
+            if t < edges[-1]:
+                j = int(np.searchsorted(edges, t, "right")) - 1
+                first, held = self._n_known + j * n_u, edges[j + 1] - edges[j]
+                u[:, first : first + n_u] += law.unit_move / math.sqrt(held)
+            window = np.vstack([history, u])
+            yield window
+            state = system.nominal @ window
+            signals = horizon.all_d[
+                np.arange(t, t + system.n_d + 1).clip(max=len(horizon.all_d) - 1)
+            ]
+            feed = self._paths[np.concatenate([signals.ravel(), horizon.one])]
+            state += system.whole[:, system.n_window :] @ feed
+            state[:, self._n_known - system.n_x : self._n_known] += np.eye(system.n_x)
+            history = system.advance(window.T, state.T).T
 
     def solve(
-        self, history: Array, goal: Array | None, seconds: float = math.inf
+        self, given: Array, goal: Goal | None, seconds: float = math.inf
     ) -> tuple[Array | None, bool]:
-        """The trajectory over the horizon; and whether time ran out."""
-        horizon, n = self.form.horizon, len(history)
-        steady = np.zeros(len(self._now)) if goal is None else goal[self._now]
-        off = history - steady[:n]
-        moves = np.zeros(self._paths.shape[1] - n)
-        if self._solver is not None:
-            b = self._bound - self._of_steady.dot(steady) - self._of_history.dot(off)
-            if not least(b) >= 0:
-                found = self._solver.solve(b, seconds)
-                if (
-                    found.x is None
-                    or found.dual is None
-                    or not self._is_optimal(found.x, found.dual, b)
-                ):
-                    return None, found.cut
-                moves = found.x[: len(moves)]
-        y = self._paths.dot(np.concatenate([off, moves]))
-        y[horizon.z[1:]] += horizon.system.newest(steady)
-        y[horizon.v] += steady[n:]
-        y[horizon.past] = history
-        return y, False
+        """The trajectory over the look-ahead; and whether time ran out."""
+        unknowns = np.zeros(self._paths.shape[1])
+        unknowns[: len(given)] = given
+        b = self._bound - self._of_given.dot(given)
+        if goal is not None:
+            unknowns[len(given) : self._n_known] = aim = np.concatenate([goal.steady, goal.bias])
+            b -= self._of_goal.dot(aim)
+        if self._solver is not None and not least(b) >= 0:
+            x, dual, cut, *_ = self._solver.solve(b, seconds)
+            if x is None or dual is None or not self._is_optimal(x, dual, b):
+                return None, cut
+            unknowns[self._n_known :] = x[: len(unknowns) - self._n_known]
+        return self._paths.dot(unknowns), False
 
     def _is_optimal(self, x: Array, dual: Array, b: Array) -> bool:
         """Roughly: enough to tell an answer from nonsense."""

@@ -1,18 +1,7 @@
-"""From a reference to the steady state to steer to, and the goal trajectory of the cost.
+"""From a reference to the nearest steady state that the limits allow.
 
-With a constant bias b on the model, a steady state s = (x, u) satisfies
-
-    x = sum(A) x + sum(B) u + b,        so        s = of_bias @ b + along @ a
-
-where the m columns of `along` span the unbiased steady states. The wanted one has the a that brings
-x nearest to the reference r, by |measure @ (x - r)|. It is linear in r and b, and so is the goal
-
-    goal = steady @ s - biased @ b
-
-`steady` (y, n_x + n_u) repeats s over the horizon, and `biased` (y, n_x) is the LQ response to b in
-every channel. A nominal plan that meets the goal leaves the biased plant at s. Only the cost sees
-the goal, so limits and tubes stay on the true state. If the goal is not certified, `_Nearest` moves
-it by the least further a.
+If a plan that rests at the wanted steady state is not certified, `_Nearest` moves it by the least
+step along the steady states.
 """
 
 import math
@@ -20,18 +9,15 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.linalg import null_space
 
-from delay_mpc_ros.arrays import Array, least, magnitude, vector
-from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.values import LARGEST_NUMBER
+from delay_mpc_ros.arrays import Array, least, magnitude
 from delay_mpc_ros.sls.backends import Daqp
 from delay_mpc_ros.sls.certificate import Nominal, Policy
 from delay_mpc_ros.sls.exact import ExactSolver
 from delay_mpc_ros.sls.explain import name_limit
 from delay_mpc_ros.sls.horizon import Horizon, Mask
 from delay_mpc_ros.sls.reduced import Rows, reduced_rows
+from delay_mpc_ros.sls.steady import Steady
 
 # A target keeps this part of each limit's scale, beyond its tube. That is far above the QPs' own
 # margins, so that a plant which rests there needs no active limit.
@@ -39,12 +25,9 @@ _MARGIN = 1e-3
 _ROUNDING = 1e-8  # of a scale or unit: this far outside a limit counts as on it
 _SAME = 1e-4  # of a state's unit: a reference typed to four digits still counts as steady
 _FAR = 1e3  # units: a reference further off is drawn in, as its rounding would swamp the limits
-_LEAST_WEIGHT = 1e-6  # of the dearest state's, so that a state with no cost is nearly free
 _MOVED = 0.05  # of a state's unit: a reference that moves this far has its policy chosen again
 _ZERO = 1e-12  # next to entries of size one, this is rounding
-_RANK = 1e-10  # a pole this near to one is an integrator, and adds a steady direction
 _WIDTH_WEIGHT = 1e-5  # next to a step's: it makes the QP definite, and hardly moves the target
-_IDLE_WEIGHT = 1e-8  # likewise, for steady inputs that cancel and so move no state
 _SLIP = 1e-4  # a solver's step may miss a row by this part of its length; X is checked apart
 
 
@@ -55,16 +38,13 @@ class Target(NamedTuple):
     """
 
     state: Array
-    goal: Array
+    rest: Array
+    """The trajectory y that stays there."""
+    bias: Array
+    shift: Array
+    """From the wanted (x, u) to this one."""
     adjusted: bool
     limit: str | None = None
-
-
-def checked_reference(value: ArrayLike, n_x: int) -> Array:
-    reference = vector("reference", value, n_x)
-    if magnitude(reference) > LARGEST_NUMBER:
-        raise InputError(f"reference: expected numbers of at most {LARGEST_NUMBER:g} in size")
-    return reference
 
 
 class _Step(NamedTuple):
@@ -95,8 +75,8 @@ class _Nearest:
         self._solver = Daqp(P, self._A) if len(self._A) else None
         self.cut = False  # whether time ran out in the last step
 
-    def step(self, goal: Array, seconds: float) -> _Step | None:
-        room = self._bounds - self._rows.on_y.dot(goal)
+    def step(self, rest: Array, seconds: float) -> _Step | None:
+        room = self._bounds - self._rows.on_y.dot(rest)
         self.cut = self._solver is not None and seconds < self._solver.least_seconds
         if not least(room[~self._live]) >= 0 or self.cut:
             return None
@@ -133,50 +113,34 @@ def _with_the_state(rows: Rows, horizon: Horizon) -> Rows:
 
 class Targets:
     """A steady state is allowed if a plan that rests there is certified, under one of a few
-    policies. Distances are weighted by the cost's Q.
+    policies. Distances are weighted by the cost.
     """
 
     def __init__(self, solver: ExactSolver):
         self._form = form = solver.form
         horizon, system = form.horizon, form.horizon.system
-        n_x, n_u, T = system.n_x, system.n_u, horizon.T
-        self._units = horizon.units[horizon.z[0]]
-        units = np.concatenate([self._units, horizon.units[horizon.v[0]]])
-        steady = np.vstack(
-            [
-                np.tile(np.eye(n_x, n_x + n_u), (system.n_a + T + 1, 1)),
-                np.tile(np.eye(n_u, n_x + n_u, n_x), (system.n_b + T, 1)),
-            ]
-        )
-        # balance @ (s / units) = b / units of x: (n_x, n_x + n_u)
-        balance = -horizon.defect[:n_x] @ steady * units / self._units[:, None]
-        along = units[:, None] * null_space(balance, rcond=_RANK)  # (n_x + n_u, m)
-        of_bias = units[:, None] * np.linalg.pinv(balance, rcond=_RANK) / self._units
-        Q = horizon.problem.Q * np.outer(self._units, self._units)
-        Q = Q / (np.trace(Q) or 1.0) + _LEAST_WEIGHT * np.eye(n_x)
-        measure = np.linalg.cholesky(Q).T / self._units  # |measure @ x| is the size of x
-        to_nearest = along @ _inverse(measure @ along[:n_x], _ZERO) @ measure  # r to s
-        of_bias -= to_nearest @ of_bias[:n_x]  # b to s, shifting x as little as it can
-        self._of_reference, self._of_bias = to_nearest[:n_x], of_bias[:n_x]
-        biased = form.basis.response @ np.tile(np.eye(n_x), (T, 1))
-        # goal = _goal @ (r, b): (y, 2 n_x)
-        self._goal = np.hstack([steady @ to_nearest, steady @ of_bias - biased])
-        # Steps of equal length move the state equally far.
-        moved = measure @ along[:n_x]
-        metric = moved.T @ moved + _IDLE_WEIGHT * np.eye(along.shape[1])
-        along = along @ np.linalg.inv(np.linalg.cholesky(metric)).T
-        self._state_steps, self._goal_steps = along[:n_x], steady @ along
+        self.steady = Steady(form)
+        self._units = horizon.output_units
+        self._goal_steps = self.steady.repeat @ self.steady.steps
+        certified = np.arange(len(horizon.limits.step)) < horizon.limits.n_certified
+        self._no_signal = np.zeros(system.n_s)
+        at_rest = self.steady.state(0 * self._units, self._no_signal)
+        home = self.steady.at_rest(at_rest, self._no_signal, np.zeros(system.n_x))[horizon.past]
 
         self._policies: list[Policy] = list(form.plain_policies)
-        if not solver.large and (rest := solver.solve(np.zeros(system.n_history), rough=True).tube):
+        if not solver.large and (rest := solver.solve(home, rough=True).tube):
             self._policies.append(rest.policy)
         reduced = [reduced_rows(policy) for policy in self._policies]
         self._nearest = [
-            _Nearest(_with_the_state(rows, horizon), self._goal_steps, len(costs))
+            _Nearest(
+                _with_the_state(rows.select(rows.limit < horizon.limits.n_certified), horizon),
+                self._goal_steps,
+                len(costs),
+            )
             for rows, costs in reduced
         ]
         now = horizon.limits.now
-        self._without_tube = _Nearest(_limit_rows(horizon, np.ones_like(now)), self._goal_steps, 0)
+        self._without_tube = _Nearest(_limit_rows(horizon, certified), self._goal_steps, 0)
         self._last_resorts = [
             _Nearest(_limit_rows(horizon, now), self._goal_steps, 0, margin)
             for margin in (_MARGIN, 0.0)
@@ -188,65 +152,66 @@ class Targets:
         self._chosen, self._chosen_for = 0, np.full(len(self._units), np.inf)
 
     def allows(self, target: Target | None) -> bool:
-        return target is None or self._passes(self._form.certificate.nominal(target.goal))
+        return target is None or self._passes(self._form.certificate.nominal(target.rest))
 
     def _passes(self, nominal: Nominal) -> bool:
         tube = self._form.certificate.tube
+        nominal.room[self._form.horizon.limits.n_certified :] = np.inf
         order = self._policies[self._chosen :] + self._policies[: self._chosen]
         return least(nominal.room) >= 0 and any(tube(nominal, each).certified for each in order)
 
+    def drawn_in(self, references: Array) -> Array:
+        """Rows that are so far off that only their direction matters, brought nearer."""
+        if magnitude((references / self._units).ravel()) <= _FAR:
+            return references
+        sizes = abs(references / self._units).max(axis=1, keepdims=True)
+        return np.asarray(references / np.maximum(sizes / _FAR, 1.0))
+
     def find(
-        self, reference: Array, bias: Array, seconds: float = math.inf
+        self, reference: Array, bias: Array, signal: Array | None = None, seconds: float = math.inf
     ) -> tuple[Target | None, bool]:
         """The nearest allowed steady state; and whether time ran out in looking for it.
 
         Where none is allowed it gives up the tube, then the bias, then all limits but X and U.
         The target lies inside X. It is None if no steady state is found there.
         """
-        reference = reference / max(magnitude(reference / self._units) / _FAR, 1.0)
-        unbiased = self._of_reference.dot(reference)
-        state = unbiased + self._of_bias.dot(bias)
-        goal = self._goal.dot(np.concatenate([reference, bias]))
-        off = min(magnitude((x - reference) / self._units) for x in (unbiased, state))
-        wanted = Target(state, goal, off > _SAME)
+        steady, signal = self.steady, self._no_signal if signal is None else signal
+        s, unbiased = steady.state(reference, signal, bias), steady.state(reference, signal)
+        state, rest = s[: len(bias)], steady.at_rest(s, signal, bias)
+        off = min(magnitude((steady.shown.dot(x) - reference) / self._units) for x in (unbiased, s))
+        wanted = Target(state, rest, bias, 0 * s, off > _SAME)
         if self.allows(wanted) and self._form.horizon.problem.X.contains(state):
             return wanted, False
         moved = magnitude((reference - self._chosen_for) / self._units) > _MOVED
-        step = None if moved else self._nearest[self._chosen].step(goal, seconds / 2)
+        step = None if moved else self._nearest[self._chosen].step(rest, seconds / 2)
         cut = not moved and self._nearest[self._chosen].cut
         if step is None:
-            steps = [nearest.step(goal, seconds / 5) for nearest in self._nearest]
+            steps = [nearest.step(rest, seconds / 5) for nearest in self._nearest]
             lengths = [np.inf if s is None else s.along.dot(s.along) for s in steps]
             self._chosen = int(np.argmin(lengths))
             self._chosen_for, step = reference, steps[self._chosen]
             cut |= any(nearest.cut for nearest in self._nearest)
         target = self._moved(wanted, step) or self._moved(
-            wanted, self._without_tube.step(goal, math.inf)
+            wanted, self._without_tube.step(rest, math.inf)
         )
         if target is None and bias.any():
             # No input could hold the plant against such a bias, so it is no use as a model.
-            target, cut_again = self.find(reference, 0 * bias, seconds / 2)
+            target, cut_again = self.find(reference, 0 * bias, signal, seconds / 2)
             return target, cut or cut_again
         for nearest in self._last_resorts:
-            target = target or self._moved(wanted, nearest.step(goal, math.inf))
+            target = target or self._moved(wanted, nearest.step(rest, math.inf))
         return target, cut
 
     def _moved(self, wanted: Target, step: _Step | None) -> Target | None:
         """The target after `step`, if that is inside X, whatever the solver said."""
         if step is None:
             return None
-        state = wanted.state + self._state_steps.dot(step.along)
-        inside = self._form.horizon.problem.X.project(state)
-        if not magnitude((inside - state) / self._units) <= _ROUNDING:
+        horizon, shift = self._form.horizon, self.steady.steps.dot(step.along)
+        state = wanted.state + shift[: len(wanted.state)]
+        inside = horizon.problem.X.project(state)
+        if not magnitude((inside - state) / horizon.units[horizon.z[0]]) <= _ROUNDING:
             return None
-        goal = wanted.goal + self._goal_steps.dot(step.along)
+        moved = inside, wanted.rest + self._goal_steps.dot(step.along), wanted.bias, shift
         if step.limit is None:
-            return Target(inside, goal, wanted.adjusted or bool(step.along.any()))
-        return Target(inside, goal, True, self._name(*step.limit))
-
-
-def _inverse(matrix: Array, floor: float) -> Array:
-    """The pseudo-inverse, where singular values up to `floor` count as zero."""
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    keep = values > floor
-    return np.asarray(right[keep].T / values[keep] @ left[:, keep].T)
+            return Target(*moved, wanted.adjusted or bool(step.along.any()))
+        return Target(*moved, True, self._name(*step.limit))

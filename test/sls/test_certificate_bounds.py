@@ -6,6 +6,7 @@ from random_problems import extreme_step, next_state, random_problem
 
 from delay_mpc_ros import Polytope, Problem
 from delay_mpc_ros.sls.certificate import Certificate, Policy, least_widths
+from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.horizon import Horizon
 
 FILTERS = ["ball", "diagonal", "full"]
@@ -143,7 +144,9 @@ def test_the_cost_is_measured_from_the_goal():
     horizon = integrator(horizon=2, Q=2.0, R=3.0)
     assert checked(horizon, 0.5, 0.25).cost == pytest.approx(3 * 2 * 0.5**2 + 2 * 3 * 0.25**2)
     goal = checked(horizon, 0.5).y
-    assert checked(horizon, 0.5, 0.25, goal).cost == pytest.approx(2 * 3 * 0.25**2)
+    assert checked(
+        horizon, 0.5, 0.25, Goal(horizon.cost.rows @ goal, goal, np.zeros(1))
+    ).cost == pytest.approx(2 * 3 * 0.25**2)
 
 
 def test_with_no_limits_a_tube_that_overflows_does_not_pass():
