@@ -11,6 +11,7 @@ from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.ros import processes
 from delay_mpc_ros.ros.availability import require_ros
+from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.summary import Summary
 
 
@@ -45,8 +46,10 @@ def run(arguments: argparse.Namespace) -> int:
     plant = {
         name: getattr(arguments, name) for name in ("seed", "steps", "uncertainty", "lockstep")
     }
+    if arguments.signals is not None:
+        plant["signals"] = arguments.signals.ravel().tolist()
     trace = Trace()
-    summary = Summary(problem, arguments.json, arguments.reference)
+    summary = Summary(problem, arguments.json, arguments.reference, arguments.signals)
     controller = {
         "deadline": arguments.deadline or 0.0,
         "solver": arguments.solver,
@@ -61,7 +64,15 @@ def run(arguments: argparse.Namespace) -> int:
             demo.steer_to(arguments.reference)
         if arguments.plot:
             demo.trace_into(trace)
+        first = None
         for status, x, u in demo.ticks(lambda line: bar.write(line, sys.stderr)):
+            first = status.tick if first is None else first
+            summary.skip_to(status.tick - first)
+            summary.model_violations += status.model_violated
+            if arguments.plot:
+                signals = arguments.signals
+                row = None if signals is None else coming(signals, status.tick - first)[0]
+                trace.add_given(status.tick, arguments.reference, row)
             summary.add_tick(
                 x, u, status.status, status.safe_steps, status.latency, status.deadline_missed
             )
@@ -79,5 +90,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         output.print_json(result)
     else:
-        output.print_summary(result, problem.states)
+        output.print_summary(result, problem)
     return int(output.violated(result))

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from delay_mpc_ros.arrays import vector
+from delay_mpc_ros.cli.signals import add_signals, read_signals
 from delay_mpc_ros.control.ladder import SOLVERS
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
@@ -54,15 +56,25 @@ def add_plot(parser: argparse.ArgumentParser, default: str = "") -> None:
     parser.add_argument("--plot", metavar="FILE", help=f"draw the run: .png, .svg or .pdf{default}")
 
 
-def add_reference(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--reference", type=float, nargs="+", metavar="X", help="a target state")
+def add_reference_and_signals(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--reference",
+        type=float,
+        nargs="+",
+        metavar="Y",
+        help="a target for each output; for each state, if the problem names no outputs",
+    )
+    add_signals(parser)
 
 
 def problem_of(arguments: argparse.Namespace) -> Problem:
-    """Load the problem, and check the reference against it."""
+    """Load the problem, and check the reference and the signals against it."""
     problem = load_problem(arguments.problem)
     if arguments.reference is not None:
-        arguments.reference = checked_reference(arguments.reference, problem.n_x)
+        row = vector("reference", arguments.reference, problem.n_y)
+        arguments.reference = checked_reference(row, problem.n_y)[0]
+    if arguments.signals is not None:
+        arguments.signals = read_signals(arguments.signals, problem)
     return problem
 
 
@@ -74,7 +86,7 @@ def add_loop(parser: argparse.ArgumentParser, recorded: str) -> None:
         "--solver", choices=SOLVERS, default="osqp", help="of the small QP; default: osqp"
     )
     parser.add_argument("--exact", action="store_true", help="solve the full QP on every tick")
-    add_reference(parser)
+    add_reference_and_signals(parser)
     parser.add_argument("--record", metavar="DIR", help=f"write a bag of {recorded}")
     add_plot(parser)
 

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from delay_mpc_ros.problem.problem import Problem
+
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Strict JSON, which has no infinity: that becomes the text "inf"."""
@@ -64,14 +66,16 @@ def progress(total: int | None, unit: str = "tick", hidden: bool = False) -> tqd
     return tqdm(total=total, unit=unit, disable=hidden or None, leave=False, dynamic_ncols=True)
 
 
-def print_summary(summary: Mapping[str, Any], states: Iterable[str]) -> None:
-    outside = f"{summary['state_violations']} states"
+def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
+    states = problem.states
+    outside = f"{summary['state_violations']} states" + " or outputs" * bool(problem.output_set)
     if summary["state_violations"]:
         outside += f" (by up to {summary['worst_excess']:.3g})"
     latency = ", ".join(f"{name} {ms:.2f} ms" for name, ms in summary["latency_ms"].items())
     certified = f"{summary['certified']} of {summary['ticks']}"
     certified += f", {summary['safe_for_ever']} for ever" if summary["safe_for_ever"] else ""
-    final = summary["final_state"]
+    final, strays = summary["final_state"], summary["model_violations"]
+    outputs = final and problem.outputs and named(problem.outputs, summary["final_outputs"])
     print_rows(
         [
             ("problem", summary["problem"]),
@@ -79,9 +83,11 @@ def print_summary(summary: Mapping[str, Any], states: Iterable[str]) -> None:
             ("certified", certified),
             ("deadline misses", summary["deadline_misses"]),
             ("violations", f"{outside}, {summary['input_violations']} inputs"),
+            *([("outside the model", f"{strays} ticks")] if strays else []),
             ("latency", latency),
             ("cost", f"{summary['cost']:.6g}"),
             ("final state", "none" if final is None else named(states, final)),
+            *([("final outputs", outputs)] if outputs else []),
             *adjusted_target(states, summary["adjusted_target"], summary["target_limit"]),
         ]
     )

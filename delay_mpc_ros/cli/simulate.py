@@ -23,7 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
         problem, arguments.deadline, solver=arguments.solver, exact=arguments.exact
     )
     plant = Plant(problem, arguments.seed, arguments.uncertainty)
-    summary = Summary(problem, arguments.json, arguments.reference)
+    summary = Summary(problem, arguments.json, arguments.reference, arguments.signals)
     with output.progress(arguments.steps) as bar:
 
         def each(x: Array, step: Step) -> None:
@@ -37,5 +37,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         output.print_json(result)
     else:
-        output.print_summary(result, problem.states)
+        output.print_summary(result, problem)
     return int(output.violated(result) or diverged)

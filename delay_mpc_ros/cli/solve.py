@@ -8,12 +8,12 @@ from delay_mpc_ros.sls.solve import solve
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
-    options.add_reference(parser)
+    options.add_reference_and_signals(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     problem = options.problem_of(arguments)
-    plan = solve(problem, *problem.initial_history(), arguments.reference)
+    plan = solve(problem, *problem.initial_history(), arguments.reference, arguments.signals)
     if arguments.json:
         names = (
             "feasible",

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = {"solver": arguments.solver, "exact": arguments.exact}
     controller, findings = Controller(problem, **settings), []
     chosen = trials(problem, arguments.runs, arguments.seed)
-    task = Task(arguments.steps, arguments.reference)
+    task = Task(arguments.steps, arguments.reference, arguments.signals)
     with output.progress(len(chosen), "run") as bar:
         for finding in verify(controller, settings, chosen, task, arguments.jobs):
             findings.append(finding)
@@ -36,6 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     free = (path for n in count(1) if not (path := Path(f"delay_mpc_worst_{n}")).exists())
     arguments.record = arguments.record or next(free)
     title = f"{problem.name}: the worst run, {worst.trial.kind} {worst.trial.seed}"
+    arguments.signals = task.of(problem, worst.trial).signals
     watch(arguments, controller, worst.trial.plant(problem), title)
 
     groups = {kind: [f for f in findings if f.trial.kind == kind] for kind in KINDS}
@@ -55,11 +56,24 @@ def run(arguments: argparse.Namespace) -> int:
             f"delay_mpc_ros, not of your tuning. Please report it with {arguments.record}.",
             file=sys.stderr,
         )
-    return int(totals["violating_runs"] > 0)
+    if totals["model_violations"]:
+        print(
+            f"FAULT: {totals['model_violations']} ticks were reported outside the model, though "
+            "every plant kept to it. If the problem has ranges, their cover misses a part of them.",
+            file=sys.stderr,
+        )
+    return int(totals["violating_runs"] + totals["model_violations"] > 0)
 
 
 def _totals(findings: list[Finding]) -> dict[str, Any]:
-    summed = ("ticks", "uncertified", "state_violations", "input_violations", "false_certificates")
+    summed = (
+        "ticks",
+        "uncertified",
+        "state_violations",
+        "input_violations",
+        "false_certificates",
+        "model_violations",
+    )
     return {
         "runs": len(findings),
         "violating_runs": sum(bool(f.state_violations or f.input_violations) for f in findings),

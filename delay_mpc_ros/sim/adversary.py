@@ -6,6 +6,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.plant import Plant
+from delay_mpc_ros.sim.steady import outputs_at_rest
 
 
 class ConstantPlant(Plant):
@@ -44,7 +45,7 @@ class Adversary(Plant):
         super().__init__(problem, seed, "vertices")
         system, limits = self._system, sampled(problem).output_set
         # It aims as if outputs and signals had no lag.
-        of_state = system.C @ system.at_rest[: system.n_past_states, : system.n_x]
+        of_state = outputs_at_rest(system)
         self._of_signals = system.drift[:, system.n_x + system.n_u : -1]
         F, b = np.vstack([problem.X.F, limits.F @ of_state]), np.append(problem.X.b, limits.b)
         self._F, self._b = F[F.any(axis=1)], b[F.any(axis=1)]

@@ -43,7 +43,7 @@ class Ranges(Vertices):
 
     def __init__(self, problem: Problem):
         super().__init__(problem)
-        self._family = getattr(sampled(problem), "family")  # noqa: B009
+        self._family = sampled(problem).family
         self._count = len(self._family.names)
         self._delays = problem._delays
 
@@ -83,5 +83,4 @@ class Ranges(Vertices):
 
 
 def models_of(problem: Problem) -> Vertices:
-    ranged = getattr(sampled(problem), "family", None) is not None
-    return Ranges(problem) if ranged else Vertices(problem)
+    return Vertices(problem) if sampled(problem).family is None else Ranges(problem)

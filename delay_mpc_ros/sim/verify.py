@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
-from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
+from delay_mpc_ros.sim.excitation import moving_signals
 from delay_mpc_ros.sim.loop import closed_loop
+from delay_mpc_ros.sim.models import models_of
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.summary import Summary
 
@@ -32,10 +34,18 @@ class Trial(NamedTuple):
 class Task(NamedTuple):
     steps: int
     reference: Array | None
+    signals: Array | None = None
+
+    def of(self, problem: Problem, trial: Trial) -> "Task":
+        """Where no signals are given, each trial has moving ones of its own."""
+        if self.signals is not None or not problem.signals:
+            return self
+        signals = moving_signals(problem, self.reference, self.steps, trial.seed)
+        return self._replace(signals=signals)
 
 
 class Finding(NamedTuple):
-    """`excess` is the furthest that a state went beyond X; negative if none did."""
+    """`excess` is the furthest that a state or output went beyond its limits, or negative."""
 
     trial: Trial
     ticks: int
@@ -45,12 +55,14 @@ class Finding(NamedTuple):
     false_certificates: int
     excess: float
     cost: float
+    model_violations: int
 
     @property
-    def badness(self) -> tuple[int, float, int, float]:
+    def badness(self) -> tuple[int, float, int, int, float]:
         return (
             self.false_certificates + self.input_violations,
             max(self.excess, 0.0),
+            self.model_violations,
             self.uncertified,
             self.cost,
         )
@@ -61,7 +73,7 @@ def trials(problem: Problem, runs: int, seed: int) -> list[Trial]:
 
     Once every constant plant has been tried, the adversary takes its turns.
     """
-    constants = len(system_of(problem).errors) * 2 ** min(problem.n_x, 30)
+    constants = len(models_of(problem).extremes) * 2 ** min(problem.n_x + len(problem.signals), 30)
     found = []
     for i in range(runs):
         turn, kind = i // len(KINDS), KINDS[i % len(KINDS)]
@@ -73,10 +85,9 @@ def trials(problem: Problem, runs: int, seed: int) -> list[Trial]:
 
 
 def run_trial(controller: Controller, trial: Trial, task: Task) -> Finding:
-    plant, summary = (
-        trial.plant(controller.problem),
-        Summary(controller.problem, reference=task.reference),
-    )
+    problem = controller.problem
+    plant, task = trial.plant(problem), task.of(problem, trial)
+    summary = Summary(problem, reference=task.reference, signals=task.signals)
     for x, step in closed_loop(controller, plant, *task):
         summary.add_step(x, step)
     summary.add_state(plant.state)
@@ -89,6 +100,7 @@ def run_trial(controller: Controller, trial: Trial, task: Task) -> Finding:
         summary.false_certificates,
         summary.worst_excess,
         summary.cost,
+        summary.model_violations,
     )
 
 
