@@ -1,5 +1,5 @@
-"""What the lq cost, the invariant set, offset removal and a varying delay buy, and their tick
-times.
+"""What the lq cost, a look-ahead, the invariant set, offset removal and a varying delay buy, and
+their tick times.
 """
 
 import math
@@ -45,6 +45,18 @@ def terminal_cost(count: int) -> list[dict[str, Any]]:
             "unsettled runs": sum(k > 150 for k in settled),
         }
         rows.append({"problem": name, **times, **totals(problem, runs)})
+    return rows
+
+
+def lookahead(count: int) -> list[dict[str, Any]]:
+    """The same seeded plants from the paper's start, with the certified horizon unchanged."""
+    rows = []
+    for name in ("truck_trailer", "truck_trailer_lq"):
+        shipped = load_problem(name)
+        for steps in (shipped.horizon, 2 * shipped.horizon, 40):
+            controller = Controller(problem := replace(shipped, lookahead=steps))
+            runs = [simulate(problem, 150, seed, controller=controller) for seed in range(count)]
+            rows.append({"problem": name, "lookahead": steps, **totals(problem, runs)})
     return rows
 
 
@@ -197,6 +209,7 @@ def run(quick: bool, out: Path) -> dict[str, Any]:
     count = 10 if quick else 100
     result = {
         "terminal cost": terminal_cost(count),
+        "lookahead": lookahead(count // 2),
         "for ever": for_ever(100 * count),
         "offsets": offsets(),
         "lane keeping": lane_keeping(count, out / "lane_keeping.png"),
