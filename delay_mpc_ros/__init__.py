@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from delay_mpc_ros.control.controller import Controller
     from delay_mpc_ros.control.step import Step
     from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
-    from delay_mpc_ros.problem.continuous import from_continuous
+    from delay_mpc_ros.problem.continuous import from_continuous, from_control
     from delay_mpc_ros.problem.file import load_problem
     from delay_mpc_ros.problem.polytope import Polytope
     from delay_mpc_ros.problem.problem import Problem
@@ -37,6 +37,7 @@ __all__ = [
     "Step",
     "Vertex",
     "from_continuous",
+    "from_control",
     "load_problem",
     "replay",
     "simulate",
@@ -47,7 +48,7 @@ _HOMES = {
     "control.controller": ("Controller",),
     "control.step": ("Step",),
     "errors": ("DelayMpcError", "InputError", "ProblemError", "SolverError"),
-    "problem.continuous": ("from_continuous",),
+    "problem.continuous": ("from_continuous", "from_control"),
     "problem.file": ("load_problem",),
     "problem.polytope": ("Polytope",),
     "problem.problem": ("Problem",),

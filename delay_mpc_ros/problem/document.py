@@ -5,9 +5,8 @@ says what it expects instead.
 """
 
 import codecs
-import difflib
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ import yaml
 
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import limits
+from delay_mpc_ros.problem.values import suggestion
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,6 +52,21 @@ class Value:
     def is_null(self) -> bool:
         return bool(self._node.tag == "tag:yaml.org,2002:null")
 
+    @property
+    def is_words(self) -> bool:
+        """Whether this is text that does not try to be one number."""
+        if self.is_mapping or self.is_list or self.is_null:
+            return False
+        text = self.text().replace("\u2212", "-")
+        number = not text.startswith("_") and _NUMBER.fullmatch(text.replace("_", ""))
+        return not (number or _DECIMAL_COMMA.fullmatch(text))
+
+    def truth(self) -> bool:
+        text = self.text("true or false").lower()
+        if text not in ("true", "yes", "on", "false", "no", "off"):
+            raise self.error(f"expected true or false, got {self._kind()}")
+        return text in ("true", "yes", "on")
+
     def text(self, expected: str = "text") -> str:
         if self.is_mapping or self.is_list:
             raise self.error(f"expected {expected}, got {self._kind()}")
@@ -76,10 +91,14 @@ class Value:
 
     def numbers(self, null: float | None = None) -> Any:
         """A number, or nested lists of them. `null` stands in for a value left empty."""
+        return self.nested(lambda one: null if one.is_null and null is not None else one.number())
+
+    def nested(self, read: Callable[["Value"], Any]) -> Any:
+        """What `read` makes of a single value, or nested lists of that."""
         if not self.is_list:
-            return null if self.is_null and null is not None else self.number()
+            return read(self)
         rows = [self._child(node, self.key) for node in self._node.value]
-        found = [row.numbers(null) for row in rows]
+        found = [row.nested(read) for row in rows]
         sizes = [len(entry) if isinstance(entry, list) else 0 for entry in found]
         for i, size in enumerate(sizes):
             if size != sizes[0]:
@@ -128,12 +147,18 @@ class Value:
                 raise key.error(f"unknown key; {suggestion(key.text(), known)}")
             if not value.is_null:
                 found[key.text()] = value
-        for name in required:
-            if name not in found:
+        self.require(*required)
+        return found
+
+    def require(self, *names: str) -> None:
+        present = (
+            {key.text() for key, value in self.entries() if not value.is_null} if names else ()
+        )
+        for name in names:
+            if name not in present:
                 key_name = f"{self.key}.{name}" if self.key else name
                 line = self.find(key_name).line
                 raise ProblemError(key_name, "this key is required, and has no value", line=line)
-        return found
 
     def comma_hint(self) -> str:
         """A remark if this holds a list such as ``[1,5, 2]``, which YAML reads as three numbers."""
@@ -150,7 +175,9 @@ class Value:
     def find(self, key: str) -> "Value":
         """The value under a dotted key, or the nearest one above it that exists."""
         if self.is_mapping or self.is_list:
-            for child in self.items() if self.is_list else [value for _, value in self.entries()]:
+            children = self.items() if self.is_list else [value for _, value in self.entries()]
+            # The longest first: the lag 0.5 is no key under the lag 0.
+            for child in sorted(children, key=lambda child: -len(child.key)):
                 if f"{key}.".startswith(f"{child.key}."):
                     return child.find(key)
         return self
@@ -162,15 +189,6 @@ class Value:
         if self.is_mapping or self.is_list:
             return "a list" if self.is_list else "keys with values"
         return "nothing" if self.is_null else f"{self._node.value!r:.60}"
-
-
-def suggestion(name: str, known: Collection[str]) -> str:
-    """The nearest of the `known` names, or all of them."""
-    by_lower = {option.lower(): option for option in known}
-    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.6)
-    if nearest:
-        return f"did you mean {by_lower[nearest[0]]!r}?"
-    return f"expected one of {', '.join(known)}"
 
 
 def read_document(path: Path) -> Value:

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import limits, values
+from delay_mpc_ros.problem import arguments, values
 from delay_mpc_ros.problem.document import Value, parse_document, read_document
+from delay_mpc_ros.problem.file_model import model_arguments
+from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.problem.system import Vertex
 from delay_mpc_ros.resources import example_names, share_path
 
 VERSION = 1
 _SET_KEYS = ("lower", "upper", "F", "b")
+_NO_MODEL: dict[str, Any] = {"vertices": ()} | dict.fromkeys(
+    (*"ABEC", "offset", "transfer", "states", "outputs", "signals")
+)
 
 
 def find_problem(source: str | os.PathLike[str]) -> Path:
@@ -61,92 +65,60 @@ def _problem(top: Value, default_name: str) -> Problem:
         if key.text() == "version" and value.count() != VERSION:
             raise value.error(f"this release reads version {VERSION}, got {value.text()}")
     keys = top.fields(
-        ("dt", "states", "inputs", "model", "constraints", "cost", "horizon"),
-        ("version", "name", "uncertainty", "filter", "initial", "signals", "outputs", "lookahead"),
+        ("dt", "inputs", "model", "constraints", "cost", "horizon"),
+        (
+            "version",
+            "name",
+            "states",
+            "outputs",
+            "signals",
+            "parameters",
+            "uncertainty",
+            "lookahead",
+            "filter",
+            "estimator",
+            "path",
+            "initial",
+        ),
     )
-    states = values.names("states", _names(keys["states"]))
-    inputs = values.names("inputs", _names(keys["inputs"]))
-    limits.check_dimensions(len(states), len(inputs))
-    model = keys["model"].fields(("A", "B"), ("E", "C", "offset"))
-    outputs = _names(keys["outputs"]) if "outputs" in keys else None
+    found = model_arguments(top, keys)
+    model = arguments.model(_NO_MODEL | found)
+    n_y = len(model.given["outputs"] or model.states)
+    if "estimator" in keys and (window := keys["estimator"].fields((), ("window",)).get("window")):
+        found["window"] = window.count()
+    if "path" in keys:
+        path = keys["path"].fields(("speed",), ("acceleration", "lateral_acceleration"))
+        found["path"] = PathSettings(**{name: value.number() for name, value in path.items()})
     return Problem(
         name=keys["name"].text() if "name" in keys else default_name,
         dt=keys["dt"].number(),
-        states=states,
-        inputs=inputs,
-        A=_by_lag(model["A"]),
-        B=_by_lag(model["B"]),
-        signals=_names(keys["signals"]) if "signals" in keys else (),
-        outputs=outputs,
-        E=_by_lag(model["E"]) if "E" in model else None,
-        C=_by_lag(model["C"]) if "C" in model else None,
-        offset=model["offset"].numbers() if "offset" in model else None,
-        lookahead=keys["lookahead"].count() if "lookahead" in keys else None,
         horizon=keys["horizon"].count(),
+        lookahead=keys["lookahead"].count() if "lookahead" in keys else None,
         filter=keys["filter"].text().lower() if "filter" in keys else "diagonal",
-        **_uncertainty(keys.get("uncertainty")),
-        **_constraints(keys["constraints"], len(states), len(inputs), len(outputs or states)),
+        **found,
+        **_constraints(keys["constraints"], len(model.states), len(model.inputs), n_y),
         **_cost(keys["cost"]),
         **_initial(keys.get("initial")),
     )
 
 
-def _names(value: Value) -> list[str]:
-    if not value.is_list and "," not in value.text("a list of names"):
-        return [value.text()]
-    return [item.text("a name") for item in value.items()]
-
-
-def _by_lag(value: Value) -> dict[int, Any]:
-    if not value.is_mapping:
-        return values.by_lag(value.key, value.numbers())
-    found: dict[int, Any] = {}
-    for key, entry in value.entries():
-        try:
-            lag = key.count()
-        except ProblemError:
-            raise key.error("expected a lag: a whole number of ticks, 0 or more") from None
-        if lag in found:
-            raise key.error(f"repeated key: lag {lag} is given twice")
-        found[lag] = entry.numbers()
-    return found
-
-
-def _uncertainty(value: Value | None) -> dict[str, Any]:
-    keys = (
-        value.fields((), ("vertices", "disturbance", "input_delay", "signal_error"))
-        if value
-        else {}
-    )
-    found: dict[str, Any] = {}
-    if "vertices" in keys:
-        found["vertices"] = [
-            Vertex(
-                **{
-                    name: part.numbers() if name == "d_offset" else _by_lag(part)
-                    for name, part in item.fields((), ("dA", "dB", "dE", "d_offset")).items()
-                }
-            )
-            for item in keys["vertices"].items()
-        ]
-    if "input_delay" in keys:
-        ends = keys["input_delay"].fields(("min", "max"))
-        found["input_delay"] = ends["min"].count(), ends["max"].count()
-    for name in keys.keys() & {"disturbance", "signal_error"}:
-        found[name] = keys[name].numbers()
-    return found
-
-
 def _constraints(value: Value, n_x: int, n_u: int, n_y: int) -> dict[str, Any]:
-    keys = value.fields(("input",), ("state", "terminal", "output", "input_rate"))
+    keys = value.fields(("input",), ("state", "output", "input_rate", "terminal"))
     found: dict[str, Any] = {"input_set": _polytope(keys["input"], n_u, "input")}
-    if "output" in keys:
-        found["output_set"] = _polytope(keys["output"], n_y, "output")
-    if "input_rate" in keys:
-        keys["input_rate"].fields((), ("lower", "upper"))
-        found["input_rate"] = _polytope(keys["input_rate"], n_u, "input").bounds
     if "state" in keys:
         found["state_set"] = _polytope(keys["state"], n_x, "state")
+    if "output" in keys:
+        found["output_set"] = _polytope(keys["output"], n_y, "output", "with_noise")
+        if noisy := keys["output"].fields((), (*_SET_KEYS, "with_noise")).get("with_noise"):
+            found["output_with_noise"] = noisy.truth()
+    if "input_rate" in keys:
+        sides = keys["input_rate"].fields((), ("lower", "upper"))
+        if not sides:
+            raise keys["input_rate"].error("expected lower and upper, per second")
+        found["input_rate"] = tuple(
+            sides[name].numbers(null=none) if name in sides else none
+            for name, none in (("lower", -np.inf), ("upper", np.inf))
+        )
     if "terminal" in keys and not keys["terminal"].is_mapping:
         found["terminal_set"] = keys["terminal"].text("invariant, or a set").lower()
     elif "terminal" in keys:
@@ -189,10 +161,8 @@ def _polytope(value: Value, size: int, what: str, *other_keys: str) -> Polytope:
 def _cost(value: Value) -> dict[str, Any]:
     names = {"Q": "Q", "R": "R", "outputs": "output_cost", "rate": "rate_cost"}
     keys = value.fields((), (*names, "terminal"))
-    needed = [name for name, other in (("Q", "outputs"), ("R", "rate")) if other not in keys]
-    value.fields(needed, (*names, "terminal"))
-    found: dict[str, Any] = {"Q": 0, "R": 0}
-    found |= {argument: keys[name].numbers() for name, argument in names.items() if name in keys}
+    value.require(*(name for name, other in (("Q", "outputs"), ("R", "rate")) if other not in keys))
+    found = {argument: keys[name].numbers() for name, argument in names.items() if name in keys}
     if "terminal" in keys and not keys["terminal"].is_mapping:
         return found | {"terminal_cost": keys["terminal"].text("lq, or {Q, steps}").lower()}
     terminal = keys["terminal"].fields((), ("Q", "steps")) if "terminal" in keys else {}

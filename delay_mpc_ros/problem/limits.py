@@ -1,6 +1,7 @@
 """Limits on size, far above real use. They are checked before anything large is allocated."""
 
 from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.problem.system import Shape
 
 FILE_BYTES = 4 * 2**20
 FILE_VALUES = 500_000  # with every alias expanded
@@ -8,31 +9,36 @@ FILE_DEPTH = 32
 DIMENSION = 200
 HORIZON = 1000
 QP_ENTRIES = 100_000_000  # the paper's largest problem counts 0.9 million
+EXPRESSION = 200  # characters
+DEGREE = 20  # of a transfer function
+RANGES = 24
+RANGED_STATES = 50
+PIECES = 64  # into which whole periods cut the ranges of the delays
 
 
-def check_dimensions(n_x: int, n_u: int) -> None:
-    for key, count in (("states", n_x), ("inputs", n_u)):
-        if count > DIMENSION:
-            raise ProblemError(key, f"{count} are too many: the limit is {DIMENSION}")
+def check_count(key: str, count: int, limit: int = DIMENSION, what: str = "") -> None:
+    if count > limit:
+        raise ProblemError(key, f"{count} {what}".strip() + f" are too many: the limit is {limit}")
 
 
-def check_horizon(horizon: int) -> None:
-    if horizon > HORIZON:
-        raise ProblemError("horizon", f"{horizon} is too long: the limit is {HORIZON}")
+def check_steps(key: str, steps: int) -> None:
+    if steps > HORIZON:
+        raise ProblemError(key, f"{steps} is too long: the limit is {HORIZON}")
 
 
-def check_size(
-    n_x: int, n_u: int, n_a: int, n_b: int, horizon: int, vertices: int, facets: int
-) -> None:
+def check_size(shape: Shape, horizon: int, lookahead: int, vertices: int, facets: int) -> None:
     """Refuse a problem whose QP, or whose dense matrices, could exceed `QP_ENTRIES` entries."""
-    window = (n_a + 1) * n_x + (n_b + 1) * n_u
+    n_x, n_u, n_s = shape[:3]
+    window = (shape.n_a + 1) * n_x + (shape.n_b + 1) * n_u
+    given = window + (shape.n_d + lookahead) * n_s
     responses = horizon * (horizon + 1) // 2 * n_x
     sparse = responses * ((vertices + 1) * n_x * (window + 4) + facets * (n_x + 4))
-    dense = horizon * ((vertices + 2) * n_x + facets) * (window + horizon * (n_x + n_u))
-    entries = max(sparse, dense)
-    if entries > QP_ENTRIES:
-        raise ProblemError(
-            "horizon",
-            f"the QP is too large: up to {entries:,} entries, and the limit is {QP_ENTRIES:,}. "
-            "Shorten the horizon, or use fewer states, vertices or facets",
-        )
+    dense = horizon * ((vertices + 2) * n_x + facets) * (given + horizon * (n_x + n_u))
+    ahead = lookahead * (2 * n_x + facets) * (given + lookahead * (n_x + n_u))
+    for key, entries in (("horizon", max(sparse, dense)), ("lookahead", ahead)):
+        if entries > QP_ENTRIES:
+            raise ProblemError(
+                key,
+                f"the QP is too large: up to {entries:,} entries, and the limit is {QP_ENTRIES:,}. "
+                f"Shorten the {key}, or use fewer states, ranges, vertices or facets",
+            )

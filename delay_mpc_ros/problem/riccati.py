@@ -60,5 +60,11 @@ def terminal_weight(system: System, stage: Array) -> Array:
     found = lq_for(system, stage)
     if found is None:
         require_stabilisable(key, system)
-        raise ProblemError(key, "lq needs cost.Q to weigh every mode that does not decay")
+    # A mode that neither decays nor costs, such as a spare input's level, gets a faint weight.
+    entry, weights = system.augmented[2], np.diag(stage)
+    faint = weights[weights > 0].min() * block_diag(entry @ entry.T, np.eye(system.n_u))
+    for share in (1e-9, 1e-6, 1e-3):
+        found = found or lq_for(system, stage + share * faint)
+    if found is None:
+        raise ProblemError(key, "lq cannot be computed: the weights differ too much in size")
     return found[0]

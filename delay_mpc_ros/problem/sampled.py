@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.problem.family import Family
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.riccati import terminal_weight
 from delay_mpc_ros.problem.system import System
@@ -18,6 +18,8 @@ class Sampled:
 
     `output_set` limits `system.C` times the past states, and `change_set` u(k) - u(k-1). Either may
     have no rows. `input_lag` is the longest delay of an input, which n_b may exceed.
+    `disturbance` bounds w by state, without what errors of the signals add. `family` gives the
+    exact models, where `system` only covers them. `notes` say where sampling is not exact.
     """
 
     system: System
@@ -32,7 +34,9 @@ class Sampled:
     signal_error: Array
     input_lag: int
     disturbance: Array
-    family: Any = None
+    noise: Array
+    window: int | None = None
+    family: Family | None = None
     notes: tuple[str, ...] = ()
 
     @cached_property

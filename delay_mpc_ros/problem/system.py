@@ -9,7 +9,7 @@ the *window*. The *feed* is what is known and not commanded: [d(k-n_d), ..., d(k
 the model has an offset. One step is a single matrix times the window and the feed.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, frozen, samples
 
-Lagged = Mapping[int, Array]
+Lagged = Mapping[Any, Array]  # by ticks; before sampling, by seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Vertex:
 
 
 class Terms(NamedTuple):
-    """The matrices by lag of a discrete model, or of an error of one. `offset` may be None."""
+    """The matrices by lag of a model, or of an error of one. `offset` may be None."""
 
     A: Lagged
     B: Lagged
@@ -60,7 +60,7 @@ class System:
     whole_errors: Array
     disturbance: Array
     C: Array
-    n_delays: int  # the errors come in this many groups, one for each whole input delay
+    n_delays: int  # the errors come in this many groups, by the input's delay
 
     @cached_property
     def n_past_states(self) -> int:
@@ -172,29 +172,15 @@ class Shape(NamedTuple):
 
 def build_system(
     shape: Shape,
-    model: Terms,
-    errors: Sequence[Terms],
-    delays: range,
-    C: Lagged,
+    whole: Array,
+    errors: Array,
+    n_delays: int,
+    C: Array,
     disturbance: Array,
     signal_error: Array,
 ) -> System:
-    """An input that is late by any of `delays` makes the nominal model their mean, and pairs each
-    error with each delay."""
-    late = np.array([shape.side_by_side(Terms({}, model.B, {}, None), delay) for delay in delays])
-    mean = late.mean(axis=0)
-    whole = shape.side_by_side(model._replace(B={})) + mean
-    stack = np.array(
-        [
-            shape.side_by_side(error, delay) + (of_delay - mean)
-            for delay, of_delay in zip(delays, late, strict=True)
-            for error in errors or [Terms({}, {}, {}, None)]
-        ]
-    )
+    """The system, with what an error of the signals can do added to its disturbance."""
     start = (shape.n_a + 1) * shape.n_x + (shape.n_b + 1) * shape.n_u
-    of_signals = np.abs(whole + stack)[..., start : start + (shape.n_d + 1) * shape.n_s]
+    of_signals = np.abs(whole + errors)[..., start : start + (shape.n_d + 1) * shape.n_s]
     more = (of_signals @ np.tile(signal_error, shape.n_d + 1)).max(axis=0)
-    blank = 0 * next(iter(C.values()))
-    outputs = np.hstack([C.get(lag, blank) for lag in range(shape.n_a, -1, -1)])
-    arrays = whole, stack, disturbance + more, outputs
-    return System(*shape, *map(frozen, arrays), len(delays))  # type: ignore[call-arg, arg-type]
+    return System(*shape, whole, errors, frozen(disturbance + more), frozen(C), n_delays)

@@ -1,7 +1,8 @@
 """Checks of single values of a problem. Each error names the value's key in the problem file."""
 
+import difflib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from numbers import Real
 from typing import Any
 
@@ -38,6 +39,25 @@ def whole(key: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def ticks(key: str, value: Any, least: int) -> int:
+    """A delay in discrete time."""
+    if isinstance(value, float) and value > 0 and value % 1 > 0:
+        raise ProblemError(
+            key,
+            f"expected a whole number of ticks, got {value:g}; if that is in seconds, divide it "
+            "by dt, or write the model with `time: continuous`",
+        )
+    return whole(key, value, least)
+
+
+def seconds(key: str, value: Any, least: float) -> float:
+    """A delay in continuous time."""
+    array = numbers(key, value)
+    if array.ndim or array < least:
+        raise ProblemError(key, f"expected seconds, {least:g} or more; got {value!r:.60}")
+    return float(array)
+
+
 def positive(key: str, value: Any) -> float:
     """One number above zero."""
     array = numbers(key, value)
@@ -50,6 +70,21 @@ def word(key: str, value: str, only: str, otherwise: str) -> None:
     """The one word that a key takes in place of its usual value."""
     if value != only:
         raise ProblemError(key, f"expected {only}, or {otherwise}; got {value!r:.60}")
+
+
+def choice(key: str, value: Any, options: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ProblemError(key, f"expected one of {', '.join(options)}; got {value!r:.60}")
+    return value
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    """The nearest of the `known` names, or all of them."""
+    by_lower = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.6)
+    if nearest:
+        return f"did you mean {by_lower[nearest[0]]!r}?"
+    return f"expected one of {', '.join(known)}"
 
 
 def describe(array: Array) -> str:
@@ -69,6 +104,15 @@ def row(key: str, value: Any, size: int, what: str) -> Array:
     return array.reshape(size)
 
 
+def each(key: str, value: Any, size: int, what: str, infinite: bool = False) -> Array:
+    """Like `row`, but one number serves for all."""
+    array = numbers(key, value, infinite)
+    if not array.ndim:
+        return frozen(np.full(size, array))
+    row(key, np.zeros(array.shape), size, what)
+    return array.reshape(size)
+
+
 def matrix(key: str, value: Any, rows: int, columns: int, meaning: str) -> Array:
     """A finite matrix. A flat list serves for a single row or column."""
     array = numbers(key, value)
@@ -82,19 +126,6 @@ def matrix(key: str, value: Any, rows: int, columns: int, meaning: str) -> Array
             key, f"expected a {rows} x {columns} matrix ({meaning}), got {describe(array)}{hint}"
         )
     return array
-
-
-def by_lag(key: str, value: Any) -> dict[int, Array]:
-    """Matrices by lag, from a mapping, a list of matrices, or the one matrix of lag 0."""
-    if value is None:
-        return {}
-    if isinstance(value, Mapping):
-        return {
-            whole(f"{key}.{lag}", lag, 0): numbers(f"{key}.{lag}", entry)
-            for lag, entry in value.items()
-        }
-    array = numbers(key, value)
-    return dict(enumerate(array)) if array.ndim == 3 else {0: array}
 
 
 def weight(key: str, value: Any, size: int, definite: bool) -> Array:
@@ -119,10 +150,14 @@ def weight(key: str, value: Any, size: int, definite: bool) -> Array:
             f"the weight is indefinite or negative: it has the eigenvalue {least:.3g}, "
             f"and must be positive {'definite' if definite else 'semidefinite'}",
         )
-    roots = np.sqrt(np.diag(array).clip(1e-200))  # so that the entries' units do not matter
-    if definite and np.linalg.eigvalsh(array / np.outer(roots, roots))[0] <= 1e-14:
+    if definite and not is_definite(array):
         raise ProblemError(key, "the weight must be positive definite: give every input some cost")
     return frozen(array)
+
+
+def is_definite(weight: Array) -> bool:
+    roots = np.sqrt(np.diag(weight).clip(1e-200))  # so that the entries' units do not matter
+    return bool(np.linalg.eigvalsh(weight / np.outer(roots, roots))[0] > 1e-14)
 
 
 def names(key: str, value: Any) -> tuple[str, ...]:

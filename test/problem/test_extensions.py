@@ -52,7 +52,6 @@ def test_lq_lowers_the_trucks_cost_by_a_third(truck):
     [
         ({"A": np.diag([1.1, 0.5]), "B": [0, 1]}, "cannot be stabilised"),
         ({"A": np.eye(2), "B": [1, 1]}, "cannot be stabilised"),
-        ({"A": np.diag([1.0, 0.5]), "B": [1, 1], "Q": [0, 1]}, "weigh every mode"),
         ({"A": np.eye(2), "B": np.eye(2), "terminal_cost": "lqr"}, "expected lq"),
     ],
 )

@@ -1,0 +1,142 @@
+"""All the sampled models that a problem allows: over its ranges, vertices and input delays."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from delay_mpc_ros.arrays import Array, frozen
+from delay_mpc_ros.problem.model import Lag, Model
+from delay_mpc_ros.problem.sampling import between_samples, periods, sample, ticks_reached
+from delay_mpc_ros.problem.system import Shape, Terms
+
+
+class Family:
+    """`names`, `lower` and `upper` are the ranged parameters. `delays` is the range of the varying
+    input delay: in whole ticks, or in seconds if the model is `continuous`."""
+
+    def __init__(self, model: Model, dt: float, delays: tuple[Any, Any] | None, keeps_input: bool):
+        self.model, self.dt, self.continuous = model, dt, model.continuous
+        self.delays = delays or (0, 0)
+        self.names = model.parameters.ranged
+        ends = np.reshape([model.parameters.spans[name] for name in self.names], (-1, 2))
+        self.lower, self.upper = frozen(ends[:, 0]), frozen(ends[:, 1])
+        longest = dict.fromkeys("ABEC", 0)
+        for lag in model.lags:
+            longest[lag.matrix] = max(longest[lag.matrix], self.ticks(lag))
+        self.state_lag, self.input_lag = longest["A"], longest["B"]
+        self.shape = Shape(
+            len(model.states),
+            len(model.inputs),
+            len(model.signals),
+            max(longest["A"], longest["C"]),
+            max(longest["B"], int(keeps_input)),
+            longest["E"],
+            model.has_offset,
+        )
+
+    def ticks(self, lag: Lag) -> int:
+        """The largest lag that a delay can bring into the sampled model."""
+        most = self.model.parameters.span(lag.key, lag.entry)[1]
+        most += self.delays[1] if lag.matrix == "B" else 0
+        return ticks_reached(most, self.dt) if self.continuous else round(most)
+
+    @property
+    def some_delays(self) -> Sequence[Any]:
+        """Every whole input delay; in continuous time, the ends and three or more per period."""
+        low, high = self.delays
+        if not self.continuous:
+            return range(low, high + 1)
+        return list(np.linspace(low, high, 3 * ticks_reached(high - low, self.dt) + 1).tolist())
+
+    def whole(self, values: ArrayLike, delay: float = 0, mix: ArrayLike | None = None) -> Array:
+        """The exactly sampled matrix, laid out like `System.whole`.
+
+        `values` are those of the ranged parameters, and `delay` is in the unit of `delays`. `mix`
+        weighs the stated vertices; by default they weigh the same.
+        """
+        model = self.model
+        point = model.parameters.middle | dict(
+            zip(self.names, np.asarray(values).tolist(), strict=True)
+        )
+        terms = model.terms(point)
+        if model.errors:
+            count = len(model.errors)
+            weights = np.full(count, 1 / count) if mix is None else np.asarray(mix)
+            terms = _sum([terms, *model.errors], [1.0, *weights])
+        if self.continuous:
+            return self.shape.side_by_side(
+                sample(terms, self.shape.n_x, self.dt, delay, model.held)
+            )
+        return self.shape.side_by_side(in_ticks(terms), round(delay))
+
+    @property
+    def C(self) -> Array:
+        """The outputs from the past states."""
+        given = self.model.C
+        lagged = between_samples(given, self.dt) if self.continuous else _rounded(given)
+        blank = np.zeros_like(next(iter(lagged.values())))
+        return np.hstack([lagged.get(lag, blank) for lag in range(self.shape.n_a, -1, -1)])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Where the sampled model is not exact."""
+        if not self.continuous:
+            return ()
+        span = self.model.parameters.span
+        return tuple(
+            f"{lag.key}: a delayed state has no exact sampled form; "
+            "it is taken as linear between samples"
+            for lag in self.model.lags
+            if (lag.matrix == "A" and self.ticks(lag))
+            or (lag.matrix == "C" and periods(span(lag.key, lag.entry)[1], self.dt)[1])
+        )
+
+    @cached_property
+    def _identity(self) -> str:
+        model = self.model
+        given = model.given, model.parameters.spans, model.inputs, model.signals
+        return repr(_plain((given, self.shape, self.dt, self.delays, self.continuous)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+
+def in_ticks(terms: Terms) -> Terms:
+    """Discrete terms, with lags that were computed made whole again."""
+    return Terms(_rounded(terms.A), _rounded(terms.B), _rounded(terms.E), terms.offset)
+
+
+def _rounded(lagged: Any) -> dict[int, Array]:
+    found: dict[int, Array] = {}
+    for lag, matrix in lagged.items():
+        found[round(lag)] = found.get(round(lag), 0) + matrix
+    return found
+
+
+def _sum(parts: Sequence[Terms], weights: Sequence[float]) -> Terms:
+    A, B, E = lagged = dict[Any, Array](), dict[Any, Array](), dict[Any, Array]()
+    offset = None
+    for part, weight in zip(parts, weights, strict=True):
+        for total, more in zip(lagged, part[:3], strict=True):
+            for lag, matrix in more.items():
+                total[lag] = total.get(lag, 0) + weight * matrix
+        if part.offset is not None:
+            offset = weight * part.offset + (0 if offset is None else offset)
+    return Terms(A, B, E, offset)
+
+
+def _plain(value: Any) -> Any:
+    """Nested lists, whose text shows every digit."""
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, dict):
+        return [(key, _plain(entry)) for key, entry in value.items()]
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return _plain(vars(value)) if hasattr(value, "__dataclass_fields__") else value

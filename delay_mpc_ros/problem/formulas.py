@@ -1,0 +1,160 @@
+"""Parameters, and the numbers, matrices and lags of a model that may be arithmetic on them."""
+
+import keyword
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.problem import expression, limits, values
+from delay_mpc_ros.problem.expression import Span
+
+Entry = float | str  # a number, or an expression with a parameter in it
+Point = Mapping[str, float]  # a value for each parameter
+
+
+class Parameters:
+    """Checked parameters. `given` maps a name to a number, or to (min, max)."""
+
+    def __init__(self, given: Any):
+        if not isinstance(given, Mapping):
+            raise ProblemError("parameters", f"expected names with values, got {given!r:.60}")
+        self.given = {name: _parameter(name, value) for name, value in given.items()}
+        self.spans: dict[str, Span] = {
+            expression.spelling(name): value if isinstance(value, tuple) else (value, value)
+            for name, value in self.given.items()
+        }
+        if len(self.spans) < len(self.given):
+            raise ProblemError("parameters", "two names are spellings of the same one")
+        self.ranged = tuple(name for name, (low, high) in self.spans.items() if low < high)
+        self.middle = {name: (low + high) / 2 for name, (low, high) in self.spans.items()}
+        limits.check_count("parameters", len(self.ranged), limits.RANGES, "ranges")
+
+    def span(self, key: str, entry: Entry) -> Span:
+        return expression.span(key, entry, self.spans) if isinstance(entry, str) else (entry, entry)
+
+    def ranges_in(self, entries: Any) -> list[str]:
+        """The ranged parameters on which an entry, or an array of them, depends."""
+        texts = [entry for entry in np.asarray(entries, object).flat if isinstance(entry, str)]
+        used = set().union(*map(expression.names, texts))
+        return [name for name in self.ranged if name in used]
+
+    def require_fixed(self, key: str, entries: Any, advice: str) -> None:
+        for name in self.ranges_in(entries):
+            raise ProblemError(key, f"the parameter {name!r} is a range, and {advice}")
+
+    def entry(self, key: str, value: Any) -> Entry:
+        """One number, or an expression that is finite over the ranges."""
+        if isinstance(value, str):
+            low, _ = values.numbers(key, self.span(key, value))
+            return str(value) if expression.names(value) else float(low)
+        number = values.numbers(key, value)
+        if number.ndim:
+            raise ProblemError(key, f"expected one number, got {values.describe(number)}")
+        return float(number)
+
+    def array(self, key: str, value: Any) -> Any:
+        """A read-only array: of floats, or of objects if there is an expression in it."""
+        if not _has_text(value):
+            return values.numbers(key, value)
+        given = np.array(value, dtype=object)
+        if any(isinstance(entry, list | tuple | np.ndarray) for entry in given.flat):
+            raise ProblemError(key, f"expected rows of equal length; got {value!r:.60}")
+        entries = [self.entry(key, entry) for entry in given.flat]
+        array = np.array(entries, object if _has_text(entries) else float).reshape(given.shape)
+        array.flags.writeable = False
+        return array
+
+    def row(self, key: str, value: Any, size: int, what: str) -> Any:
+        """An entry for each of `size` things called `what`."""
+        array = self.array(key, value)
+        values.row(key, evaluated(array, self.middle), size, what)
+        return array.reshape(size)
+
+    def lag(self, key: str, value: Any, continuous: bool) -> Entry:
+        """A lag in seconds, or in whole ticks."""
+        if isinstance(value, bool):
+            raise ProblemError(key, f"expected a lag, got {value}")
+        lag = self.entry(key, value)
+        least = self.span(key, lag)[0]
+        if not continuous:
+            advice = "a lag in ticks cannot be; use uncertainty.input_delay, or continuous time"
+            self.require_fixed(key, lag, advice)
+            ticks = values.ticks(key, round(least, 9), 0)
+            return lag if isinstance(lag, str) else ticks
+        if least < 0:
+            raise ProblemError(key, f"expected a delay in seconds, 0 or more; got {least:g}")
+        if len(ranges := self.ranges_in(lag)) > 1:
+            raise ProblemError(
+                key, f"a delay may depend on one range, and this has {', '.join(ranges)}"
+            )
+        return lag
+
+    def by_lag(self, key: str, value: Any, continuous: bool) -> dict[Any, Any]:
+        """Matrices by lag, from a mapping, a list of matrices, or the one matrix of lag 0."""
+        if value is None:
+            return {}
+        if not isinstance(value, Mapping):
+            array = self.array(key, value)
+            if array.ndim == 3 and continuous and len(array) > 1:
+                raise ProblemError(key, "in continuous time, give each matrix its lag in seconds")
+            return dict(enumerate(array)) if array.ndim == 3 else {0.0 if continuous else 0: array}
+        found = {}
+        for given, matrix in value.items():
+            place = lag_key(key, given)
+            lag = self.lag(place, given, continuous)
+            if lag in found:
+                raise ProblemError(place, f"repeated key: lag {lag} is given twice")
+            found[lag] = self.array(place, matrix)
+        return dict(sorted(found.items(), key=lambda pair: number(pair[0], self.middle)))
+
+
+def lag_key(key: str, lag: Any) -> str:
+    return f"{key}.{lag:.12g}" if isinstance(lag, float) else f"{key}.{lag}"
+
+
+def number(entry: Entry, point: Point) -> float:
+    return expression.value(entry, point) if isinstance(entry, str) else entry
+
+
+def evaluated(array: Any, point: Point) -> Array:
+    if array.dtype != object:
+        return np.asarray(array)
+    return np.array([number(entry, point) for entry in array.flat], float).reshape(array.shape)
+
+
+def evaluated_by_lag(lagged: Mapping[Any, Any], point: Point) -> dict[Any, Array]:
+    """Matrices whose lags turn out equal are added."""
+    found: dict[Any, Array] = {}
+    for entry, matrix in lagged.items():
+        lag = number(entry, point)
+        found[lag] = found.get(lag, 0) + evaluated(matrix, point)
+    return found
+
+
+def _has_text(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "OU" and _has_text(value.tolist())
+    return isinstance(value, str) or (
+        isinstance(value, list | tuple) and any(map(_has_text, value))
+    )
+
+
+def _parameter(name: Any, value: Any) -> float | Span:
+    key = f"parameters.{name}"
+    if not isinstance(name, str) or not name.isidentifier():
+        raise ProblemError(key, "expected a name of letters, digits and _, with no digit first")
+    if keyword.iskeyword(name) or name in ("pi", "inf", "infinity", *expression.FUNCTIONS):
+        raise ProblemError(key, "this name is reserved; choose another")
+    if isinstance(value, Mapping) and set(value) == {"min", "max"}:
+        value = value["min"], value["max"]
+    ends = values.numbers(key, value)
+    if not ends.ndim:
+        return float(ends)
+    if ends.shape != (2,) or not isinstance(value, Sequence | np.ndarray):
+        raise ProblemError(key, f"expected a number or (min, max), got {values.describe(ends)}")
+    if ends[0] > ends[1]:
+        raise ProblemError(key, f"the range is empty: min {ends[0]:g} is above max {ends[1]:g}")
+    return float(ends[0]), float(ends[1])

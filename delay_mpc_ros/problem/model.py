@@ -1,0 +1,170 @@
+"""A model as it was written, in ticks or in seconds: matrices for any values of its parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.problem import limits, values
+from delay_mpc_ros.problem.formulas import (
+    Entry,
+    Parameters,
+    Point,
+    evaluated,
+    evaluated_by_lag,
+    lag_key,
+)
+from delay_mpc_ros.problem.system import Terms, Vertex
+
+
+class Lag(NamedTuple):
+    """A delay, its key in the problem file, and the matrix that it belongs to: A, B, E or C."""
+
+    key: str
+    matrix: str
+    entry: Entry
+
+
+class Model(ABC):
+    """What the forms of a model share. `given` holds the checked arguments of `Problem`.
+
+    `C` and `errors`, the stated vertices, hold numbers, with lags in the model's own unit. The
+    states in `held` follow an input at once. A disturbance enters the states in `disturbed`.
+    """
+
+    parameters: Parameters
+    continuous: bool
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    signals: tuple[str, ...]
+    given: dict[str, Any]
+    lags: list[Lag]
+    C: Mapping[Any, Array]
+    has_offset: bool
+    disturbed: tuple[int, ...]
+    errors: tuple[Terms, ...] = ()
+    held: tuple[int, ...] = ()
+
+    @abstractmethod
+    def terms(self, point: Point) -> Terms:
+        """The matrices by lag, for these values of the parameters."""
+
+
+class Matrices(Model):
+    """A model in state space."""
+
+    def __init__(self, given: Mapping[str, Any], parameters: Parameters, continuous: bool):
+        self.parameters, self.continuous, self.lags = parameters, continuous, []
+        A, B = (parameters.by_lag(f"model.{name}", given[name], continuous) for name in "AB")
+        if not B:
+            raise ProblemError("model.B", "expected a matrix for at least one lag")
+        first = np.atleast_1d(next(iter(B.values())))
+        n_x = len(np.atleast_1d(next(iter(A.values()), first)))
+        self.states = _names("states", given["states"], "x", n_x)
+        n_x = len(self.states)
+        self.inputs = _names("inputs", given["inputs"], "u", max(first.size // n_x, 1))
+        self.signals = signal_names(given["signals"])
+        self._model = self._terms(
+            ("model.A", "model.B", "model.E", "model.offset"), A, B, given["E"], given["offset"]
+        )
+        if self.signals and not self._model.E:
+            raise ProblemError("model.E", "this key is required, to say how the signals act")
+        outputs, C = self._outputs(given["outputs"], given["C"])
+        vertices = tuple(self._vertices(given["vertices"]))
+        self.errors = tuple(_at(vertex, parameters.middle) for vertex in vertices)
+        self.has_offset = any(part.offset is not None for part in (self._model, *vertices))
+        self.disturbed = tuple(range(n_x))
+        self.given = self._model._asdict() | {
+            "outputs": outputs,
+            "C": C,
+            "vertices": tuple(Vertex(*vertex) for vertex in vertices),
+            "transfer": None,
+        }
+
+    def terms(self, point: Point) -> Terms:
+        return _at(self._model, point)
+
+    def _sized(self, key: str, name: str, value: Any, rows: int) -> dict[Any, Any]:
+        columns, what = {
+            "B": (len(self.inputs), "input"),
+            "E": (len(self.signals), "signal"),
+        }.get(name, (len(self.states), "state"))
+        meaning = f"a row per {'output' if name == 'C' else 'state'}, a column per {what}"
+        lagged = self.parameters.by_lag(key, value, self.continuous)
+        if lagged and not columns:
+            raise ProblemError(key, "there are no signals: name them under `signals`")
+        for lag, matrix in lagged.items():
+            place = lag_key(key, lag)
+            sized = values.matrix(
+                place, evaluated(matrix, self.parameters.middle), rows, columns, meaning
+            )
+            lagged[lag] = matrix.reshape(sized.shape)
+            self.lags.append(Lag(place, name, lag))
+        return lagged
+
+    def _terms(self, keys: tuple[str, ...], A: Any, B: Any, E: Any, offset: Any) -> Terms:
+        n_x = len(self.states)
+        A, B, E = (
+            self._sized(key, name, value, n_x)
+            for key, name, value in zip(keys, "ABE", (A, B, E), strict=False)
+        )
+        if offset is not None:
+            offset = self.parameters.row(keys[3], offset, n_x, "state")
+        return Terms(A, B, E, offset)
+
+    def _outputs(self, outputs: Any, C: Any) -> tuple[tuple[str, ...] | None, Any]:
+        n_x, parameters = len(self.states), self.parameters
+        if C is None:
+            names = self.states if outputs is None else _names("outputs", outputs, "y", 0)
+            for name in names:
+                if name not in self.states:
+                    raise ProblemError(
+                        "outputs", f"{name!r} is not a state, so model.C must say what it is"
+                    )
+            self.C = {0: np.eye(n_x)[[self.states.index(name) for name in names]]}
+            return None if outputs is None else names, None
+        C = parameters.by_lag("model.C", C, self.continuous)
+        if not C:
+            raise ProblemError("model.C", "expected a matrix for at least one lag")
+        names = _names("outputs", outputs, "y", max(next(iter(C.values())).size // n_x, 1))
+        C = self._sized("model.C", "C", C, len(names))
+        advice = "C must be known; scale a state so that the range moves to A or B"
+        for lag, matrix in C.items():
+            parameters.require_fixed(lag_key("model.C", lag), [lag, *matrix.flat], advice)
+        self.C = evaluated_by_lag(C, parameters.middle)
+        return names, C
+
+    def _vertices(self, vertices: Any) -> Iterator[Terms]:
+        for i, vertex in enumerate(vertices):
+            key = f"uncertainty.vertices.{i}"
+            if not isinstance(vertex, Vertex):
+                raise ProblemError(key, f"expected a Vertex, got {vertex!r:.60}")
+            keys = tuple(f"{key}.{name}" for name in ("dA", "dB", "dE", "d_offset"))
+            terms = self._terms(keys, vertex.dA, vertex.dB, vertex.dE, vertex.d_offset)
+            if self.parameters.ranged:
+                parts = [part for lagged in terms[:3] for pair in lagged.items() for part in pair]
+                for part in (*parts, terms.offset):
+                    self.parameters.require_fixed(key, part, "a vertex is one fixed model")
+            yield terms
+
+
+def signal_names(signals: Any) -> tuple[str, ...]:
+    if signals is None or (isinstance(signals, list | tuple) and not signals):
+        return ()
+    return _names("signals", signals, "d", 0)
+
+
+def _names(key: str, given: Any, letter: str, count: int) -> tuple[str, ...]:
+    names = values.names(
+        key, [f"{letter}{i + 1}" for i in range(count)] if given is None else given
+    )
+    limits.check_count(key, len(names))
+    return names
+
+
+def _at(terms: Terms, point: Point) -> Terms:
+    A, B, E = (evaluated_by_lag(lagged, point) for lagged in terms[:3])
+    return Terms(A, B, E, None if terms.offset is None else evaluated(terms.offset, point))
