@@ -240,7 +240,7 @@ class Problem:
         limits.check_size(self._family.shape, *steps, vertices, facets)
 
     @property
-    def _delays(self) -> Sequence[Any]:
+    def _delays(self) -> Any:
         return self._family.some_delays
 
     @property
