@@ -8,7 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from delay_mpc_ros.bags.replay import ReplayResult, replay
+    from delay_mpc_ros.bags.replay import replay
+    from delay_mpc_ros.bags.result import ReplayResult
     from delay_mpc_ros.control.controller import Controller
     from delay_mpc_ros.control.step import Step
     from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
@@ -53,7 +54,8 @@ _HOMES = {
     "problem.polytope": ("Polytope",),
     "problem.problem": ("Problem",),
     "problem.system": ("Vertex",),
-    "bags.replay": ("ReplayResult", "replay"),
+    "bags.replay": ("replay",),
+    "bags.result": ("ReplayResult",),
     "sim.loop": ("Run", "simulate"),
     "sim.plant": ("Plant",),
     "sls.plan": ("Plan",),

@@ -24,6 +24,7 @@ TOPICS = {
     "command": "command",
     "applied_input": "applied_input",
     "reference": "reference",
+    "signals": "signals",
     "status": "delay_mpc_controller/status",
     "prediction": "delay_mpc_controller/prediction",
     "clock": "/clock",

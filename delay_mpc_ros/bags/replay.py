@@ -1,57 +1,31 @@
 """Feed a bag through the node's adapters and tick logic, and compare the commands."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.bags.model_fit import ModelFit
+from delay_mpc_ros.bags.order import signals_first
 from delay_mpc_ros.bags.pairing import Pair, Pairing
 from delay_mpc_ros.bags.reader import summarised
 from delay_mpc_ros.bags.recording import File, Recording
+from delay_mpc_ros.bags.result import NOTABLE, ReplayResult, described, gaps
 from delay_mpc_ros.bags.writer import NOTE
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.inbox import Inbox
+from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.stream.measured import first_sample
 from delay_mpc_ros.stream.ticker import Tick
 
 TOLERANCE = 1e-6
-_VECTORS = ("state", "command", "applied_input", "reference")
 _LONGEST_SILENCE = 1000  # periods of safe input that are replayed, in each gap
 _PROBE = 200  # ticks that show whether the recorded controller knew of held commands
-_NOTABLE = 0.05  # the share of ticks that earns a warning
-
-
-@dataclass
-class ReplayResult:
-    """docs/replay.md explains each field."""
-
-    ticks: int = 0
-    compared: int = 0
-    differing: int = 0
-    max_difference: float | None = None
-    first_difference: dict[str, Any] | None = None
-    deadline_ticks: int = 0
-    deadline_max_difference: float | None = None
-    warm_up_ticks: int = 0
-    unanswered_ticks: int = 0
-    unpaired_commands: int = 0
-    statuses: Counter[str] = field(default_factory=Counter)
-    certified: int = 0
-    events: dict[str, int] = field(default_factory=dict)
-    model: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    held_ticks: int = 0
-
-    @property
-    def same(self) -> bool:
-        """Commands were compared, and none differed by more than the tolerance."""
-        return self.compared > 0 and self.differing == 0
 
 
 def replay(
@@ -79,14 +53,15 @@ class Replay:
         self._recording, self._tolerance = recording, tolerance
         self.problem = problem = recording.needed_problem()
         simulated = str(recording.given.get("use_sim_time")).lower() == "true"
-        roles = [*_VECTORS, "status", *(["clock"] if simulated else [])]
+        vectors = ("state", "command", *wiring.input_topics(problem))
+        roles = [*vectors, "status", *(["clock"] if simulated else [])]
         self._types = {role: recording.types(role) for role in roles if role in recording.roles}
         self._layouts = {
             role: wiring.topic_layout(
                 role, recording.values | {f"{role}.type": types.name}, problem, types.schema
             )
             for role, types in self._types.items()
-            if role in _VECTORS
+            if role in vectors
         }
         self._values = dict(recording.values)
         self._core = wiring.make_core(self._values, problem, math.inf, self._layouts.get("command"))
@@ -94,6 +69,7 @@ class Replay:
         # Log times are real time, and this package's own bags are of simulations.
         real_time = not (simulated or "clock" in recording.roles or NOTE in recording.notes)
         self._knows_time = real_time or "clock" in self._types
+        self._wait = round(wiring.signal_wait(self._values, problem) * 1e9)
         self._holding = False
         if "command" in self._types:
             if "history" not in recording.given:
@@ -108,7 +84,7 @@ class Replay:
             tick, step, status, difference = pair.tick, pair.tick.step, pair.status, pair.difference
             took = pair.held if pair.recorded is None else pair.recorded
             result.held_ticks += bool(step) and pair.recorded is None and took is not None
-            fit.add(tick.stamp, None if tick.predicted else tick.x, took)
+            fit.add(tick.stamp, None if tick.predicted else tick.x, took, tick.signals)
             result.ticks += 1
             result.statuses[step.status if step else "safe_input"] += 1
             result.certified += bool(step and step.certified)
@@ -132,7 +108,7 @@ class Replay:
                 result.differing += differs
                 result.max_difference = max(result.max_difference or 0.0, difference)
                 if differs and result.first_difference is None:
-                    result.first_difference = _described(pair, limited > -math.inf)
+                    result.first_difference = described(pair, limited > -math.inf)
         return self._finished(result, fit)
 
     def pairs(self) -> Iterator[Pair]:
@@ -145,7 +121,8 @@ class Replay:
         ticker.active, ticker.knows_time = True, self._knows_time
         recording.damaged.clear()
         now = 0
-        for role, time, message in recording.decoded(self._types):
+        messages = recording.decoded(self._types)
+        for role, time, message in signals_first(messages, self._inbox, self._wait):
             if role == "clock" or "clock" not in self._types:
                 now = adapters.nanoseconds(message.clock) if role == "clock" else time
                 for tick, at in self._until(now):
@@ -155,6 +132,18 @@ class Replay:
             elif role != "clock" and (found := self._take(role, message, time, now)):
                 yield from pairing.add_tick(found, time)
         yield from pairing.close()
+
+    def given(self) -> Iterator[tuple[int, Array | None, Array | None]]:
+        """Each state's stamp, with its signals and its reference. Nothing is solved for this."""
+        self._core.reset(None, None)
+        ticker = wiring.make_ticker(self._values | {"trigger": "state"}, self._core, lambda _: None)
+        inbox = Inbox(self._layouts, ticker, lambda *_: None)
+        types = {role: kind for role, kind in self._types.items() if role in ("state", *PREVIEWS)}
+        for role, time, message in signals_first(self._recording.decoded(types), inbox, self._wait):
+            inbox.take(role, message, time)
+            if role == "state":
+                stamp = adapters.stamp_of(self._layouts[role], message) or time
+                yield stamp, ticker.given.signals, ticker.given.reference
 
     def _until(self, now: int) -> Iterator[tuple[Tick, int]]:
         """The ticks that the node's clock would have made."""
@@ -207,7 +196,7 @@ class Replay:
         They do not if the commands agree without them: then the gaps are only the recording's.
         """
         counts, roles = self._recording.counts, self._recording.roles
-        if counts[roles["command"]] >= (1 - _NOTABLE) * counts[roles["state"]]:
+        if counts[roles["command"]] >= (1 - NOTABLE) * counts[roles["state"]]:
             return False
         warnings, gap, found = list(self._warnings), False, False
         for pair in islice(self.pairs(), _PROBE):
@@ -224,14 +213,14 @@ class Replay:
     def _guess_history(self) -> None:
         """Nothing says how the buffer was started. Take `initial` only if the commands show it."""
         count, worst = max(self.problem.n_a, self.problem.n_b) + 1, {}
-        for history in ("initial", "hold"):
+        for history in ("initial", "auto"):
             self._values["history"] = history
             pairs = list(islice(self.pairs(), count))
             worst[history] = max((pair.difference or 0.0 for pair in pairs), default=0.0)
         self._warnings.clear()
         start = pairs[0].tick.x if pairs else None
-        at_start = start is not None and np.allclose(start, self.problem.initial_state)
-        if at_start and worst["initial"] < worst["hold"] > self._tolerance:
+        at_start = start is not None and np.allclose(start, first_sample(self.problem))
+        if at_start and worst["initial"] < worst["auto"] > self._tolerance:
             self._values["history"] = "initial"
             self._warnings.append("the first commands fit `history: initial`, so that is assumed.")
 
@@ -244,12 +233,17 @@ class Replay:
             for topic, count in recording.damaged.items()
         ]
         result.warnings = [*recording.warnings, *damaged, *self._warnings]
+        if self.problem.signals and "signals" not in recording.roles:
+            result.warnings.append(
+                "the bag has no signals, so they are taken as zero, and nothing is certified. "
+                "Name their topic with --remap signals:=TOPIC"
+            )
         if not result.ticks:
             cause = " ".join(summarised(result.warnings)) or "It is empty."
             raise InputError(
                 f"{recording.path}: {recording.roles['state']} holds no usable state. {cause}"
             )
-        result.warnings += _gaps(result, fit)
+        result.warnings += gaps(result, fit)
         result.model = {
             "steps": fit.steps,
             "unchecked": fit.unchecked,
@@ -258,34 +252,3 @@ class Replay:
             "covering_disturbance": fit.needed.tolist() if fit.steps else None,
         }
         return result
-
-
-def _gaps(result: ReplayResult, fit: ModelFit) -> Iterator[str]:
-    """Warnings of what went unchecked. A few ticks, as at the ends of any bag, earn none."""
-    few = max(_NOTABLE * result.ticks, 3)
-    if result.unanswered_ticks > few:
-        yield (
-            f"{result.unanswered_ticks} of {result.ticks} ticks have no recorded command, "
-            "and are not compared."
-        )
-    if result.held_ticks > few:
-        yield (
-            f"the model check takes the input before to have been held on {result.held_ticks} "
-            "ticks. If the recorder lost their commands instead, its figures are wrong."
-        )
-    if fit.unchecked > few:
-        yield (
-            f"{fit.unchecked} of {fit.steps + fit.unchecked} steps are not checked against the "
-            "model: a state or an input before them is not in the bag."
-        )
-
-
-def _described(pair: Pair, after_deadline: bool) -> dict[str, Any]:
-    return {
-        "tick": pair.tick.slot,
-        "stamp": pair.tick.stamp / 1e9,
-        "difference": pair.difference,
-        "recorded": np.asarray(pair.command).tolist(),
-        "replayed": pair.tick.u.tolist(),
-        "after_a_deadline_tick": after_deadline,
-    }

@@ -17,7 +17,7 @@ from delay_mpc_ros.ros.availability import require_ros
 if TYPE_CHECKING:
     from delay_mpc_ros.bags.pairing import Pair
     from delay_mpc_ros.bags.recording import Recording
-    from delay_mpc_ros.bags.replay import ReplayResult
+    from delay_mpc_ros.bags.result import ReplayResult
 
 _LISTED = 10  # ticks that are printed without --all
 
@@ -99,6 +99,7 @@ def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
     )
     trace.add_status(reports.status_fields(pair.tick, *timing))
     trace.add_prediction(reports.prediction_fields(pair.tick, problem))
+    trace.add_given(pair.tick.slot, pair.tick.reference, pair.tick.signals)
     if pair.command is not None:
         trace.recorded[pair.tick.slot] = pair.command
 
@@ -171,7 +172,9 @@ def _print(result: "ReplayResult", problem: Problem) -> None:
             ("model", f"{model['outside']} of {model['steps']} steps leave the stated uncertainty")
         )
         if model["unchecked"]:
-            rows.append(("  not checked", f"{model['unchecked']} steps that lack a state or input"))
+            rows.append(
+                ("  not checked", f"{model['unchecked']} steps that lack a state, input or signal")
+            )
         if result.held_ticks:
             rows.append(("  input held", f"on {result.held_ticks} ticks that have no command"))
         if model["outside"]:

@@ -1,13 +1,20 @@
 """Draw a recorded run."""
 
 import argparse
+from bisect import bisect_left
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.cli.replay import trace_pair
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.adapters import nanoseconds
+from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
+
+if TYPE_CHECKING:
+    from delay_mpc_ros.bags.replay import Replay
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,8 +43,16 @@ def run(arguments: argparse.Namespace) -> int:
                 for role in ("status", "prediction")
                 if role in recording.roles
             }
+            ticks = {}
             for role, _, message in recording.decoded(types):
                 (trace.add_status if role == "status" else trace.add_prediction)(vars(message))
+                if role == "status" and len(message.x):
+                    ticks[nanoseconds(message.header.stamp)] = message.tick
+            if problem and "state" in recording.roles and recording.roles.keys() & set(PREVIEWS):
+                try:
+                    _add_given(trace, Replay(recording), ticks)
+                except InputError as error:
+                    warnings.append(f"references and signals are not drawn: {error}")
             warnings += ["no limits are drawn, as no --problem is given."] * (problem is None)
         else:
             replay, name = Replay(recording), f"replay of {name}"
@@ -54,3 +69,13 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print(f"drew {len(trace.rows)} ticks in {arguments.plot}")
     return 0
+
+
+def _add_given(trace: Trace, replay: "Replay", ticks: dict[int, int]) -> None:
+    """`ticks` are the recorded ones, by stamp. A state that had none got the time of its arrival,
+    which the bag only comes near."""
+    stamps, near = sorted(ticks), round(replay.problem.dt * 1e9 / 4)
+    for stamp, signals, reference in replay.given():
+        first = bisect_left(stamps, stamp - near)
+        if first < len(stamps) and stamps[first] <= stamp + near:
+            trace.add_given(ticks[stamps[first]], reference, signals)

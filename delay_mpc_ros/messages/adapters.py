@@ -31,8 +31,39 @@ def read(layout: Layout, message: Any) -> tuple[Array, int]:
     for path, value in zip(layout.paths, values, strict=True):
         if not abs(value) <= LARGEST_SAMPLE:
             raise InputError(f"{path.text} is {value:g}")
-    stamp = nanoseconds(_follow(message, layout.stamp)) if layout.stamp else 0
-    return np.array(values), stamp
+    return np.array(values), stamp_of(layout, message)
+
+
+def stamp_of(layout: Layout, message: Any) -> int:
+    return nanoseconds(_follow(message, layout.stamp)) if layout.stamp else 0
+
+
+def read_rows(layout: Layout, message: Any) -> tuple[Array, int]:
+    """As `read`, where a whole array without names may hold several vectors, one after another."""
+    *above, last = layout.paths[0].hops
+    width, holder, parent = len(layout.paths), message, message
+    for hop in above if layout.whole else ():
+        parent, holder = parent if hop.in_point else holder, getattr(holder, hop.name)
+        if hop.entry is not None:
+            if not isinstance(hop.entry, int) or hop.entry >= len(holder):
+                return _one_row(layout, message)
+            holder = holder[hop.entry]
+    names = last.names and getattr(parent if last.in_point else holder, last.names, "")
+    if not layout.whole or len(names) or len(data := getattr(holder, last.name)) <= width:
+        return _one_row(layout, message)
+    if len(data) % width:
+        raise InputError(
+            f"{last.name} holds {len(data)} numbers, expected {width} or a multiple of that"
+        )
+    values = np.array(data, dtype=float)
+    for index in np.flatnonzero(~(abs(values) <= LARGEST_SAMPLE))[:1]:
+        raise InputError(f"{last.name}[{index}] is {values[index]:g}")
+    return values.reshape(-1, width), stamp_of(layout, message)
+
+
+def _one_row(layout: Layout, message: Any) -> tuple[Array, int]:
+    values, stamp = read(layout, message)
+    return values[None], stamp
 
 
 def is_empty(layout: Layout, message: Any) -> bool:

@@ -67,9 +67,17 @@ def full_type_name(name: str) -> str:
 
 
 def layout(
-    key: str, schema: Schema, type_name: str, fields: Sequence[str], names: Sequence[str]
+    key: str,
+    schema: Schema,
+    type_name: str,
+    fields: Sequence[str],
+    names: Sequence[str],
+    rows: bool = False,
 ) -> Layout:
-    """Check the parameter `key`: one path per name, or one path to an array that holds them all."""
+    """Check the parameter `key`: one path per name, or one path to an array that holds them all.
+
+    With `rows`, that array may hold them several times over.
+    """
     top = schema(type_name)
     if not fields:
         fields = [name for name in ("position", "data") if name in top and _numeric(top[name])][:1]
@@ -90,7 +98,8 @@ def layout(
     last = paths[0].hops[-1]
     whole = len(paths) == 1 and last.field.length is not None and last.entry is None
     if whole:
-        if last.field.length not in (0, len(names)):
+        length = last.field.length or len(names)
+        if length % len(names) if rows else length != len(names):
             raise InputError(
                 f"{key}: {fields[0]} holds {last.field.length} numbers, expected {len(names)}"
             )

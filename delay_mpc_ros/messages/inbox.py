@@ -7,6 +7,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout
+from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.stream.ticker import Tick, Ticker
 
 
@@ -18,12 +19,13 @@ class Inbox:
     ):
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
-        self._goal: tuple[Array, frozenset[str]] | None = None  # a reference that waits for them
+        self._goal: tuple[Array, int, frozenset[str]] | None = None  # waits for those frames
 
     def read(self, topic: str, message: Any) -> tuple[Array, int] | None:
-        """The message's vector and stamp."""
+        """The message's vector, or its rows, and its stamp."""
+        read = adapters.read_rows if topic in PREVIEWS else adapters.read
         try:
-            return adapters.read(self._layouts[topic], message)
+            return read(self._layouts[topic], message)
         except InputError as error:
             self.reject(topic, str(error))
             return None
@@ -31,6 +33,12 @@ class Inbox:
     def reject(self, topic: str, cause: str) -> None:
         self._ticker.counts[f"rejected {topic} messages"] += 1
         self._rejected(topic, cause)
+
+    def signals_are_due(self, state: Any, now: int) -> bool:
+        """Whether this message should wait a little for its tick's signals, before it is taken."""
+        if "signals" not in self._layouts:
+            return False
+        return self._ticker.signals_are_due(adapters.stamp_of(self._layouts["state"], state), now)
 
     def take(self, topic: str, message: Any, now: int, elapsed: float = 0.0) -> Tick | None:
         """A message that arrived `elapsed` seconds ago; and the tick that it makes, if any."""
@@ -42,19 +50,21 @@ class Inbox:
         elif sample := self.read(topic, message):
             if topic == "state":
                 self._frames = frames(self._layouts[topic], message)
-                self._pass_on_goal()
+                self._pass_on_goal(now)
                 return ticker.on_state(*sample, now, elapsed)
             if topic == "reference":
-                self._goal = sample[0], frames(self._layouts[topic], message)
-                self._pass_on_goal()
+                self._goal = *sample, frames(self._layouts[topic], message)
+                self._pass_on_goal(now)
+            elif topic == "signals":
+                ticker.on_signals(*sample, now)
             else:
                 ticker.on_applied(*sample, now)
         return None
 
-    def _pass_on_goal(self) -> None:
-        if self._goal is None or (self._frames is None and self._goal[1]):
+    def _pass_on_goal(self, now: int) -> None:
+        if self._goal is None or (self._frames is None and self._goal[2]):
             return
-        (reference, own), self._goal = self._goal, None
+        (reference, stamp, own), self._goal = self._goal, None
         if own and self._frames and not own >= self._frames:
             cause = (
                 f"it is in the frame {min(own)!r} and the state in {min(self._frames - own)!r}; "
@@ -64,7 +74,7 @@ class Inbox:
             self._ticker.notices["frame"] = f"the last reference was refused: {cause}"
         else:
             self._ticker.notices.pop("frame", None)
-            self._ticker.on_reference(reference)
+            self._ticker.on_reference(reference, stamp, now)
 
 
 def frames(layout: Layout, message: Any) -> frozenset[str]:

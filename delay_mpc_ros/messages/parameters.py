@@ -13,6 +13,7 @@ from delay_mpc_ros.sim.plant import UNCERTAINTIES
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
+PREVIEWS = ("reference", "signals")  # the topics whose messages may hold several rows
 QUEUE_DEPTH = 100
 _OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
@@ -103,10 +104,11 @@ CONTROLLER = (
     Parameter(
         "history",
         "text",
-        "hold",
+        "auto",
         "What fills the buffer at the start: the first state and zero input; the problem file's "
-        "past; or the first state and the input that holds it.",
-        choices=("hold", "initial", "steady"),
+        "past; or the first state and the input that holds it. `auto` is `steady` for a model with "
+        "an offset, and else `hold`.",
+        choices=("auto", "hold", "initial", "steady"),
     ),
     Parameter(
         "trigger",
@@ -181,6 +183,7 @@ CONTROLLER = (
     ),
     *_topic("applied_input", JOINT_STATE),
     *_topic("reference", FLOAT_ARRAY),
+    *_topic("signals", FLOAT_ARRAY),
 )
 
 PLANT = (
@@ -189,6 +192,12 @@ PLANT = (
     Parameter("steps", "whole", 0, "Steps until the plant ends. 0 means never.", limits=(0, 1e15)),
     Parameter("uncertainty", "text", "uniform", "What each step draws.", choices=UNCERTAINTIES),
     Parameter("lockstep", "flag", False, "Step on each command, not on a timer."),
+    Parameter(
+        "signals",
+        "reals",
+        (),
+        "The signals, row after row, one row for each tick; the last holds. Empty means zero.",
+    ),
     Parameter(
         "listeners",
         "whole",

@@ -10,8 +10,10 @@ from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import single_precision
 from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
+from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.stream.measured import reference_names, sample_names
 from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.ticker import Ticker
 
@@ -26,9 +28,31 @@ def problem_of(values: Mapping[str, Any]) -> Problem:
 
 
 def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
-    names = problem.states if topic in ("state", "reference") else problem.inputs
+    names = {
+        "state": sample_names(problem),
+        "reference": reference_names(problem),
+        "signals": problem.signals,
+    }.get(topic, problem.inputs)
+    if not names:
+        raise InputError(f"{topic}.fields: the problem {problem.name} has no signals")
     type_name = full_type_name(values[f"{topic}.type"])
-    return layout(f"{topic}.fields", schema, type_name, values[f"{topic}.fields"], names)
+    key = f"{topic}.fields"
+    return layout(key, schema, type_name, values[key], names, rows=topic in PREVIEWS)
+
+
+def input_topics(problem: Problem) -> tuple[str, ...]:
+    """What the controller listens to, beside `state`."""
+    return ("applied_input", "reference", *(["signals"] if problem.signals else []))
+
+
+def deadline_of(values: Mapping[str, Any], problem: Problem) -> float:
+    return float(values["deadline"] or problem.dt / 2)
+
+
+def signal_wait(values: Mapping[str, Any], problem: Problem) -> float:
+    """Real seconds for which a state may wait for its tick's signals."""
+    timeout = values["state_timeout"] or 3 * problem.dt
+    return float(min(deadline_of(values, problem), timeout, 1.0) / 4)
 
 
 def make_core(

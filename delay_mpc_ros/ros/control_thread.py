@@ -15,13 +15,13 @@ from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.ros import installed_types, peers
+from delay_mpc_ros.ros.arrivals import Arrivals
 from delay_mpc_ros.ros.diagnostics import Diagnostics
 from delay_mpc_ros.ros.intake import Intake
 from delay_mpc_ros.ros.outlet import Outlet, command_writer
 from delay_mpc_ros.stream.clock import COARSE, Clock
 from delay_mpc_ros.stream.health import LATE, WARN, health
 
-_INPUTS = ("applied_input", "reference", "state")
 _STREAMS = ("applied_input", "state")  # on any other input, a single message counts
 _SURVEY = 0.5  # real seconds between looks at the other ends of the topics
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
@@ -38,11 +38,12 @@ class ControlThread:
         self._node, self._diagnostics = node, diagnostics
         self._ros_clock: Any = node.get_clock()
         self.problem = problem = wiring.problem_of(values)
+        others = wiring.input_topics(problem)
         kinds = {
             topic: installed_types.message_class(
                 full_type_name(values[f"{topic}.type"]), f"{topic}.type"
             )
-            for topic in (*_INPUTS, "command")
+            for topic in (*others, "state", "command")
         }
         self._layouts = {
             topic: wiring.topic_layout(topic, values, problem, installed_types.schema)
@@ -51,7 +52,7 @@ class ControlThread:
         writer = command_writer(values, problem)
         if isinstance(problem.terminal_set, str):
             node.get_logger().info("finding the invariant set; the first time takes a while")
-        deadline = values["deadline"] or problem.dt / 2
+        deadline = wiring.deadline_of(values, problem)
         if deadline > problem.dt:
             node.get_logger().warning(
                 f"deadline: {deadline:g} s is longer than dt ({problem.dt:g} s), "
@@ -69,6 +70,10 @@ class ControlThread:
         self._intake = Intake(node)
         for topic, kind in kinds.items():
             self._intake.listen(topic, kind, lasting=topic not in _STREAMS)
+        self._arrivals = Arrivals(
+            self._intake, others, lambda topic, m: self._inbox.take(topic, m, self._now())
+        )
+        self._signal_wait = wiring.signal_wait(values, problem)
         # The timer must find a time between a state and the next; else one step a period will do.
         self._clock = Clock(
             round(self._ticker.period * (0.51 if values["trigger"] == "timer" else 1.01))
@@ -159,20 +164,17 @@ class ControlThread:
             # The deadline counts from when DDS received the message, not from when its turn came.
             waited = self._intake.waited(times)
             arrival = time.perf_counter() - waited
-            self._take_others()
-            tick = self._inbox.take(
-                "state", message, self._now(message), time.perf_counter() - arrival
-            )
+            self._arrivals.hand_over(times)
+            now = self._now(message)
+            if self.problem.signals:
+                due = functools.partial(self._inbox.signals_are_due, message, now)
+                self._arrivals.await_signals(due, arrival + self._signal_wait)
+            tick = self._inbox.take("state", message, now, time.perf_counter() - arrival)
             self._outlet.send(tick, arrival)
             self._diagnose()
-        self._take_others()
+        self._arrivals.hand_over()
         arrival = time.perf_counter()
         self._outlet.send(ticker.poll(self._now()), arrival)
-
-    def _take_others(self) -> None:
-        for topic in _INPUTS[:-1]:
-            for message, _ in self._intake.take(topic):
-                self._inbox.take(topic, message, self._now())
 
     def _survey(self) -> None:
         """A topic whose other ends are all cut off is a fault; one with some, a remark."""

@@ -124,7 +124,7 @@ class ControllerNode(Served, LifecycleNode):
             topic, _, part = name.partition(".")
             if part == "type":
                 installed_types.message_class(full_type_name(value), name)
-            elif part == "fields":
+            elif part == "fields" and (value or topic != "signals"):
                 wiring.topic_layout(topic, values, problem, installed_types.schema)
             elif name == "command.constants":
                 command_writer(values, problem)

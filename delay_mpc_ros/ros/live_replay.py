@@ -17,7 +17,7 @@ from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
 from delay_mpc_ros.ros import installed_types
 
-INPUTS = ("state", "applied_input", "reference", "clock")
+INPUTS = ("state", "applied_input", "reference", "signals", "clock")
 _CLOCK_PERIOD = 0.01  # real seconds
 _SETTLE = 1.0  # real seconds for the other side's discovery, and for the last time to reach it
 

@@ -10,9 +10,11 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.parameters import CONTROLLER, PLANT, checked
+from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import declaration, installed_types, qos
 from delay_mpc_ros.ros.served import Served
 from delay_mpc_ros.sim.plant import Plant
@@ -20,6 +22,20 @@ from delay_mpc_ros.stream.ticker import SECOND
 
 _SETTLE = 0.3  # real seconds from our side of discovery until the controller's is surely done
 _REPEAT = 0.5  # real seconds until an unanswered state is sent again, in lockstep
+_PREVIEW = 200  # rows of signals in a message, unless a plan looks further
+
+
+def _rows(values: list[float], problem: Problem) -> Array:
+    width = len(problem.signals)
+    if not values:
+        return np.zeros((1, width))
+    if not width:
+        raise InputError(f"signals: the problem {problem.name} has no signals")
+    if len(values) % width:
+        raise InputError(
+            f"signals: expected rows of {list(problem.signals)}, got {len(values)} numbers"
+        )
+    return np.reshape(values, (-1, width))
 
 
 class PlantNode(Served, Node):
@@ -34,6 +50,7 @@ class PlantNode(Served, Node):
         self._values = values = declaration.current(self, PLANT)
         self._problem = problem = wiring.problem_of(values)
         self._plant = Plant(problem, values["seed"], values["uncertainty"])
+        self._signals = _rows(values["signals"], problem)
         state, applied, self._command = (
             wiring.topic_layout(topic, checked(CONTROLLER, {}), problem, installed_types.schema)
             for topic in ("state", "applied_input", "command")
@@ -53,6 +70,8 @@ class PlantNode(Served, Node):
             self, Float64MultiArray, "command", self._on_command, reliable=values["lockstep"]
         )
         self._applied_out = qos.publisher(self, JointState, "applied_input")
+        if problem.signals:
+            self._signals_out = qos.publisher(self, Float64MultiArray, "signals")
         self._state_out = qos.publisher(self, JointState, "state")
 
     def begin(self) -> None:
@@ -70,6 +89,8 @@ class PlantNode(Served, Node):
 
     def _start_if_heard(self) -> None:
         heard = self._state_out.get_subscription_count() >= self._values["listeners"]
+        if self._problem.signals:
+            heard = heard and self._signals_out.get_subscription_count() > 0
         if not (heard and self.count_publishers(self._command_in.topic_name)):
             self._since = None
         elif self._since is None:
@@ -101,7 +122,7 @@ class PlantNode(Served, Node):
         if not self._answered:
             self._held += 1
             self._applied_out.publish(self._applied_writer.write(self._input, self._stamp))
-        state = self._plant.step(self._input)
+        state = self._plant.step(self._input, signals=self._preview()[0])
         self._answered = False
         self._steps += 1
         self._stamp += self._period
@@ -115,6 +136,12 @@ class PlantNode(Served, Node):
         else:
             self._publish_state()
 
+    def _preview(self) -> Array:
+        ahead = max(_PREVIEW, (self._problem.lookahead or self._problem.horizon) + 1)
+        return self._signals[min(self._steps, len(self._signals) - 1) :][:ahead]
+
     def _publish_state(self) -> None:
+        if self._problem.signals:
+            self._signals_out.publish(Float64MultiArray(data=self._preview().ravel().tolist()))
         self._state_out.publish(self._state_writer.write(self._plant.state, self._stamp or 0))
         self._since = time.monotonic()

@@ -12,10 +12,12 @@ from delay_mpc_ros.bags.recording import TOPICS
 from delay_mpc_ros.bags.types import PREDICTION, STATUS, Types
 from delay_mpc_ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.parameters import (
     CONTROLLER,
     FLOAT_ARRAY,
     JOINT_STATE,
+    PREVIEWS,
     RECORDER,
 )
 from delay_mpc_ros.ros import declaration, installed_types
@@ -90,11 +92,13 @@ class RecorderNode(Served, Node):
 
     def _open(self, values: list[Any]) -> None:
         given = dict(zip(self._names(), map(parameter_value_to_python, values), strict=True))
-        self._bag = BagWriter(self._folder, declaration.values_of(CONTROLLER, given))
+        parameters = declaration.values_of(CONTROLLER, given)
+        self._bag = BagWriter(self._folder, parameters)
         self._opened = time.time_ns()
         for topic, kind in _TYPES.items():
             self._listen(topic, kind)
-        self._listen("reference", FLOAT_ARRAY, lasting=True)  # its publisher is the user's
+        for topic in PREVIEWS:  # their publishers may be the user's
+            self._listen(topic, full_type_name(parameters[f"{topic}.type"]), lasting=True)
 
     def _listen(self, topic: str, kind: str, lasting: bool = False) -> None:
         self._heard[topic] = self.resolve_topic_name(topic), Types(kind)

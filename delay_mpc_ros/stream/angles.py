@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.sls.horizon import Mask
+from delay_mpc_ros.stream.measured import Measured
 
 TURN = 2 * math.pi
 _STICKY = 0.2  # radians past the far side of the target, so that noise does not flip the turn
@@ -18,21 +19,33 @@ class Angles:
     A turn that lies within an angle's limits comes before a nearer one that does not.
     """
 
-    def __init__(self, core: Core, angles: Mask):
-        self._core, self._which = core, np.flatnonzero(angles).tolist()
-        self._lower, self._upper = (side.tolist() for side in core.problem.X.bounds)
-        self._target = np.zeros(len(angles))
+    def __init__(self, core: Core, sample: Measured, angles: Mask | None):
+        self._core = core
+        self._which = [] if angles is None else np.flatnonzero(angles).tolist()
+        self._outputs = {i: j for i, j in sample.in_reference.items() if i in self._which}
+        self._lower, self._upper = sample.lower.tolist(), sample.upper.tolist()
+        self._target = np.zeros(len(sample.units))
         self._last: Array | None = None
         self._settled = False
 
-    def aim(self, reference: Array | None) -> Array | None:
-        """The reference to use: each angle as it is given, unless only another turn is allowed."""
-        target = 0 * self._target if reference is None else reference.copy()
-        for i in self._which:
-            target[i] = self._nearest(i, target[i], target[i])
-        self._settled &= np.array_equal(target, self._target)
+    def turned(self, reference: Array) -> Array:
+        """The rows to use. Each angle starts as it is given, and goes on from row to row the short
+        way round, unless only another turn is allowed."""
+        rows = reference.copy()
+        for i, output in self._outputs.items():
+            angles = np.unwrap(rows[:, output])
+            for k in np.flatnonzero((angles < self._lower[i]) | (angles > self._upper[i])):
+                angles[k] = self._nearest(i, angles[k], angles[k])
+            rows[:, output] = angles
+        return rows
+
+    def aim(self, reference: Array | None, moving: bool) -> None:
+        """This tick's row of those. A `moving` one is no new target, unless it jumps."""
+        target = np.zeros(len(self._target))
+        for i, output in self._outputs.items():
+            target[i] = 0.0 if reference is None else reference[output]
+        self._settled &= magnitude(target - self._target) <= _STICKY * moving
         self._target = target
-        return None if reference is None else target
 
     def continued(self, x: Array) -> Array:
         """The sample, on the turn of the one before."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.stream.measured import Measured
 
 _OUTSIDE = 10  # times the distance between a state's limits, beyond them
 _JUMP = 1000  # typical sizes from the sample before; this serves where there are no limits
@@ -11,14 +12,14 @@ _SLACK = 2  # on the motion of one period, which need not be even
 
 
 class Plausibility:
-    def __init__(self, core: Core, period: int):
+    def __init__(self, core: Core, sample: Measured, period: int):
         self._core, self._period = core, period
-        lower, upper = core.problem.X.bounds
+        lower, upper = sample.lower, sample.upper
         self._lower, self._upper = (
             lower - _OUTSIDE * (upper - lower),
             upper + _OUTSIDE * (upper - lower),
         )
-        self._jump = _JUMP * core.units
+        self._units, self._jump = sample.units, _JUMP * sample.units
         self._last: Array | None = None
         self._was_absurd = False
         self._firsts: dict[int, tuple[Array, int]] = {}
@@ -50,4 +51,4 @@ class Plausibility:
         first, at = self._firsts[slot]
         motion, error = self._core.motion()
         allowed = _SLACK * (min(abs(stamp - at) / self._period, 1) * motion + error)
-        return least(allowed + 1e-6 * self._core.units - abs(x - first)) < 0
+        return least(allowed + 1e-6 * self._units - abs(x - first)) < 0

@@ -11,7 +11,7 @@ class Settings:
     safe_input: Array
     state_timeout: float
     safe_action: str = "input"
-    history: str = "hold"
+    history: str = "auto"
     trigger: str = "state"
     violation_timeout: float = 0.0
     require_reference: bool = False

@@ -11,24 +11,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, equal
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.problem.problem import sampled
 from delay_mpc_ros.stream.angles import Angles
 from delay_mpc_ros.stream.faults import Faults
+from delay_mpc_ros.stream.given import Given
 from delay_mpc_ros.stream.grid import EARLY, Grid
+from delay_mpc_ros.stream.inputs import Inputs
+from delay_mpc_ros.stream.measured import first_sample, measured
 from delay_mpc_ros.stream.plausibility import Plausibility
 from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.symptoms import Symptoms
 
 SECOND = 10**9
 _LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeout` is longer
-_WARY = 200  # periods after a mishap in which a missing report is no good news
 _STRAGGLER = 10 * SECOND  # how late a message can be
 
 
 class Tick(NamedTuple):
-    """A command to publish. Without a `step` it is the safe input, and there is no state."""
+    """A command to publish. Without a `step` it is the safe input, and there is no state.
+
+    `signals` and `reference` are the rows that were given for it.
+    """
 
     slot: int
     stamp: int
@@ -36,6 +42,8 @@ class Tick(NamedTuple):
     u: Array
     step: Step | None
     predicted: bool = False
+    signals: Array | None = None
+    reference: Array | None = None
 
 
 class _Sample(NamedTuple):
@@ -51,30 +59,32 @@ class Ticker:
         self.problem, self._core = core.problem, core
         self.period = max(round(core.problem.dt * SECOND), 1)
         self.active = False
-        self._stopped: Array | None = None  # the safe action that ended the last activity
         self.counts: Counter[str] = Counter()
         self.symptoms = Symptoms(self.period)
         shared = settings.state_clock == "shared"
-        self.faults = Faults((core.problem.n_b + 1) * self.period if shared else math.inf)
+        inner = sampled(core.problem)
+        self.faults = Faults((inner.input_lag + 1) * self.period if shared else math.inf)
         self.knows_time = True  # whether `now` is fit to tell a state's age
         self.notices: dict[str, str] = {}  # errors to show that do not touch the certificate
         self.settings = settings
-        self._plausibility = Plausibility(core, self.period)
-        angles = np.zeros(len(core.units), bool) if settings.angles is None else settings.angles
-        self._angles = Angles(core, angles)
-        core.starts_steady = settings.history == "steady"
+        entries = measured(core)
+        self._plausibility = Plausibility(core, entries, self.period)
+        self._angles = Angles(core, entries, settings.angles)
+        by_default = settings.history == "auto" and inner.system.has_offset
+        core.starts_steady = settings.history == "steady" or by_default
         self.awaits_reference = settings.require_reference
         self._last_command: Array | None = None
         self._safe_input = core.as_sent(settings.safe_input)
         self._timeout = round(settings.state_timeout * SECOND)
         self._longest_gap = min(max(_LONGEST_GAP, math.ceil(self._timeout / self.period)), 1000)
+        self._inputs = Inputs(core, self.faults, self.symptoms, self.counts, self._longest_gap)
         self._on_timer = settings.trigger == "timer"
         self._index = -1  # the newest slot in the buffer
         self._now = 0
         self._heard: int | None = None  # when the last usable state came
         self._due: int | None = None  # the next tick by the timer, or the next safe input
         self.timed_out = False
-        self._reference: Array | None = None
+        self.given = Given(core, self._angles, self.period, max(self._timeout, SECOND))
         self.reset()
 
     def reset(self) -> None:
@@ -83,17 +93,14 @@ class Ticker:
         self._from_initial = self.settings.history == "initial"
         self.halted = False  # by `violation_timeout`
         self.faults.violations = 0
-        # The newest slot with an applied input; and with an overruled command or a lost state.
-        # Both outlast a time-out, which is no reason to trust the link.
-        self._reported = self._mishap = -math.inf
+        self._inputs.trust_again()
 
     def _forget(self) -> None:
         self._grid: Grid | None = None
         self._plausibility.forget()
         self._from_initial = False
         self._waiting: dict[int, _Sample] = {}  # samples that the timer has not yet taken
-        self._early_inputs: dict[int, Array] = {}  # applied inputs that overtook their state
-        self._commands: dict[int, Array] = {}
+        self._inputs.forget_slots()
         self._first = self._index + 1  # the first slot since the buffer was started
         self._stamps_follow_clock = self._straggled = False
         self._due = self._due if self.timed_out else None
@@ -121,13 +128,28 @@ class Ticker:
         if not was_active or self._heard is None:
             return None
         tick, self._last_command = self._safe_tick(max(self._index, 0), now), None
-        self._stopped = None if tick is None else tick.u
+        self._inputs.stopped = None if tick is None else tick.u
         return tick
 
     def _safe_tick(self, slot: int, now: int) -> Tick | None:
         """The safe action. There is none before control may begin, or with no command to hold."""
         u = self._last_command if self.settings.safe_action == "hold" else self._safe_input
-        return None if u is None or self.awaits_reference else Tick(slot, now, None, u, None)
+        if u is None or self.awaits_reference:
+            return None
+        self._inputs.in_force = u
+        return Tick(slot, now, None, u, None)
+
+    def signals_are_due(self, stamp: int, now: int) -> bool:
+        """Whether a state with this stamp would make a tick whose signals seem to be under way."""
+        grid, stamp = self._grid, stamp or now
+        if self._on_timer:
+            return False
+        if grid is None or self.timed_out:
+            return self.given.signals_are_due(stamp, 0)
+        slot = grid.slot_of(stamp)
+        return slot > self._index and self.given.signals_are_due(
+            grid.time_of(slot), slot - self._first
+        )
 
     def on_state(self, x: Array, stamp: int, now: int, elapsed: float = 0.0) -> Tick | None:
         """A checked state that arrived `elapsed` seconds ago. A stamp of zero means `now`."""
@@ -165,25 +187,26 @@ class Ticker:
     def on_sent(self, slot: int, u: Array) -> None:
         """In a replay: the command that went out for this slot was another than ours."""
         if self._grid is not None and not self.timed_out and slot >= self._first:
-            self._commands[slot] = u
-            self._core.correct_input(u, self._index - slot)
+            self._inputs.on_sent(slot, u, self._index)
 
     def on_applied(self, u: Array, stamp: int, now: int) -> None:
         """A checked applied input."""
         self._watch_clock(now)
         if self._grid is None or self.timed_out:
+            self._inputs.in_force = u
             return
         slot = self.slot_of_input(stamp)
-        if self._first <= slot <= self._index:
-            self._apply(slot, u)
-        elif self._index < slot <= self._index + self._longest_gap:
-            self._early_inputs[slot] = u
+        if self._first <= slot <= self._index + self._longest_gap:
+            self._inputs.on_applied(slot, u, self._index)
 
-    def on_reference(self, reference: Array | None) -> None:
-        """A checked target state, or None for no target. It outlasts resets."""
-        self._reference = self._angles.aim(reference)
-        self._core.set_reference(self._reference)
+    def on_reference(self, reference: Array | None, stamp: int = 0, now: int = 0) -> None:
+        """One checked row of outputs, or several; None for no target. It outlasts resets."""
+        self.given.on_reference(None if reference is None else np.atleast_2d(reference), stamp, now)
         self.awaits_reference &= reference is None
+
+    def on_signals(self, rows: Array, stamp: int, now: int) -> None:
+        """Checked rows. The first is for the time of `stamp`; if that is zero, the next tick."""
+        self.given.on_signals(rows, stamp, now)
 
     def poll(self, now: int) -> Tick | None:
         """Act on the passing of time. However much has passed, there is at most one tick."""
@@ -244,17 +267,22 @@ class Ticker:
         if self._from_initial:
             states, inputs = problem.initial_history()
             self._core.reset(states[:-1], inputs)
-            self._core.set_reference(self._reference)
-            if not np.allclose(sample.x, states[-1], rtol=1e-6, atol=1e-9):
+            if not np.allclose(sample.x, first_sample(problem), rtol=1e-6, atol=1e-9):
                 self._core.mark_past_assumed()  # the plant is not where that past led
+            self._inputs.anchor_rate()
         else:
-            self._core.restart()
+            self._core.restart(self._inputs.in_force)
+        self.given.on_start(sample.stamp)
         self._first = self._index + 1
-        if self._reported > -math.inf:
-            self._reported = self._index
+        self._inputs.on_start(self._index)
         self._grid = Grid(self.period, sample.stamp, self._first)
         self._due = None
         return self._first
+
+    def _give(self, grid: Grid) -> None:
+        """The signals and the reference of the slot that opens next."""
+        self.given.on_slot(grid.time_of(self._index + 1))
+        self.faults.set("signals", self.given.fault)
 
     def _queue(self, slot: int, sample: _Sample) -> None:
         """Keep a sample for the timer, and keep the timer just behind the samples."""
@@ -274,26 +302,22 @@ class Ticker:
         self, slot: int, sample: _Sample | None, elapsed: float, wanted: bool
     ) -> Tick | None:
         """Fill the buffer up to `slot`, and answer that one."""
-        core = self._core
-        if self._stopped is not None and self._reported < self._index >= self._first:
-            core.correct_input(self._stopped)
-            core.mark_input_assumed()
-        self._stopped = None
+        core, grid, given = self._core, self._grid, self.given
+        assert grid is not None
+        given.place(grid.time_of(slot), self._now, slot - self._index - 1)
+        lost = (sample is None) + sum(k not in self._waiting for k in range(self._index + 1, slot))
+        self.counts["lost states"] += lost
+        self._inputs.close(self._index, self._index >= self._first, slot if lost else None)
+        while self._index < slot - 1:
+            self._give(grid)
+            skipped = self._waiting.pop(self._index + 1, None)
+            core.observe(None if skipped is None else skipped.x)
+            self._open_slot(None)
+        self._give(grid)
         if sample is not None and (turns := self._angles.settle(sample.x)) is not None:
             sample = sample._replace(x=sample.x + turns)
             self._waiting = {k: s._replace(x=s.x + turns) for k, s in self._waiting.items()}
             self._plausibility.forget()
-        lost = (sample is None) + sum(k not in self._waiting for k in range(self._index + 1, slot))
-        self.counts["lost states"] += lost
-        if lost:
-            self._mishap = slot
-        unreported = self._reported < self._index <= self._reported + 2
-        if unreported and self._index <= self._mishap + _WARY:
-            core.mark_input_assumed()
-        while self._index < slot - 1:
-            skipped = self._waiting.pop(self._index + 1, None)
-            core.observe(None if skipped is None else skipped.x)
-            self._open_slot(None)
         if not (self.active and wanted) or self.awaits_reference or self.halted:
             core.observe(None if sample is None else sample.x)
             tick = self._safe_tick(slot, self._now) if self.halted and self.active else None
@@ -302,37 +326,27 @@ class Ticker:
             self._open_slot(None)
             return tick
         self.faults.on_slot(slot)
+        if slot > self._first:
+            self._inputs.anchor_rate()
         if sample is not None:
-            trusted = not self.faults.bar_claims()
+            trusted = not (self.faults.bar_claims() or given.plan_is_guessed)
             x, stamp = sample.x, sample.stamp
             step = core.step(x, perf_counter(), elapsed, trusted)
         else:
             x, step = core.coast()
-            stamp = self._grid.time_of(slot) if self._grid else self._now
-        if core.checked:
+            stamp = grid.time_of(slot)
+        if core.checked and not given.step_was_guessed:
             self.faults.on_check(step.model_violated)
         timeout = self.settings.violation_timeout
         self.halted = 0 < timeout <= self.faults.violations * self.problem.dt * (1 + 1e-9)
         self._last_command = step.u
+        if self.active:  # else it was stopped meanwhile, and this will not go out
+            self._inputs.in_force = step.u
         self._open_slot(step.u)
-        return Tick(slot, stamp, x, step.u, step, sample is None)
+        return Tick(slot, stamp, x, step.u, step, sample is None, given.signals, given.reference)
 
     def _open_slot(self, command: Array | None) -> None:
         self._index += 1
         self.symptoms.on_slot()
         self.faults.on_slot(self._index)
-        self._commands.pop(self._index - self._longest_gap, None)
-        if command is not None:
-            self._commands[self._index] = command
-        if (applied := self._early_inputs.pop(self._index, None)) is not None:
-            self._apply(self._index, applied)
-
-    def _apply(self, slot: int, u: Array) -> None:
-        self._core.correct_input(u, self._index - slot)
-        self._reported = max(self._reported, slot)
-        command = self._commands.get(slot)
-        if command is not None and self.faults.on_report(slot, command, u):
-            self.symptoms.on_overruled()
-        if command is not None and not equal(u, command):
-            self._mishap = max(self._mishap, slot)
-            self.counts["overruled commands"] += 1
+        self._inputs.on_slot(self._index, command)

@@ -92,3 +92,31 @@ def test_a_float32_command_stays_inside_the_limits(types):
     assert limits.contains(sent) and sent == rounded.tolist()
     assert rounded == pytest.approx([math.pi, -math.pi], rel=1e-6)
     assert not adapters.single_precision(layout(types, "std_msgs/Float64MultiArray", [])).any()
+
+
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [("std_msgs/Float32MultiArray", "data"), ("sensor_msgs/JointState", "position")],
+)
+def test_a_whole_array_may_hold_several_rows(types, name, field):
+    found = layout(types, name, [])
+
+    def rows(values):
+        message = types.message_class(found.type)(**{field: values})
+        return adapters.read_rows(found, message)[0].tolist()
+
+    assert rows([1.0, 2.0]) == [[1, 2]]
+    assert rows([1.0, 2.0, 3.0, 4.0]) == [[1, 2], [3, 4]]
+    for values, cause in (
+        ([1.0, 2.0, 3.0], "3 numbers, expected 2 or a multiple"),
+        ([1.0], "1 numbers, expected 2"),
+        ([1.0, 2.0, math.inf, 4.0], r"\[2\] is inf"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            rows(values)
+
+
+def test_an_array_with_names_is_one_row(types):
+    found = layout(types, "sensor_msgs/JointState", [])
+    message = types.message_class(found.type)(name=list("cbad"), position=[1.0, 2.0, 3.0, 4.0])
+    assert adapters.read_rows(found, message)[0].tolist() == [[3, 2]]
