@@ -8,13 +8,22 @@ import pytest
 from random_problems import next_state, random_problem
 from scipy.optimize import linprog
 
-from delay_mpc_ros import Controller, Polytope, ProblemError, load_problem, simulate, solve
+from delay_mpc_ros import (
+    Controller,
+    Polytope,
+    Problem,
+    ProblemError,
+    Vertex,
+    load_problem,
+    simulate,
+    solve,
+)
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sls import invariant_search
 from delay_mpc_ros.sls.horizon import Horizon
-from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant
+from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant, reach
 from delay_mpc_ros.sls.invariant_cache import invariant_set
 
 
@@ -139,3 +148,77 @@ def test_the_set_grows_away_from_a_near_limit_and_a_target_in_it_is_safe_for_eve
     run = simulate(rover.problem, 100, 0, "none", rover, [-0.15, 0])
     assert run.steps[-1].safe_steps == math.inf and not run.steps[-1].target_adjusted
     assert run.states[-1] == pytest.approx([-0.15, 0], abs=1e-3)
+
+
+HEATER = Problem(
+    A=[[0.9, 0], [0.2, 0.8]],
+    B={1: [[0.06], [0]]},
+    offset=[2.1, 0],
+    outputs=["sensor"],
+    C=[[0, 1]],
+    dt=1.0,
+    vertices=[
+        Vertex([[s * 0.002, 0], [0, 0]], {1: [[-s * 0.001], [0]]}, d_offset=[-s * 0.042, 0])
+        for s in (-1, 1)
+    ],
+    disturbance=[0.05, 0.02],
+    output_set=Polytope.box([30], [44]),
+    input_set=Polytope.box([5], [100]),
+    input_rate=([-2], [3]),
+    horizon=8,
+    terminal_set="invariant",
+    initial_state=[34, 34],
+    past_inputs=[[22]],
+)
+
+
+@pytest.fixture(scope="module")
+def heater():
+    return Controller(HEATER)
+
+
+def test_around_an_operating_point_the_law_keeps_every_limit_from_the_edge_of_the_set():
+    found, random = invariant_set(Horizon(HEATER)), np.random.default_rng(0)
+    F, b = found.polytope.F, found.polytope.b
+    lower, upper = reach(Horizon(HEATER, found))
+    assert (lower < 36).all() and (upper > 38).all()
+    for direction in [*F, *random.normal(size=(20, 3))]:
+        history = linprog(-direction, A_ub=F, b_ub=b, bounds=(None, None)).x
+        for _ in range(20):
+            (element, sensor, last), (u,) = history, found.gain @ history + found.offset
+            assert 30 <= sensor <= 44 and 5 <= u <= 100 and -2 <= u - last <= 3
+            s, push, other = random.choice([-1, 1], 3)
+            error = s * (0.002 * (element - 21) - 0.001 * last) + 0.05 * push
+            heated = 0.9 * element + 0.06 * last + 2.1 + error
+            history = np.array([heated, 0.2 * element + 0.8 * sensor + 0.02 * other, u])
+            assert found.polytope.contains(history)
+
+
+def test_a_set_around_an_operating_point_comes_back_from_the_cache(monkeypatch):
+    found = invariant_set(Horizon(HEATER))
+    monkeypatch.delattr(invariant_search, "search")
+    again = invariant_set(Horizon(HEATER))
+    assert np.array_equal(again.offset, found.offset) and np.array_equal(again.centre, found.centre)
+
+
+@pytest.mark.parametrize("number", [0, 1, 10, 17])
+def test_with_an_offset_rates_and_outputs_it_holds_with_no_solver(heater, monkeypatch, number):
+    plant = Adversary(HEATER, number) if number < 10 else ConstantPlant(HEATER, number)
+    lasting, last = 0, 22.0
+    for x, step in closed_loop(heater, plant, 200):
+        assert not lasting or (step.safe_steps == math.inf and step.status == "stored")
+        assert 30 <= x[1] <= 44 and 5 <= step.u[0] <= 100 and -2 <= step.u[0] - last <= 3
+        last = step.u[0]
+        if step.safe_steps == math.inf:
+            lasting += 1
+            monkeypatch.setattr(core_of(heater).chain.in_set, "plan", lambda *_: None)
+    assert lasting > 180
+
+
+def test_with_an_offset_no_change_of_target_voids_the_guarantee(heater):
+    plant = ConstantPlant(HEATER, 3)
+    heater.reset([], HEATER.past_inputs)
+    for k in range(150):
+        step = heater.step(plant.state, reference={1: [90], 50: [0], 100: [36]}.get(k))
+        assert step.safe_steps == math.inf and 30 <= plant.step(step.u)[1] <= 44
+    assert plant.state[1] == pytest.approx(36, abs=0.5)
