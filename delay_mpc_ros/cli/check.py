@@ -10,6 +10,7 @@ from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import sampled, system_of
+from delay_mpc_ros.sim.models import is_covered
 from delay_mpc_ros.sls.assembly import assemble
 from delay_mpc_ros.sls.explain import Usage
 from delay_mpc_ros.sls.feasibility import assess
@@ -50,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         "input_delay": sampled(p).input_lag,
         "vertices": len(errors) if errors.any() else 0,
         "ranges": ranges,
-        "cover_rows": len(errors) if ranges else 0,
+        "cover_rows": len(errors) if is_covered(p) else 0,
         "disturbance": sampled(p).disturbance,
         "signal_error": sampled(p).signal_error,
         "lookahead": lookahead,
@@ -85,11 +86,10 @@ def run(arguments: argparse.Namespace) -> int:
                 "open loop",
                 f"{'stable' if radius < 1 else 'not stable'}, spectral radius {radius:.4g}",
             ),
-            *(
-                [("ranges", spans), ("cover", f"{len(errors)} rows for each state")]
-                if ranges
-                else [("vertices", result["vertices"])]
-            ),
+            *([("ranges", spans)] if ranges else []),
+            ("cover", f"{len(errors)} rows for each state")
+            if is_covered(p)
+            else ("vertices", result["vertices"]),
             ("disturbance", output.named(p.states, sampled(p).disturbance)),
             *([("signal error", misses)] if p.signals else []),
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),

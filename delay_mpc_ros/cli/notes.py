@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.sim.models import is_covered
 from delay_mpc_ros.sim.steady import can_rest
 
 
@@ -13,8 +14,9 @@ def notes(p: Problem, safe_steps: float) -> list[str]:
     inner = sampled(p)
     system, outputs = inner.system, inner.output_set
     start = system.C @ p.initial_history()[0].ravel()
-    lags = _lags(p.B)
-    uncertain_lags = set().union(*(_lags(vertex.dB) for vertex in p.vertices))
+    family = p._family
+    lags = _lags(family.model.terms(family.model.parameters.middle).B)
+    uncertain_lags = set().union(*(_lags(error.B) for error in family.model.errors))
     excluded = (
         [("the limits hold no steady state", not can_rest(p))]
         if system.has_offset
@@ -36,14 +38,15 @@ def notes(p: Problem, safe_steps: float) -> list[str]:
                 "dB stands at other lags than model.B, so B itself is taken to be exact",
                 bool(uncertain_lags) and uncertain_lags.isdisjoint(lags),
             ),
-            ("the cover of the ranges is sampled, not proved", inner.family is not None),
+            ("the cover of the ranges is sampled, not proved", is_covered(p)),
         )
         if applies
     ]
     if p.input_delay is not None and lags and min(lags) > 0:
+        shortest, longest = min(lags) + p.input_delay[0], max(lags) + p.input_delay[1]
         found.append(
             f"input_delay adds to the lags of model.B, so an input acts "
-            f"{min(lags) + p.input_delay[0]} to {max(lags) + p.input_delay[1]} ticks late"
+            f"{shortest:g} to {longest:g} {'s' if family.continuous else 'ticks'} late"
         )
     return [*found, *inner.notes]
 

@@ -60,7 +60,7 @@ def curves(trace: Trace, problem: Problem | None, names: list[str]) -> list[Curv
         limits,
         [_lone_state(row, n_x) for row in np.hstack(C)],
     )
-    return [outputs] if getattr(problem, "transfer", None) else [outputs, states]
+    return [outputs] if problem.transfer else [outputs, states]
 
 
 def _lone_state(row: Array, n_x: int) -> tuple[int, float] | None:

@@ -1,6 +1,7 @@
 """The models that a simulated plant may be on one tick, each a matrix like `System.whole`."""
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.random import Generator
@@ -37,20 +38,22 @@ class Vertices:
         return np.asarray(random.dirichlet(np.ones(len(errors))) @ errors)
 
 
-class Ranges(Vertices):
-    """Of a problem with ranged parameters. It samples each model exactly, and so tests the cover
-    that the controller works with."""
+class Exact(Vertices):
+    """Of a problem whose errors are only a cover. It draws the parameters, the delay and the mix of
+    any vertices, and samples that model exactly; so it tests the cover."""
 
     def __init__(self, problem: Problem):
         super().__init__(problem)
-        self._family = sampled(problem).family
-        self._count = len(self._family.names)
-        self._delays = problem._delays
+        self._family = problem._family
+        self._count, self._vertices = len(self._family.names), np.eye(len(problem.vertices))
 
-    def _error(self, shares: Array, delay: int) -> Array:
+    def _error(self, shares: Array, delay: float, mix: Array | None = None) -> Array:
         """`shares` place each parameter in its range, from 0 to 1."""
-        values = (1 - shares) * self._family.lower + shares * self._family.upper
-        return np.asarray(self._family.whole(values, delay) - self._system.whole)
+        family = self._family
+        values = ((1 - shares) * family.lower + shares * family.upper).clip(
+            family.lower, family.upper
+        )
+        return np.asarray(family.whole(values, delay, mix) - self._system.whole)
 
     @cached_property
     def extremes(self) -> Array:
@@ -61,26 +64,41 @@ class Ranges(Vertices):
         else:
             half = np.vstack([np.zeros(n), random.integers(2, size=(_MOST_CORNERS // 2 - 1, n))])
             corners = np.hstack([half, 1 - half]).reshape(-1, n)
-        points = np.vstack([corners, np.full(n, 0.5), random.random((_INSIDE - 1, n))])
-        return np.array([self._error(point, delay) for point in points for delay in self._delays])
+        inside = [np.full(n, 0.5), *random.random((_INSIDE - 1, n))] if n else []
+        every = product([*corners, *inside], self._family.some_delays, [*self._vertices] or [None])
+        return np.array([self._error(*choice) for choice in every])
 
     @cached_property
     def _centre(self) -> Array:
-        middle = np.full(self._count, 0.5)
-        return np.asarray(np.mean([self._error(middle, delay) for delay in self._delays], axis=0))
+        family, middle = self._family, np.full(self._count, 0.5)
+        delays = [sum(family.delays) / 2] if family.continuous else family.some_delays
+        return np.asarray(np.mean([self._error(middle, delay) for delay in delays], axis=0))
 
     def centre(self, window: Array) -> Array:
         return self._centre @ window
 
     def corner(self, window: Array, random: Generator) -> Array:
-        return self._drawn(random.choice([0.0, 1.0], self._count), random) @ window
+        mix = random.choice(self._vertices) if len(self._vertices) else None
+        delay = random.choice(self._family.some_delays)
+        return self._error(random.choice([0.0, 1.0], self._count), delay, mix) @ window
 
     def anywhere(self, window: Array, random: Generator) -> Array:
-        return self._drawn(random.random(self._count), random) @ window
+        family, count = self._family, len(self._vertices)
+        mix = random.dirichlet(np.ones(count)) if count else None
+        delay = (
+            random.uniform(*family.delays)
+            if family.continuous
+            else random.choice(family.some_delays)
+        )
+        return self._error(random.random(self._count), delay, mix) @ window
 
-    def _drawn(self, shares: Array, random: Generator) -> Array:
-        return self._error(shares, self._delays[random.integers(len(self._delays))])
+
+def is_covered(problem: Problem) -> bool:
+    """Whether the errors are a cover, and not the very vertices that the problem states."""
+    family = problem._family
+    varies = bool(problem.vertices) or family.delays[0] < family.delays[1]
+    return bool(family.names) or (family.continuous and varies)
 
 
 def models_of(problem: Problem) -> Vertices:
-    return Vertices(problem) if sampled(problem).family is None else Ranges(problem)
+    return Exact(problem) if is_covered(problem) else Vertices(problem)

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from delay_mpc_ros import load_problem, simulate
+from delay_mpc_ros import load_problem, replay, simulate
 from delay_mpc_ros.sim.verify import Task, Trial
 
 TANK = """
@@ -86,3 +86,38 @@ def test_verify_moves_the_signals_by_what_the_input_can_balance(cli):
     # A unit of draw takes a unit of pump, which has 2 to spare and moves by 0.2 a tick.
     assert [rows.min(), rows.max()] == pytest.approx([-1, 1])
     assert np.abs(np.diff(rows, axis=0)).max() == pytest.approx(0.1)
+
+
+MIXER = """
+dt: 1
+inputs: [valve]
+signals: [feed]
+outputs: [mix]
+parameters: {lag: {min: 4, max: 5}}
+model:
+  transfer:
+    mix:
+      valve: {gain: 2, time_constant: lag, delay: 1.5}
+      feed: {gain: 1, time_constant: 3, delay: 2}
+uncertainty: {disturbance: 0.001, signal_error: 0.01}
+constraints:
+  output: {lower: -1, upper: 1}
+  input: {lower: -1, upper: 1}
+cost: {outputs: 1, rate: 1, terminal: lq}
+horizon: 5
+"""
+
+
+def test_transfer_functions_with_a_range_are_checked_verified_replayed_and_drawn(cli):
+    Path("mixer.yaml").write_text(MIXER)
+    result = json.loads(cli("check", "mixer.yaml", "--json")[1])
+    assert result["ranges"] == {"lag": [4, 5]} and result["cover_rows"] > 1
+    assert result["model"]["delays"] == {"valve": [1, 2], "feed": [2, 2]}
+    assert "the cover of the ranges is sampled, not proved" in result["notes"]
+    given = "--runs=4", "--jobs=1", "--steps=40", "--plot=a.svg", "--json"
+    status, output, _ = cli("verify", "mixer.yaml", *given)
+    worst = json.loads(output)["worst"]
+    saved = replay(worst["bag"])
+    assert status == 0 and saved.same and saved.certified == 40 - worst["uncertified"] > 35
+    texts = {node.text for node in ElementTree.parse("a.svg").iter()}
+    assert {"mix", "feed"} <= texts and texts.isdisjoint(result["states"])

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 from random_problems import next_state
 from references import reference
+from scipy.stats import kstest
 
 from delay_mpc_ros import Plant, Problem
+from delay_mpc_ros.sim.adversary import ConstantPlant
+from delay_mpc_ros.sim.models import models_of
 
 
 def departures(kind, seed=0):
@@ -59,3 +62,43 @@ def test_the_true_signal_fills_its_band(kind, least):
     x = np.array([plant.step(0, 1)[0] for _ in range(300)])
     miss = (x[1:] - 0.5 * x[:-1] - 3) / 2 - 1
     assert [miss.min(), miss.max(), abs(miss).min()] == pytest.approx([-0.1, 0.1, least], abs=3e-3)
+
+
+def lags_drawn(plant):
+    """Each step's time constant, read back from a step toward an input that is 1 away."""
+    for _ in range(100):
+        x = plant.state[0]
+        yield -1 / np.log(1 - (plant.step(x + 1)[0] - x))
+
+
+def test_parameters_are_drawn_and_sampled_exactly():
+    ranged = {"parameters": {"lag": (0.5, 4)}, "time": "continuous"}
+    problem = Problem(A=[["-1 / lag"]], B=[["1 / lag"]], horizon=3, **ranged)
+    uniform, corners, centre = (
+        np.array(list(lags_drawn(Plant(problem, 0, kind)))).round(9)
+        for kind in ("uniform", "vertices", "none")
+    )
+    assert set(corners) == {0.5, 4} and set(centre) == {2.25}
+    assert (
+        kstest(uniform, "uniform", (0.5, 3.5)).pvalue > 0.01
+        and 0.5 < min(uniform) < max(uniform) < 4
+    )
+    constant = [set(np.round(list(lags_drawn(ConstantPlant(problem, n))), 9)) for n in range(4)]
+    assert constant[:3] == [{0.5}, {4}, {2.25}] and len(constant[3]) == 1
+
+
+def test_a_delay_in_seconds_is_drawn_between_ticks():
+    plant = Plant(Problem(A=0, B=1, horizon=3, time="continuous", input_delay=(0.2, 0.6)))
+    moves = []
+    for _ in range(100):
+        plant.step(0)
+        moves.append(-plant.state[0] + plant.step(1)[0])
+    assert [min(moves), max(moves)] == pytest.approx([0.4, 0.8], abs=0.02)
+
+
+def test_ten_ranges_do_not_make_a_thousand_plants():
+    names = [f"a{i}" for i in range(10)]
+    A = [[name if name == own else 0 for name in names] for own in names]
+    problem = Problem(A=A, B=np.ones((10, 1)), horizon=2, parameters=dict.fromkeys(names, (0, 0.5)))
+    extremes = models_of(problem).extremes
+    assert len(extremes) == 40 and np.allclose(np.ptp(extremes, axis=0)[:, :10], 0.5 * np.eye(10))

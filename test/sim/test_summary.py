@@ -31,7 +31,7 @@ def test_a_broken_rate_is_an_input_violation_unless_the_safe_input_jumps():
 
 def test_the_cost_counts_from_the_steady_state_of_each_tick():
     keys = {"signals": ["d"], "E": 1, "offset": [3], "outputs": ["y"], "C": 2}
-    keys |= {"output_cost": 10, "rate_cost": 100, "past_inputs": [-2]}
+    keys |= {"Q": 1, "R": 1, "output_cost": 10, "rate_cost": 100, "past_inputs": [-2]}
     given = np.array([8.0]), np.array([[1.0], [2.0]])  # x = 4 is held by u = -2, then by u = -3
     assert summed([(4, -2, "optimal", 1)], *given, **keys).cost == pytest.approx(0)
     found = summed([(4, -2, "optimal", 1), (5, 0, "optimal", 1)], *given, **keys)
