@@ -209,7 +209,7 @@ def run(quick: bool, out: Path) -> dict[str, Any]:
     count = 10 if quick else 100
     result = {
         "terminal cost": terminal_cost(count),
-        "lookahead": lookahead(count // 2),
+        "lookahead": lookahead(min(count, 30)),
         "for ever": for_ever(100 * count),
         "offsets": offsets(),
         "lane keeping": lane_keeping(count, out / "lane_keeping.png"),
