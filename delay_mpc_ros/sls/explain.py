@@ -46,6 +46,14 @@ def name_limit(horizon: Horizon, row: int, upper: bool) -> str:
     limits, problem = horizon.limits, horizon.problem
     step, key, weights = int(limits.step[row]), str(limits.kind[row]), limits.facet[row]
     bound = (limits.upper if upper else limits.lower)[row]
+    if row >= limits.n_certified:  # the same limit as now, but drawn in
+        same = [
+            i
+            for i in np.flatnonzero(limits.now & (limits.kind == key))
+            if np.array_equal(limits.facet[i], weights)
+        ]
+        if same:
+            return name_limit(horizon, int(same[0]), upper)
     if key == "invariant":
         return "the invariant set (constraints.terminal)"
     names = {

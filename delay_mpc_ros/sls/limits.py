@@ -17,7 +17,10 @@ from delay_mpc_ros.sls.stack import Indices, Mask, Stack
 
 # Beyond the horizon, a state or output that exceeds a limit by its whole scale costs this many
 # times the dearest step within the limits, for each step of its span.
-PENALTY = 100.0
+PENALTY = 1000.0
+# A plan that rides on a soft limit would cross it, so that is drawn in by this part of its scale,
+# though never past zero.
+CLEARANCE = 0.01
 SPANS = 4  # parts of the look-ahead; in each, the steps share one excess per facet
 
 
@@ -98,6 +101,8 @@ def build_limits(
             span = (block.step - T) * spans // (L - T + 1)
             # State facets count from the front of the excesses, output facets from the back.
             own = stack.excess.reshape(-1, spans)[i if block.kind == "state" else -1 - i, span]
+            lower += min(CLEARANCE * scale, abs(lower))
+            upper -= min(CLEARANCE * scale, abs(upper))
             give = scale / math.sqrt(PENALTY * (L - T + 1) / spans)
             for sign, low, high in ((-1, -math.inf, upper), (1, lower, math.inf)):
                 if np.isfinite([low, high]).any():

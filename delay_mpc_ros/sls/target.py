@@ -130,10 +130,13 @@ class Targets:
         self._policies: list[Policy] = list(form.plain_policies)
         if not solver.large and (rest := solver.solve(home, rough=True).tube):
             self._policies.append(rest.policy)
+        # At rest, the look-ahead's first and last step tell all that it asks.
+        ends = np.isin(horizon.limits.step, (horizon.T, horizon.L))
+        telling = [-1, *np.flatnonzero(certified | ends)]
         reduced = [reduced_rows(policy) for policy in self._policies]
         self._nearest = [
             _Nearest(
-                _with_the_state(rows.select(rows.limit < horizon.limits.n_certified), horizon),
+                _with_the_state(rows.select(np.isin(rows.limit, telling)), horizon),
                 self._goal_steps,
                 len(costs),
             )
@@ -156,7 +159,6 @@ class Targets:
 
     def _passes(self, nominal: Nominal) -> bool:
         tube = self._form.certificate.tube
-        nominal.room[self._form.horizon.limits.n_certified :] = np.inf
         order = self._policies[self._chosen :] + self._policies[: self._chosen]
         return least(nominal.room) >= 0 and any(tube(nominal, each).certified for each in order)
 
