@@ -75,6 +75,7 @@ setup(
             "ros-kilted-visualization-msgs",
         ],
         "test": [
+            "cvxpy>=1.4",
             "control>=0.10",
             "hypothesis>=6.90",
             "psutil>=5.9",

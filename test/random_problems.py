@@ -1,5 +1,7 @@
 """Seeded random problems of the whole class, and an independent simulation of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from delay_mpc_ros import Polytope, Problem, Vertex
@@ -64,3 +66,48 @@ def extreme_step(problem, states, inputs, random):
     vertex = problem.vertices[random.integers(len(problem.vertices))] if problem.vertices else None
     push = random.choice([-1, 1], problem.n_x) * problem.disturbance
     return next_state(problem, states, inputs, vertex, push)
+
+
+def rich_problem(seed, **changes):
+    """With an offset, signals, outputs, rates and a look-ahead. Odd seeds vary the delay."""
+    base, random = random_problem(seed), np.random.default_rng([seed, 1])
+    n_x, n_u, n_s, n_y = base.n_x, base.n_u, random.integers(1, 3), random.integers(1, 3)
+    E = random.normal(0, 0.15, (random.integers(1, 3), n_x, n_s))
+    vertices = [
+        Vertex(v.dA, v.dB, random.normal(0, 0.01, E.shape), random.normal(0, 0.005, n_x))
+        for v in base.vertices
+    ]
+    horizon = base.horizon + seed % 2
+    arguments = {
+        "signals": [f"d{i}" for i in range(n_s)],
+        "E": E,
+        "offset": random.normal(0, 0.05, n_x),
+        "signal_error": random.choice([0, 0.03]),
+        "vertices": vertices,
+        "input_delay": (0, 1) if seed % 2 else None,
+        "outputs": [f"y{i}" for i in range(n_y)],
+        "C": {int(random.integers(0, 2)): random.normal(0, 0.7, (n_y, n_x))},
+        "output_set": Polytope.box([-3] * n_y, [2] * n_y),
+        "output_cost": random.uniform(0, 2, n_y),
+        "input_rate": (-random.uniform(0.15, 0.6, n_u), random.uniform(0.15, 0.6, n_u)),
+        "rate_cost": random.uniform(0, 2, n_u),
+        "horizon": horizon,
+        "lookahead": horizon + random.choice([0, 3, 9]),
+    }
+    return replace(base, **(arguments | changes))
+
+
+def by_lag(matrices, samples):
+    """The sum of each matrix times the sample that lies its lag before the last."""
+    return sum(matrix @ samples[-1 - lag] for lag, matrix in (matrices or {}).items())
+
+
+def rich_step(problem, states, inputs, signals, random):
+    """One step by the definition, with every uncertainty at a random extreme."""
+    inputs = inputs[: len(inputs) - random.integers((problem.input_delay or (0, 0))[1] + 1)]
+    push = random.choice([-1, 1], problem.n_x) * problem.disturbance + problem.offset
+    x = next_state(problem, states, inputs, push=push) + by_lag(problem.E, signals)
+    if problem.vertices:
+        v = problem.vertices[random.integers(len(problem.vertices))]
+        x = x + by_lag(v.dA, states) + by_lag(v.dB, inputs) + by_lag(v.dE, signals) + v.d_offset
+    return x
