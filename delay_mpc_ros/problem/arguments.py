@@ -69,9 +69,12 @@ def uncertainty(given: Given, model: Model, n_y: int) -> dict[str, Any]:
     found: dict[str, Any] = {"input_delay": _delay(given["input_delay"], model.continuous)}
     for name, (size, what) in sizes.items():
         key = f"uncertainty.{name}"
-        if not size and values.numbers(key, given[name]).any():
+        bound = values.numbers(key, given[name])
+        if name != "disturbance" and not bound.any():
+            bound = np.zeros(size)  # so that `replace` may change the sizes, and leave these out
+        elif not size:
             raise ProblemError(key, "there are no signals: name them under `signals`")
-        found[name] = values.each(key, given[name], size, what)
+        found[name] = values.each(key, bound, size, what)
         if (found[name] < 0).any():
             raise ProblemError(key, "expected bounds of zero or more")
     return found

@@ -82,9 +82,15 @@ class Family:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Where the sampled model is not exact."""
+        """Where the sampled model is not exact, or may not be what was meant."""
         if not self.continuous:
-            return ()
+            A = self.model.terms(self.model.parameters.middle).A
+            own = np.diag(A[0]) if list(A) == [0] else np.zeros(1)
+            slip = (
+                "model.A: no state keeps any of its value from tick to tick; "
+                "if these are derivatives, add `time: continuous` to the model"
+            )
+            return (slip,) if own.max() <= 0 and own.min() < 0 else ()
         span = self.model.parameters.span
         return tuple(
             f"{lag.key}: a delayed state has no exact sampled form; "
