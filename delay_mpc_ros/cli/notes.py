@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.problem.problem import Problem, family_of, sampled
 from delay_mpc_ros.sim.models import is_covered
 from delay_mpc_ros.sim.steady import can_rest
 
@@ -14,7 +14,7 @@ def notes(p: Problem, safe_steps: float) -> list[str]:
     inner = sampled(p)
     system, outputs = inner.system, inner.output_set
     start = system.C @ p.initial_history()[0].ravel()
-    family = p._family
+    family = family_of(p)
     lags = _lags(family.model.terms(family.model.parameters.middle).B)
     uncertain_lags = set().union(*(_lags(error.B) for error in family.model.errors))
     excluded = (

@@ -269,6 +269,11 @@ def with_sampled(problem: Problem, inner: Sampled) -> Problem:
     return twin
 
 
+def family_of(problem: Problem) -> Family:
+    """The model as it was given, which can be sampled for any values of its parameters."""
+    return problem._family
+
+
 def system_of(problem: Problem) -> System:
     return problem._sampled.system
 

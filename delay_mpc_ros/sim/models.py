@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.problem.problem import Problem, family_of, sampled
 
 _MOST_CORNERS = 32
 _INSIDE = 8  # points that stand beside the corners, since sampling is not linear in a parameter
@@ -44,7 +44,7 @@ class Exact(Vertices):
 
     def __init__(self, problem: Problem):
         super().__init__(problem)
-        self._family = problem._family
+        self._family = family_of(problem)
         self._count, self._vertices = len(self._family.names), np.eye(len(problem.vertices))
 
     def _error(self, shares: Array, delay: float, mix: Array | None = None) -> Array:
@@ -95,7 +95,7 @@ class Exact(Vertices):
 
 def is_covered(problem: Problem) -> bool:
     """Whether the errors are a cover, and not the very vertices that the problem states."""
-    family = problem._family
+    family = family_of(problem)
     varies = bool(problem.vertices) or family.delays[0] < family.delays[1]
     return bool(family.names) or (family.continuous and varies)
 

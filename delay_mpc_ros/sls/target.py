@@ -121,6 +121,10 @@ class Targets:
         horizon, system = form.horizon, form.horizon.system
         self.steady = Steady(form)
         self._units = horizon.output_units
+        inside = self.steady.shown[:, : system.n_x] @ horizon.problem.X.project(
+            np.zeros(system.n_x)
+        )
+        self._middle = horizon.sampled.output_set.project(inside)
         self._goal_steps = self.steady.repeat @ self.steady.steps
         certified = np.arange(len(horizon.limits.step)) < horizon.limits.n_certified
         self._no_signal = np.zeros(system.n_s)
@@ -164,10 +168,11 @@ class Targets:
 
     def drawn_in(self, references: Array) -> Array:
         """Rows that are so far off that only their direction matters, brought nearer."""
-        if magnitude((references / self._units).ravel()) <= _FAR:
+        off = (references - self._middle) / self._units
+        if magnitude(off.ravel()) <= _FAR:
             return references
-        sizes = abs(references / self._units).max(axis=1, keepdims=True)
-        return np.asarray(references / np.maximum(sizes / _FAR, 1.0))
+        shrink = np.maximum(abs(off).max(axis=1, keepdims=True) / _FAR, 1.0)
+        return np.asarray(self._middle + self._units * off / shrink)
 
     def find(
         self, reference: Array, bias: Array, signal: Array | None = None, seconds: float = math.inf

@@ -160,3 +160,21 @@ def test_bad_signals_are_named_and_change_nothing():
     assert controller.step([0, 0]).target is None
     with pytest.raises(InputError, match="signals: the problem has none"):
         solve(Problem(A=[[1.0]], B=[[1.0]], horizon=2), [0], signals=[1])
+
+
+def test_limits_far_from_the_origin_change_nothing():
+    for floor in (1.0, 1e5):
+        problem = Problem(
+            A=[[1, 0.1], [0, 1]],
+            B=[0, 0.1],
+            offset=[0, -0.981],
+            disturbance=0.001,
+            state_set=Polytope.box([floor, -2], [floor + 3, 2]),
+            input_set=Polytope.box([0], [20]),
+            terminal_cost="lq",
+            horizon=8,
+            initial_state=[floor + 1, 0],
+        )
+        for wanted, end in (([floor + 2, 0], 2), (None, 0)):
+            run = simulate(problem, 100, uncertainty="none", reference=wanted)
+            assert run.states[-1, 0] - floor == pytest.approx(end, abs=0.03)
