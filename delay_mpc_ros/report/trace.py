@@ -23,7 +23,7 @@ class Row(NamedTuple):
 
 
 class Trace:
-    """Takes the fields of `ControllerStatus` and `Prediction`. It keeps an even sample of tubes."""
+    """Takes the fields of the controller's messages. It keeps an even sample of tubes."""
 
     def __init__(self) -> None:
         self.rows: list[Row] = []
@@ -31,6 +31,8 @@ class Trace:
         self.recorded: dict[int, Array] = {}  # commands to show beside the replayed ones
         self.references: dict[int, Array] = {}  # by tick
         self.signals: dict[int, Array] = {}
+        self.estimates: dict[int, Array] = {}
+        self.errors: dict[int, Array] = {}  # the bounds on the estimates' errors
         self.names: tuple[Sequence[str], Sequence[str]] | None = None
         self.dt: float | None = None
         self._stride = 1
@@ -39,6 +41,11 @@ class Trace:
         x, u, target = (np.array(status[name]) for name in ("x", "u", "target"))
         rest = status["status"], status["certified"], status["latency"], status["deadline"]
         self.rows.append(Row(status["tick"], x, u, *rest, target, status["safe_steps"]))
+
+    def add_estimate(self, fields: Mapping[str, Any] | None) -> None:
+        if fields is not None:
+            self.estimates[fields["tick"]] = np.array(fields["state"])
+            self.errors[fields["tick"]] = np.array(fields["error"])
 
     def add_given(self, tick: int, reference: Array | None, signals: Array | None) -> None:
         """The rows that held at a tick, which its status does not carry."""

@@ -18,7 +18,8 @@ class Plant:
     `uniform` mixes the vertices with weights uniform on the simplex, and takes the disturbance
     uniform in its box. `vertices` takes one vertex and one corner. `none` is the nominal model. A
     varying input delay is drawn whole, unless it is in seconds. Parameters with ranges are drawn
-    anywhere, at a corner, or at the centre. A signal's error is drawn like the disturbance.
+    anywhere, at a corner, or at the centre. A signal's error and the noise are drawn like the
+    disturbance.
     """
 
     def __init__(self, problem: Problem, seed: int = 0, uncertainty: str = "uniform"):
@@ -31,11 +32,15 @@ class Plant:
             raise InputError(f"seed: expected a whole number, 0 or more; got {seed!r:.60}")
         inner = sampled(problem)
         self._system = system = inner.system
+        self._has_outputs = problem.outputs is not None
         self._models = models_of(problem)
         self._disturbance = inner.disturbance
         self._signal_error = inner.signal_error
         self._uncertainty = uncertainty
         self._random = np.random.default_rng(seed)
+        self._noise_bound = inner.noise
+        self._noise_random = np.random.default_rng([seed, 2])  # measuring changes no other draw
+        self._noise: Array | None = None  # of this tick, once it is drawn
         self._history = system.history(*problem.initial_history())
         self._given = np.zeros(system.n_s)
         self._past_signals: Array | None = None  # as they truly were
@@ -49,6 +54,15 @@ class Plant:
         """Without noise. They are the state, for a problem that names none."""
         with np.errstate(over="ignore", invalid="ignore"):
             return self._system.C @ self._history[: self._system.n_past_states]
+
+    def measure(self) -> Array:
+        """The outputs with this tick's noise, which is the same until the next `step`."""
+        true = self.outputs if self._has_outputs else self.state
+        if not self._noise_bound.any():
+            return true
+        if self._noise is None:
+            self._noise = self._noise_share() * self._noise_bound
+        return true + self._noise
 
     def _watch(self, step: Step) -> None:
         """An adversary may look at the controller's answer before it moves."""
@@ -72,20 +86,25 @@ class Plant:
         with np.errstate(over="ignore", invalid="ignore"):
             state = system.whole @ window + self._perturbation(window)
         self._history, self._past_signals = system.advance(window, state), feed[system.n_s :]
+        self._noise = None
         return state
 
-    def _draw(self, size: int) -> Array:
+    def _draw(self, size: int, random: np.random.Generator) -> Array:
         """A point of the box from -1 to 1."""
         if self._uncertainty == "vertices":
-            return self._random.choice([-1.0, 1.0], size)
-        return np.zeros(size) if self._uncertainty == "none" else self._random.uniform(-1, 1, size)
+            return random.choice([-1.0, 1.0], size)
+        return np.zeros(size) if self._uncertainty == "none" else random.uniform(-1, 1, size)
 
     def _signal_miss(self) -> Array:
-        return self._draw(self._system.n_s)
+        return self._draw(self._system.n_s, self._random)
+
+    def _noise_share(self) -> Array:
+        return self._draw(len(self._system.C), self._noise_random)
 
     def _perturbation(self, window: Array) -> Array:
         """What is added to the nominal step. The `window` ends in the feed."""
         if self._uncertainty == "none":
             return self._models.centre(window)
         choose = self._models.corner if self._uncertainty == "vertices" else self._models.anywhere
-        return choose(window, self._random) + self._draw(self._system.n_x) * self._disturbance
+        error = choose(window, self._random)
+        return error + self._draw(self._system.n_x, self._random) * self._disturbance
