@@ -1,6 +1,7 @@
 """How well recorded motion keeps to the stated uncertainty."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,15 @@ class ModelFit:
         self.steps = self.outside = self._measured = 0
         self.needed = np.zeros(problem.n_x)
 
-    @property
-    def excess(self) -> Array:
-        """The most by which each state left the model."""
-        return np.maximum(self.needed - self._stated, 0.0)
+    def as_dict(self) -> dict[str, Any]:
+        excess = np.maximum(self.needed - self._stated, 0.0)
+        return {
+            "steps": self.steps,
+            "unchecked": self.unchecked,
+            "outside": self.outside,
+            "excess": excess.tolist() if self.steps else None,
+            "covering_disturbance": self.needed.tolist() if self.steps else None,
+        }
 
     @property
     def unchecked(self) -> int:

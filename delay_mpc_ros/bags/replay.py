@@ -244,11 +244,5 @@ class Replay:
                 f"{recording.path}: {recording.roles['state']} holds no usable state. {cause}"
             )
         result.warnings += gaps(result, fit)
-        result.model = {
-            "steps": fit.steps,
-            "unchecked": fit.unchecked,
-            "outside": fit.outside,
-            "excess": fit.excess.tolist() if fit.steps else None,
-            "covering_disturbance": fit.needed.tolist() if fit.steps else None,
-        }
+        result.model = fit.as_dict()
         return result
