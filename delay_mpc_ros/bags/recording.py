@@ -26,6 +26,7 @@ TOPICS = {
     "reference": "reference",
     "signals": "signals",
     "status": "delay_mpc_controller/status",
+    "estimate": "delay_mpc_controller/estimate",
     "prediction": "delay_mpc_controller/prediction",
     "clock": "/clock",
 }

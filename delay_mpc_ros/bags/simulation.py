@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.bags.types import PREDICTION, STATUS, Types
+from delay_mpc_ros.bags.types import ESTIMATE, PREDICTION, STATUS, Types
 from delay_mpc_ros.bags.writer import BagWriter
 from delay_mpc_ros.messages import reports
 from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, JOINT_STATE
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.stream.measured import sample_names
 from delay_mpc_ros.stream.ticker import Tick
 
 _STATUS, _PREDICTION = "/delay_mpc_controller/status", "/delay_mpc_controller/prediction"
+_ESTIMATE = "/delay_mpc_controller/estimate"
 _NONE = np.zeros(0)
 
 
@@ -26,7 +28,8 @@ class SimulationWriter(BagWriter):
     ):
         super().__init__(folder, {"history": "initial", **parameters})
         self._problem = problem
-        self._types = {name: Types(name) for name in (JOINT_STATE, FLOAT_ARRAY, STATUS, PREDICTION)}
+        kinds = JOINT_STATE, FLOAT_ARRAY, STATUS, ESTIMATE, PREDICTION
+        self._types = {name: Types(name) for name in kinds}
 
     def __enter__(self) -> "SimulationWriter":
         return self
@@ -42,13 +45,14 @@ class SimulationWriter(BagWriter):
 
     def add_tick(self, tick: Tick, status: Mapping[str, Any]) -> None:
         problem = self._problem
-        self._put(
-            "/state", JOINT_STATE, tick.stamp, tick.stamp, _joints(problem.states, status["x"])
-        )
+        sample = _joints(sample_names(problem), status["x"])
+        self._put("/state", JOINT_STATE, tick.stamp, tick.stamp, sample)
         later = tick.stamp + round(min(status["latency"], problem.dt / 2) * 1e9)
         self._put("/command", FLOAT_ARRAY, later, None, self._array(tick.u))
         self._put("/applied_input", JOINT_STATE, later, tick.stamp, _joints(problem.inputs, tick.u))
         self._put(_STATUS, STATUS, later, tick.stamp, status)
+        if estimated := reports.estimate_fields(tick, problem):
+            self._put(_ESTIMATE, ESTIMATE, later, tick.stamp, estimated)
         if planned := reports.prediction_fields(tick, problem):
             self._put(_PREDICTION, PREDICTION, later, tick.stamp, planned)
 

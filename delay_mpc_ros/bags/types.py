@@ -11,6 +11,7 @@ from delay_mpc_ros.messages.fields import Field
 from delay_mpc_ros.resources import share_path
 
 STATUS = "delay_mpc_ros/msg/ControllerStatus"
+ESTIMATE = "delay_mpc_ros/msg/Estimate"
 PREDICTION = "delay_mpc_ros/msg/Prediction"
 _DRIVE = "steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk"
 _ACKERMANN = {  # common as a command, and unknown to rosbags
@@ -34,7 +35,7 @@ class Types:
         if name in _ACKERMANN:
             for known, text in _ACKERMANN.items():
                 fields |= get_types_from_msg(text, known)
-        if name in (STATUS, PREDICTION):
+        if name in (STATUS, ESTIMATE, PREDICTION):
             text = share_path("msg", f"{name.split('/')[-1]}.msg").read_text()
             fields |= get_types_from_msg(text, name)
         try:

@@ -1,4 +1,4 @@
-"""The fields of `ControllerStatus` and `Prediction`, for the node and for bags alike."""
+"""The fields of `ControllerStatus`, `Estimate` and `Prediction`, for the node and for bags alike."""
 
 from typing import Any
 
@@ -33,6 +33,19 @@ def status_fields(tick: Tick, latency: float, deadline: float) -> dict[str, Any]
         "model_violated": bool(step and step.model_violated),
         "target": _NONE if step is None or step.target is None else step.target,
         "target_adjusted": bool(step and step.target_adjusted),
+    }
+
+
+def estimate_fields(tick: Tick, problem: Problem) -> dict[str, Any] | None:
+    """None for a tick that only sends the safe input."""
+    step = tick.step
+    if step is None:
+        return None
+    return {
+        "tick": tick.slot,
+        "state_names": list(problem.states),
+        "state": getattr(step, "estimate", tick.x),
+        "error": getattr(step, "estimate_error", np.zeros(problem.n_x)),
     }
 
 
