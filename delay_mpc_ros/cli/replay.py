@@ -98,6 +98,7 @@ def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
         (status.latency, status.deadline) if status else (step.solve_time if step else 0.0, 0.0)
     )
     trace.add_status(reports.status_fields(pair.tick, *timing))
+    trace.add_estimate(reports.estimate_fields(pair.tick, problem))
     trace.add_prediction(reports.prediction_fields(pair.tick, problem))
     trace.add_given(pair.tick.slot, pair.tick.reference, pair.tick.signals)
     if pair.command is not None:

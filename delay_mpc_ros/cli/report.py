@@ -2,6 +2,7 @@
 
 import argparse
 from bisect import bisect_left
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,14 +39,15 @@ def run(arguments: argparse.Namespace) -> int:
             recording.warnings,
         )
         if "status" in recording.roles:
-            types: dict[str, Any] = {
-                role: recording.types(role)
-                for role in ("status", "prediction")
-                if role in recording.roles
+            takers: dict[str, Callable[[dict[str, Any]], None]] = {
+                "status": trace.add_status,
+                "estimate": trace.add_estimate,
+                "prediction": trace.add_prediction,
             }
+            types = {role: recording.types(role) for role in takers if role in recording.roles}
             ticks = {}
             for role, _, message in recording.decoded(types):
-                (trace.add_status if role == "status" else trace.add_prediction)(vars(message))
+                takers[role](vars(message))
                 if role == "status" and len(message.x):
                     ticks[nanoseconds(message.header.stamp)] = message.tick
             if problem and "state" in recording.roles and recording.roles.keys() & set(PREVIEWS):
