@@ -1,4 +1,4 @@
-"""The fields of `ControllerStatus`, `Estimate` and `Prediction`, for the node and for bags alike."""
+"""The fields of `ControllerStatus`, `Estimate` and `Prediction`, for the node and for bags."""
 
 from typing import Any
 

@@ -38,12 +38,12 @@ def require_ros() -> None:
         ) from None
     try:
         messages = import_module("delay_mpc_ros.msg")
-        status = messages.ControllerStatus
+        newest = messages.Estimate  # which a build for an older release lacks
     except (ImportError, AttributeError) as error:
         raise MissingDependencyError(
-            f"this installation has no generated messages ({error}). Install cmake, make and g++, "
-            'then install again with `pip install --force-reinstall --no-cache-dir ".[ros]"`, or '
-            "build with colcon"
+            f"this installation has no generated messages, or old ones ({error}). Install cmake, "
+            "make and g++, then install again with "
+            '`pip install --force-reinstall --no-cache-dir ".[ros]"`, or build with colcon'
         ) from None
     note = Path(messages.__path__[0], "generator.txt")
     if note.is_file():
@@ -54,7 +54,7 @@ def require_ros() -> None:
                 f"{_REBUILD}"
             )
     try:
-        status.__import_type_support__()
+        newest.__import_type_support__()
     except Exception as error:  # rosidl's own exception has no narrower base
         raise MissingDependencyError(
             f"the messages' libraries do not load ({error.__context__ or error}), as happens when "

@@ -17,7 +17,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.parameters import MARKERS
-from delay_mpc_ros.msg import ControllerStatus, Prediction
+from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
 from delay_mpc_ros.ros import declaration, qos
 from delay_mpc_ros.ros.served import Served
 
@@ -38,13 +38,20 @@ class MarkersNode(Served, Node):
             raise InputError(f"problem_file: markers need the states {', '.join(STATES)}")
         self._limits = [bound[2] for bound in problem.X.bounds if math.isfinite(bound[2])]
         self._out = qos.publisher(self, MarkerArray, "markers")
-        qos.subscription(self, ControllerStatus, "delay_mpc_controller/status", self._on_status)
+        if problem.outputs:
+            qos.subscription(
+                self, Estimate, "delay_mpc_controller/estimate", lambda m: self._draw(m.state)
+            )
+        else:
+            qos.subscription(
+                self, ControllerStatus, "delay_mpc_controller/status", lambda m: self._draw(m.x)
+            )
         qos.subscription(self, Prediction, "delay_mpc_controller/prediction", self._on_prediction)
 
-    def _on_status(self, status: Any) -> None:
-        if len(status.x) != len(STATES):
+    def _draw(self, state: Any) -> None:
+        if len(state) != len(STATES):
             return
-        hitch_angle, heading, offset = status.x
+        hitch_angle, heading, offset = state
         rear = np.array([0.0, offset])
         hitch = rear + TRAILER * _direction(heading)
         limits = _marker("limits", Marker.LINE_LIST, _RED, 0.15)

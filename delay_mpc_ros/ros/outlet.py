@@ -13,7 +13,7 @@ from rclpy.node import Node
 
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.messages import adapters, reports, wiring
-from delay_mpc_ros.msg import ControllerStatus, Prediction
+from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos
 from delay_mpc_ros.stream.ticker import Tick, Ticker
@@ -47,13 +47,24 @@ class Outlet:
         self.step: Step | None = None
         self.latency = 0.0
         self._sending = threading.Lock()
-        self._status, self._prediction = ControllerStatus(), Prediction()
+        self._status = ControllerStatus()
         self.command_out = qos.publisher(node, kind, "command")
         self._status_out = qos.publisher(node, ControllerStatus, "~/status")
-        self._prediction_out = qos.publisher(node, Prediction, "~/prediction")
+        self._on_demand = (
+            (qos.publisher(node, Estimate, "~/estimate"), Estimate(), reports.estimate_fields),
+            (
+                qos.publisher(node, Prediction, "~/prediction"),
+                Prediction(),
+                reports.prediction_fields,
+            ),
+        )
 
     def close(self) -> None:
-        for publisher in (self.command_out, self._status_out, self._prediction_out):
+        for publisher in (
+            self.command_out,
+            self._status_out,
+            *(out for out, *_ in self._on_demand),
+        ):
             self._node.destroy_publisher(publisher)
 
     def send(self, tick: Tick | None, arrival: float) -> None:
@@ -80,10 +91,9 @@ class Outlet:
         counts["deadline misses"] += self.latency > self.deadline
         fields = reports.status_fields(tick, self.latency, self.deadline)
         self._status_out.publish(_filled(self._status, fields, tick.stamp))
-        if self._prediction_out.get_subscription_count():
-            planned = reports.prediction_fields(tick, self._ticker.problem)
-            if planned is not None:
-                self._prediction_out.publish(_filled(self._prediction, planned, tick.stamp))
+        for out, message, fields_of in self._on_demand:
+            if out.get_subscription_count() and (found := fields_of(tick, self._ticker.problem)):
+                out.publish(_filled(message, found, tick.stamp))
 
 
 def _filled(message: Any, fields: Mapping[str, Any], stamp: int) -> Any:

@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
 
 from delay_mpc_ros.bags.recording import TOPICS
-from delay_mpc_ros.bags.types import PREDICTION, STATUS, Types
+from delay_mpc_ros.bags.types import ESTIMATE, PREDICTION, STATUS, Types
 from delay_mpc_ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.fields import full_type_name
@@ -28,6 +28,7 @@ _TYPES = {
     "command": FLOAT_ARRAY,
     "applied_input": JOINT_STATE,
     TOPICS["status"]: STATUS,
+    TOPICS["estimate"]: ESTIMATE,
     TOPICS["prediction"]: PREDICTION,
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
 }
@@ -69,7 +70,7 @@ class RecorderNode(Served, Node):
         self._intake.wait(FLUSH_PERIOD / 2)
         self._keep(self._bag)
         self._bag.flush_if_due()
-        outputs = ("command", TOPICS["status"], TOPICS["prediction"])
+        outputs = ("command", TOPICS["status"], TOPICS["estimate"], TOPICS["prediction"])
         if "state" not in self._heard and all(
             self.count_publishers(self._heard[t][0]) for t in outputs
         ):

@@ -42,7 +42,7 @@ def test_in_lockstep_the_demo_equals_the_simulation_and_replays(truck, tmp_path)
         topics = {
             c.topic for c, _, data in reader.messages() if reader.deserialize(data, c.msgtype)
         }
-    assert len(topics) == 6
+    assert len(topics) == 7
 
 
 def test_the_demo_runs_in_real_time_in_a_namespace(tmp_path):
