@@ -56,7 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
         "exact": arguments.exact,
     }
     with (
-        Demo(arguments.namespace, shared | controller, shared | plant, arguments.record) as demo,
+        Demo(
+            problem, arguments.namespace, shared | controller, shared | plant, arguments.record
+        ) as demo,
         output.progress(arguments.steps) as bar,
     ):
         bar.write(f"{problem.name}: starting two nodes on ROS domain {demo.domain}", sys.stderr)

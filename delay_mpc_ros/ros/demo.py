@@ -17,10 +17,12 @@ from std_msgs.msg import Float64MultiArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import DelayMpcError, InputError
-from delay_mpc_ros.msg import ControllerStatus, Prediction
+from delay_mpc_ros.messages.adapters import nanoseconds
+from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
+from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.resources import share_path
-from delay_mpc_ros.ros import processes
+from delay_mpc_ros.ros import processes, true_state
 
 _QUIET = 0.3  # seconds without a status, after the plant's end, until none is expected
 
@@ -30,6 +32,7 @@ class Demo:
 
     def __init__(
         self,
+        problem: Problem,
         namespace: str,
         controller: Mapping[str, Any],
         plant: Mapping[str, Any],
@@ -41,7 +44,7 @@ class Demo:
             controller,
             {**plant, "listeners": 2 if record else 1},
         )
-        self._record = record
+        self._problem, self._record = problem, record
         self._reminder: Any = None
         self._trace: Trace | None = None
         self._statuses: deque[Any] = deque()
@@ -65,6 +68,8 @@ class Demo:
                 lambda status: self._statuses.append(status),
                 10_000,
             )
+            hidden = true_state.differs(self._problem)
+            self._truth = true_state.Listener(node, self._problem) if hidden else None
             self._executor = SingleThreadedExecutor()
             self._executor.add_node(node)
             self._log = stack.enter_context(tempfile.NamedTemporaryFile("ab"))
@@ -84,6 +89,12 @@ class Demo:
     def trace_into(self, trace: Trace) -> None:
         self._trace = trace
         self._node.create_subscription(
+            Estimate,
+            "delay_mpc_controller/estimate",
+            lambda message: trace.add_estimate(_fields(message)),
+            10_000,
+        )
+        self._node.create_subscription(
             Prediction,
             "delay_mpc_controller/prediction",
             lambda message: trace.add_prediction(_fields(message)),
@@ -91,7 +102,7 @@ class Demo:
         )
 
     def ticks(self, say: Callable[[str], Any]) -> Iterator[tuple[Any, Array, Array]]:
-        """Each status with its state and input, until the plant ends.
+        """Each status with the plant's true state and the input, until the plant ends.
 
         `say` gets the nodes' logs.
         """
@@ -107,20 +118,32 @@ class Demo:
             # The plant starts second, so that no tick goes unseen.
             if plant is None and self._node.count_publishers(self._status_in.topic_name):
                 plant = self._start("delay_mpc_plant", self._plant_parameters)
-            while self._statuses:
+            while self._statuses and self._can_judge(self._statuses[0]):
                 status, heard = self._statuses.popleft(), time.monotonic()
                 if self._reminder is not None:
                     self._reminder.cancel()
                 if self._trace is not None:
                     self._trace.add_status(_fields(status))
-                if len(status.x):
-                    yield status, np.array(status.x), np.array(status.u)
+                if (state := self._state_at(status)) is not None:
+                    yield status, state, np.array(status.u)
             ended = [name for name, process in servers.items() if process.poll() is not None]
             if ended or (plant is not None and plant.poll()):
                 which = ended[0] if ended else "plant"
                 raise DelayMpcError(f"the {which} ended early. {self._lines.read()}".strip())
             if plant is not None and plant.returncode == 0 and time.monotonic() - heard > _QUIET:
                 return
+
+    def _can_judge(self, status: Any) -> bool:
+        if self._truth is None or not len(status.x):
+            return True
+        return self._truth.has_reached(nanoseconds(status.header.stamp))
+
+    def _state_at(self, status: Any) -> Array | None:
+        if not len(status.x):
+            return None
+        if self._truth is None:
+            return np.array(status.x)
+        return self._truth.at(nanoseconds(status.header.stamp))
 
     def _start(self, name: str, parameters: Mapping[str, Any]) -> Any:
         shared = str(share_path("config", "params", "sim.yaml"))

@@ -14,28 +14,15 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.parameters import CONTROLLER, PLANT, checked
-from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.ros import declaration, installed_types, qos
+from delay_mpc_ros.ros import declaration, installed_types, qos, true_state
 from delay_mpc_ros.ros.served import Served
 from delay_mpc_ros.sim.plant import Plant
+from delay_mpc_ros.sim.schedule import coming, schedule
 from delay_mpc_ros.stream.ticker import SECOND
 
 _SETTLE = 0.3  # real seconds from our side of discovery until the controller's is surely done
 _REPEAT = 0.5  # real seconds until an unanswered state is sent again, in lockstep
 _PREVIEW = 200  # rows of signals in a message, unless a plan looks further
-
-
-def _rows(values: list[float], problem: Problem) -> Array:
-    width = len(problem.signals)
-    if not values:
-        return np.zeros((1, width))
-    if not width:
-        raise InputError(f"signals: the problem {problem.name} has no signals")
-    if len(values) % width:
-        raise InputError(
-            f"signals: expected rows of {list(problem.signals)}, got {len(values)} numbers"
-        )
-    return np.reshape(values, (-1, width))
 
 
 class PlantNode(Served, Node):
@@ -50,7 +37,11 @@ class PlantNode(Served, Node):
         self._values = values = declaration.current(self, PLANT)
         self._problem = problem = wiring.problem_of(values)
         self._plant = Plant(problem, values["seed"], values["uncertainty"])
-        self._signals = _rows(values["signals"], problem)
+        self._signals = (
+            schedule("signals", values["signals"], len(problem.signals))
+            if values["signals"]
+            else np.zeros((1, len(problem.signals)))
+        )
         state, applied, self._command = (
             wiring.topic_layout(topic, checked(CONTROLLER, {}), problem, installed_types.schema)
             for topic in ("state", "applied_input", "command")
@@ -72,6 +63,7 @@ class PlantNode(Served, Node):
         self._applied_out = qos.publisher(self, JointState, "applied_input")
         if problem.signals:
             self._signals_out = qos.publisher(self, Float64MultiArray, "signals")
+        self._truth = true_state.Source(self, problem) if true_state.differs(problem) else None
         self._state_out = qos.publisher(self, JointState, "state")
 
     def begin(self) -> None:
@@ -84,7 +76,8 @@ class PlantNode(Served, Node):
         elif self._values["lockstep"] and time.monotonic() - (self._since or 0) > _REPEAT:
             self._publish_state()
         if self.finished:
-            for publisher in (self._state_out, self._applied_out):
+            truth = [self._truth.out] if self._truth else []
+            for publisher in (self._state_out, self._applied_out, *truth):
                 publisher.wait_for_all_acked(Duration(seconds=0.5))
 
     def _start_if_heard(self) -> None:
@@ -138,10 +131,13 @@ class PlantNode(Served, Node):
 
     def _preview(self) -> Array:
         ahead = max(_PREVIEW, (self._problem.lookahead or self._problem.horizon) + 1)
-        return self._signals[min(self._steps, len(self._signals) - 1) :][:ahead]
+        return coming(self._signals, self._steps)[:ahead]
 
     def _publish_state(self) -> None:
         if self._problem.signals:
             self._signals_out.publish(Float64MultiArray(data=self._preview().ravel().tolist()))
-        self._state_out.publish(self._state_writer.write(self._plant.state, self._stamp or 0))
+        stamp = self._stamp or 0
+        if self._truth:
+            self._truth.publish(self._plant.state, stamp)
+        self._state_out.publish(self._state_writer.write(self._plant.measure(), stamp))
         self._since = time.monotonic()

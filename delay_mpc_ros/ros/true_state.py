@@ -1,0 +1,53 @@
+"""The topic `true_state`, on which the simulated plant shows what its samples do not."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import JointState
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.messages import adapters
+from delay_mpc_ros.problem.problem import Problem, sampled
+
+# Kept for a listener that is discovered after the first step.
+_QOS = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def differs(problem: Problem) -> bool:
+    """Whether a sample is anything but the state."""
+    return bool(problem.outputs or sampled(problem).noise.any())
+
+
+class Source:
+    def __init__(self, node: Node, problem: Problem):
+        self.out = node.create_publisher(JointState, "true_state", _QOS)
+        self._message = JointState(name=list(problem.states))
+
+    def publish(self, state: Array, stamp: int) -> None:
+        adapters.set_stamp(self._message.header.stamp, stamp)
+        self._message.position = state.tolist()
+        self.out.publish(self._message)
+
+
+class Listener:
+    """Finds the states by their stamps, which must be asked for in order."""
+
+    def __init__(self, node: Node, problem: Problem):
+        self._near = round(problem.dt * 1e9 / 2)
+        self._heard: deque[tuple[int, Array]] = deque()
+        node.create_subscription(JointState, "true_state", self._keep, _QOS)
+
+    def _keep(self, message: Any) -> None:
+        self._heard.append((adapters.nanoseconds(message.header.stamp), np.array(message.position)))
+
+    def has_reached(self, stamp: int) -> bool:
+        return bool(self._heard) and self._heard[-1][0] >= stamp - self._near
+
+    def at(self, stamp: int) -> Array | None:
+        heard = self._heard
+        while heard and heard[0][0] < stamp - self._near:
+            heard.popleft()
+        return heard[0][1] if heard and heard[0][0] <= stamp + self._near else None
