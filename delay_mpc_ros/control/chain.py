@@ -9,6 +9,7 @@ from delay_mpc_ros.control.planner import ExactPlanner, Fresh
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
+from delay_mpc_ros.sls.certificate import Doubt
 from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import formulations
 from delay_mpc_ros.sls.recovery import COARSE, FINE, Law, Recovery
@@ -29,6 +30,7 @@ class Chain:
 
     def __init__(self, problem: Problem, solver: str, exact: bool, promise: Promise):
         forms = formulations(problem)
+        exact &= forms[-1].horizon.estimator is None
         self._planners = [ExactPlanner(form) if exact else Ladder(form, solver) for form in forms]
         self.solvers = [planner.exact for planner in self._planners]
         self.planner = self._planners[-1]
@@ -46,7 +48,13 @@ class Chain:
             planner.reset()
 
     def choose(
-        self, history: Array, goal: Goal | None, outside_set: bool, trusted: bool, budget: Budget
+        self,
+        history: Array,
+        goal: Goal | None,
+        outside_set: bool,
+        trusted: bool,
+        budget: Budget,
+        doubt: Doubt | None,
     ) -> Choice:
         """A plan on a history that is not `trusted` promises nothing.
 
@@ -54,7 +62,7 @@ class Chain:
         """
         form, first = self.form, self.form.horizon.v[0]
         sane = magnitude(history) <= LARGEST_NUMBER
-        if sane and (fresh := self._fresh(history, goal, outside_set, budget)):
+        if sane and (fresh := self._fresh(history, goal, outside_set, budget, doubt)):
             steps = fresh.tube.policy.horizon.safe_steps
             self._promise.make(fresh.tube, steps if trusted else 0)
             status = "optimal" if fresh.optimal else "robust"
@@ -66,7 +74,7 @@ class Chain:
         if sane:
             softened = self._recover(history, goal, budget)
             if softened is not None:
-                tube = form.certificate.check(softened, self._law.policy, goal)
+                tube = form.certificate.check(softened, self._law.policy, goal, doubt)
                 self._promise.make(tube, 0)
                 return Choice(softened[first], "recovery", "recovery")
         if followed is None:
@@ -85,7 +93,12 @@ class Chain:
         return None
 
     def _fresh(
-        self, history: Array, goal: Goal | None, outside_set: bool, budget: Budget
+        self,
+        history: Array,
+        goal: Goal | None,
+        outside_set: bool,
+        budget: Budget,
+        doubt: Doubt | None,
     ) -> Fresh | None:
         if self.in_set is not None and not outside_set:
             # A guarantee for ever is never traded for a shorter one.
@@ -94,4 +107,4 @@ class Chain:
             with budget.halved():
                 if fresh := self.in_set.plan(history, goal, budget, thorough=False):
                     return fresh
-        return self.planner.plan(history, goal, budget)
+        return self.planner.plan(history, goal, budget, True, doubt)

@@ -80,14 +80,15 @@ class Controller:
         signals: ArrayLike | None = None,
         elapsed: float = 0.0,
     ) -> Step:
-        """One tick. `applied` is the previous input, if the plant took another.
+        """One tick, on the measured outputs x. `applied` is the previous input,
+        if the plant took another.
 
         A `reference` has an entry per output. It and `signals` are one row, or rows for this
         tick and the coming ones. They move on by a row each tick, and the last holds.
         `elapsed` is the part of the deadline, in seconds, that has already gone.
         """
         started = perf_counter()
-        state = vector("x", x, self.problem.n_x)
+        state = vector("x", x, self.problem.n_y)
         wanted = None if reference is None else checked_reference(reference, self.problem.n_y)
         known = None if signals is None else checked_signals(signals, len(self.problem.signals))
         if not (isinstance(elapsed, _REAL) and 0 <= elapsed < math.inf):
@@ -107,9 +108,9 @@ class Controller:
     def observe(self, x: ArrayLike | None, *, signals: ArrayLike | None = None) -> None:
         """A tick with no command, while something else is in control; None for a lost sample.
 
-        The lost state is predicted. The input is assumed to be held, until `correct_input` tells.
+        A lost sample is predicted. The input is assumed to be held, until `correct_input` tells.
         """
-        state = None if x is None else vector("x", x, self.problem.n_x)
+        state = None if x is None else vector("x", x, self.problem.n_y)
         if signals is not None:
             self._core.set_signals(checked_signals(signals, len(self.problem.signals)))
         self._core.observe(state)

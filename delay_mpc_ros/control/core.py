@@ -8,16 +8,15 @@ import numpy as np
 from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.control.budget import Budget
 from delay_mpc_ros.control.chain import Chain
-from delay_mpc_ros.control.history import History
-from delay_mpc_ros.control.model_check import ModelCheck
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.control.rates import RateLimiter
 from delay_mpc_ros.control.real_time import RealTime
 from delay_mpc_ros.control.rounding import Rounding
+from delay_mpc_ros.control.sensors import sensor_for
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
-from delay_mpc_ros.problem.values import LARGEST_NUMBER
+from delay_mpc_ros.sls.certificate import Doubt
 from delay_mpc_ros.sls.conditioning import setting_up
 from delay_mpc_ros.sls.explain import explain
 from delay_mpc_ros.sls.horizon import Mask
@@ -46,14 +45,14 @@ class Core:
         if len(sampled(problem).change_set.b):
             self._limiter = RateLimiter(problem, self._rounding.bound if self._rounding else 0.0)
         self._system = system
-        self.history = History(system)
         self.promise = Promise()
-        self._model = ModelCheck(problem)
         with RealTime(), setting_up(problem):
             self.chain = chain = Chain(planned, solver, exact, self.promise)
             self._tracking = Tracking(chain.solvers, offset_gain)
+            self.sensor = sensor_for(problem, chain.form.horizon.estimator)
+        self.history = self.sensor.history
         horizon = chain.form.horizon
-        self.units: Array = horizon.units[horizon.z[0]]  # a typical size of each entry of a sample
+        self.units: Array = horizon.output_units  # a typical size of each entry of a sample
         # Whether unknown past inputs are those that hold the first state.
         self.starts_steady = system.has_offset
         self.checked = False  # whether the last tick could check its step against the model
@@ -63,7 +62,7 @@ class Core:
         self, states: Array | None, inputs: Array | None, signals: Array | None = None
     ) -> None:
         """Start again as a new controller would, from a past where that is known."""
-        self.history.fill(states, inputs, signals)
+        self.sensor.fill(states, inputs, signals)
         self._signals = np.zeros((1, self._system.n_s))
         self.promise.on_restart()
         self.chain.reset()
@@ -74,10 +73,9 @@ class Core:
 
         A rate limit counts from `last_input`, which then stands in for all past inputs.
         """
-        self.history.clear()
+        self.sensor.fill(None, None, None)
         if last_input is not None and self._limiter is not None:
             self.history.assume_inputs(last_input)
-            self.history.lacks_inputs = False
         self._tracking.forget_bias()
         self.promise.on_restart()
 
@@ -91,25 +89,30 @@ class Core:
         """A preview from the next tick on."""
         self._signals = rows
 
-    def step(self, state: Array, started: float, elapsed: float, trusted: bool = True) -> Step:
+    def step(self, sample: Array, started: float, elapsed: float, trusted: bool = True) -> Step:
         """`started` is by `perf_counter`; `elapsed` seconds of the deadline had gone by then.
 
         Unless `trusted`, an assumption is known to have failed, and nothing is claimed.
         """
         with RealTime():
-            return self._tick(state, started, elapsed, trusted=trusted)
+            self._push(sample)
+            return self._tick(started, elapsed, trusted=trusted)
 
     def coast(self) -> tuple[Array, Step]:
-        """A tick whose sample is lost: the predicted state, and the uncertified answer to it."""
+        """A tick whose sample is lost: its prediction, and the uncertified answer to that."""
         started = perf_counter()
-        state = self._predicted()
         self.promise.on_missed_tick()
         with RealTime():
-            return state, self._tick(state, started, 0.0, assumed=True)
+            return self.sensor.push_lost(self._signals[0]), self._tick(started, 0.0, predicted=True)
 
-    def observe(self, state: Array | None) -> None:
+    def observe(self, sample: Array | None) -> None:
         """A tick with no command; None for a lost sample."""
-        self._push(self._predicted() if state is None else state, assumed=state is None)
+        with RealTime():
+            if sample is None:
+                self.sensor.push_lost(self._signals[0])
+            else:
+                self._push(sample)
+                self.sensor.read()  # a step outside the model must be seen, whoever commands
         self.promise.on_missed_tick()
         self._move_on()
 
@@ -118,11 +121,11 @@ class Core:
             return
         if not equal(value, self.history.input(age)):
             self.promise.on_other_input(age)
-        self.history.set_input(value, age)
+        self.sensor.set_input(value, age)
 
-    def mark_input_assumed(self) -> None:
-        """The plant may not have taken the last input."""
-        self.history.set_input(self.history.input(), assumed=True)
+    def mark_input_assumed(self, held: bool = False) -> None:
+        """The plant may not have taken the last input; if `held`, it then kept the one before."""
+        self.sensor.mark_input_assumed(held)
         self.promise.on_other_input(0)
 
     def mark_past_assumed(self) -> None:
@@ -140,75 +143,73 @@ class Core:
         return equal(sent, planned) if rounding is None else rounding.within_bound(sent, planned)
 
     def motion(self) -> tuple[Array, Array]:
-        """How far each state moves in a period about now; and the model's error on top of that."""
-        system, window = self._system, self.history.whole()
+        """How far each output moves in a period about now; and what errors and noise add."""
+        system, history = self._system, self.history
         with RealTime():
-            now = system.newest(window)
-            moved = np.fmax(abs(system.whole @ window - now), abs(now - self.history.state(1)))
-            return moved, system.error_bound(window)
+            whole = self.sensor.whole()
+            states = whole[: system.n_past_states]
+            now = system.C @ states
+            following = system.C @ np.concatenate([states[system.n_x :], system.whole @ whole])
+            before = self.sensor.sample_of(history.sample(1))
+            shown = abs(system.C) @ np.tile(system.error_bound(whole), system.n_a + 1)
+            noise = sampled(self.problem).noise
+            return np.fmax(abs(following - now), abs(now - before)), shown + noise
 
     def shift(self, offset: Array) -> None:
-        """The states are measured from another origin from now on, such as a whole turn away."""
-        system = system_of(self.problem)
-        window = np.zeros(system.n_history + system.n_u)
-        window[: system.n_past_states] = np.tile(offset, system.n_a + 1)
-        self.history.shift(offset)
+        """Samples are measured from another origin from now on, such as a whole turn away."""
+        system = self._system
+        self.sensor.shift(offset)
         self.promise.on_restart()
-        if not np.allclose(system.nominal @ window, offset):  # the model has an origin of its own
-            self.history.mark_assumed()
+        shown = system.C @ system.at_rest[: system.n_past_states, : system.n_x]
+        errors = system.whole_errors @ system.at_rest[:, : system.n_x]
+        rows = np.vstack([shown, system.drift[:, : system.n_x], *errors])
+        wanted = np.concatenate([offset, np.zeros(len(rows) - len(offset))])
+        if not np.allclose(rows @ np.linalg.lstsq(rows, wanted, rcond=None)[0], wanted):
+            self.history.mark_assumed()  # the model has an origin of its own
 
-    def _push(self, state: Array, assumed: bool) -> None:
+    def _push(self, sample: Array) -> None:
         if self.starts_steady and self.history.lacks_inputs:
-            holding = system_of(self.problem).holding_input(state, self._signals[0], self.units)
+            horizon = self.chain.form.horizon
+            holding = self.sensor.holding_input(
+                sample, self._signals[0], horizon.units[horizon.z[0]]
+            )
             self.history.assume_inputs(self.problem.U.project(holding))
-        self.history.push(state, self._signals[0], assumed)
+        self.sensor.push(sample, self._signals[0])
 
     def _move_on(self) -> None:
         tracking, self._signals = self._tracking, moved_on(self._signals)
         if tracking.references is not None:
             tracking.references = moved_on(tracking.references)
 
-    def _known_signals(self, last_step: Array | None) -> Array:
+    def _known_signals(self) -> Array:
         """The rows that a plan takes. A stored plan must still fit them."""
         if not self._system.n_s:
             return self._signals
         signals = held(self._signals, self.chain.form.horizon.L)
         if self._system.n_d:
-            signals = np.concatenate([self.history.past_signals(), signals])
+            signals = np.concatenate([self.sensor.past_signals(), signals])
         self.promise.on_signals(signals)
-        planned = None if last_step is None else self.promise.as_planned(last_step)
-        if planned is not None and self._model.violated(planned):
-            self.promise.on_model_violation()
         return signals
 
-    def _predicted(self) -> Array:
-        with RealTime():
-            return np.nan_to_num(self.history.predict()).clip(-LARGEST_NUMBER, LARGEST_NUMBER)
-
     def _tick(
-        self,
-        state: Array,
-        started: float,
-        elapsed: float,
-        assumed: bool = False,
-        trusted: bool = True,
+        self, started: float, elapsed: float, predicted: bool = False, trusted: bool = True
     ) -> Step:
         history, promise, tracking = self.history, self.promise, self._tracking
-        self._push(state, assumed)
-        last_step = history.last_step()
-        violated = last_step is not None and self._model.violated(last_step)
-        self.checked = last_step is not None
+        reading = self.sensor.read()
+        self.checked = reading.checked and not predicted
+        complete, violated = reading.complete and not predicted, reading.violated
         if violated:
             promise.on_model_violation()
-        promise.advance(state)
-        if last_step is not None and tracking.references is not None:
-            tracking.learn(self._model.departure(last_step))
+        self.sensor.follow(promise, reading)
+        if self.checked and tracking.references is not None:
+            tracking.learn(reading.departure)
 
-        complete, budget = history.complete, Budget(started - elapsed, self.deadline)
-        signals = self._known_signals(last_step)
+        budget, signals = Budget(started - elapsed, self.deadline), self._known_signals()
         goal, target, outside_set, _ = tracking.aim(signals, promise.for_ever, budget)
-        past = self.chain.form.horizon.given(history.vector(), signals)
-        choice = self.chain.choose(past, goal, outside_set, complete and not violated, budget)
+        past = self.chain.form.horizon.given(reading.history, signals)
+        doubt = None if reading.doubt is None else Doubt(reading.doubt, promise.safe_steps)
+        proved = complete and not violated
+        choice = self.chain.choose(past, goal, outside_set, proved, budget, doubt)
         if not trusted:
             promise.on_failed_assumption()
         u = self.problem.U.project(choice.u)
@@ -218,7 +219,7 @@ class Core:
             u = self._rounding(u)
         if promise.safe_steps and not self._is_covered(u, choice.u):
             promise.on_other_input(0)
-        history.set_input(u)
+        self.sensor.set_input(u, 0)
         self._move_on()
         status = choice.status
         if (violated or not trusted) and choice.cost is not None:
@@ -242,9 +243,11 @@ class Core:
             target=None if target is None else target.state,
             target_adjusted=target is not None and target.adjusted,
             target_limit=None if target is None else target.limit,
+            estimate=reading.state,
+            estimate_error=reading.error if trusted else np.full(len(reading.error), np.inf),
             _tube=tube,
             _target=target,
             _reason=None
             if choice.cost is not None
-            else partial(explain, self.chain.form, past, goal),
+            else partial(explain, self.chain.form, past, goal, doubt),
         )

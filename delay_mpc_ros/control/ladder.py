@@ -15,9 +15,9 @@ from delay_mpc_ros.control.planner import Fresh
 from delay_mpc_ros.control.policies import starting_policies
 from delay_mpc_ros.control.policy_store import PolicyStore
 from delay_mpc_ros.sls.answer import Answer
-from delay_mpc_ros.sls.certificate import Nominal, Tube
+from delay_mpc_ros.sls.certificate import Doubt, Nominal, Tube
 from delay_mpc_ros.sls.cost import Goal
-from delay_mpc_ros.sls.exact import GAP, ExactSolver
+from delay_mpc_ros.sls.exact import GAP, ExactSolver, full_solver
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.held_qp import HeldQp
 from delay_mpc_ros.sls.policy_qp import PolicyQp
@@ -35,8 +35,10 @@ class Ladder:
 
     def __init__(self, form: Formulation, solver: str):
         self.form = form
-        self.exact = ExactSolver(form)
+        self.exact = full_solver(form)
         self._effort = effort.LARGE if self.exact.large else effort.SMALL
+        if form.horizon.estimator is not None:
+            self._effort = effort.NOISY
         self._store = PolicyStore(form, starting_policies(self.exact))
         self._held = HeldQp(form) if solver == "osqp" else None
         limits = form.horizon.limits
@@ -54,12 +56,18 @@ class Ladder:
         self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
 
     def plan(
-        self, history: Array, goal: Goal | None, budget: Budget, thorough: bool = True
+        self,
+        history: Array,
+        goal: Goal | None,
+        budget: Budget,
+        thorough: bool = True,
+        doubt: Doubt | None = None,
     ) -> Fresh | None:
         """Unless `thorough`, it stops short of the exact rung."""
         form, exact, store = self.form, self.exact, self._store
         store.begin_tick(budget)
-        start = form.start(history, goal)
+        start = form.start(history, goal, doubt)
+        thorough &= self._effort.full_solves
         if tube := self._unconstrained(start):
             self._unavoidable, self._was_short_of_time, self._tube_matters = 0.0, False, False
             return Fresh(tube, "unconstrained", True, tube.cost)
@@ -79,6 +87,7 @@ class Ladder:
             if not self._effort.waits_for_optimum:
                 store.request(history, goal, urgent=False)
                 return found
+        assert isinstance(exact, ExactSolver)
         # One tick that was held up says nothing against the policies at hand.
         held_up, self._was_short_of_time = (
             budget.limited and not self._was_short_of_time,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.budget import Budget
-from delay_mpc_ros.sls.certificate import Tube
+from delay_mpc_ros.sls.certificate import Doubt, Tube
 from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.exact import ExactSolver, Outcome
 from delay_mpc_ros.sls.formulation import Formulation
@@ -31,7 +31,12 @@ class ExactPlanner:
         self.exact.osqp.reset()
 
     def plan(
-        self, history: Array, goal: Goal | None, budget: Budget, thorough: bool = True
+        self,
+        history: Array,
+        goal: Goal | None,
+        budget: Budget,
+        thorough: bool = True,
+        doubt: Doubt | None = None,
     ) -> Fresh | None:
         solver = self.exact
         outcome = Outcome()

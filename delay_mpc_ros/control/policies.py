@@ -6,7 +6,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.certificate import Policy
-from delay_mpc_ros.sls.exact import ExactSolver
+from delay_mpc_ros.sls.exact import ExactSolver, FullSolver
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.policy_qp import PolicyQp
 
@@ -16,7 +16,7 @@ _GOOD_ENOUGH = 0.005
 _DRAWS = 200
 
 
-def starting_policies(solver: ExactSolver) -> list[Policy]:
+def starting_policies(solver: FullSolver) -> list[Policy]:
     """Plain policies, then one from a full solve at `initial`, and at sampled histories where all
     before it do badly."""
     form = solver.form
@@ -27,9 +27,13 @@ def starting_policies(solver: ExactSolver) -> list[Policy]:
         if tube := solver.solve(history, rough=True).tube:
             policies.append(tube.policy)
             break
-    if not form.horizon.widths.size:
+    if not form.horizon.widths.size and form.horizon.estimator is None:
         return policies[:1]  # there is no uncertainty to react to
-    solves = min(_EFFORT // solver.qp.A.nnz, _MOST_SOLVES) if not solver.large else 0
+    solves = (
+        min(_EFFORT // solver.qp.A.nnz, _MOST_SOLVES)
+        if isinstance(solver, ExactSolver) and not solver.large
+        else 0
+    )
     qps = [PolicyQp(form, policy).set_up() for policy in policies] if solves else []
     for history in _samples(form):
         if solves <= 0:

@@ -24,8 +24,7 @@ class Promise:
         self._seen: list[Array] = []
         self.age = 0
         # The law goes by its own inputs: what rounding adds to them counts as a disturbance.
-        horizon = tube.policy.horizon
-        self._inputs = [] if horizon.invariant is None else [tube.y[horizon.v[0]]]
+        self._inputs = [tube.y.take(tube.policy.horizon.v[0])]
 
     @property
     def safe_steps(self) -> float:
@@ -73,8 +72,17 @@ class Promise:
             horizon = self.tube.policy.horizon
             n_d, left = horizon.system.n_d, horizon.T - self.age
             own = self.tube.y.take(horizon.all_d[n_d + self.age : n_d + horizon.T])
-            if not (abs(signals[n_d : n_d + left] - own) <= horizon.sampled.signal_error).all():
+            band = horizon.sampled.signal_error + 1e-12 * abs(own)  # the difference is rounded
+            if not (abs(signals[n_d : n_d + left] - own) <= band).all():
                 self._drop()
+
+    def inputs_and_signals(self) -> tuple[Array, Array] | None:
+        """The plan's own, a row for each tick that it has been followed, while it has a law."""
+        if self.tube is None or self.age + 1 >= self.tube.policy.horizon.T:
+            return None
+        horizon = self.tube.policy.horizon
+        signals = horizon.all_d[horizon.system.n_d :][: self.age + 1]
+        return np.array(self._inputs), self.tube.y.take(signals)
 
     def as_planned(self, last_step: Array) -> Array | None:
         """The last step with the plan's own signals, where those may be others than were given."""

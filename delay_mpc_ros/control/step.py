@@ -43,6 +43,10 @@ class Step:
     _tube: Tube | None = field(default=None, repr=False)
     target_limit: str | None = None
     """The limit that moved the target, if one did."""
+    estimate: Array | None = None
+    """The present state, as far as it is known."""
+    estimate_error: Array | None = None
+    """A proved bound on each entry's error: zero if it is measured exactly, infinity for none."""
     _target: Target | None = field(default=None, repr=False)
     _reason: Callable[[], str] | str | None = field(default=None, repr=False)
 

@@ -1,13 +1,13 @@
 """The reference in force, and the estimate of the constant bias that would leave an offset."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.budget import Budget
 from delay_mpc_ros.sls.aiming import Aim, Aiming
-from delay_mpc_ros.sls.exact import ExactSolver
+from delay_mpc_ros.sls.exact import FullSolver
 
 OFFSET_GAIN = 0.1
 _LARGEST_BIAS = 0.2  # of a state's unit, so that one wild sample is soon forgotten
@@ -19,7 +19,7 @@ class Tracking:
     `references` is a preview, whose first row is for the coming tick.
     """
 
-    def __init__(self, solvers: Sequence[ExactSolver], gain: float):
+    def __init__(self, solvers: Sequence[FullSolver], gain: float):
         self._aiming, self._gain = Aiming(solvers), gain
         horizon = solvers[-1].form.horizon
         self._limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
@@ -33,8 +33,8 @@ class Tracking:
     def forget_bias(self) -> None:
         self._bias = np.zeros(len(self._limit))
 
-    def learn(self, departure: Array) -> None:
-        bounded = np.fmax(np.fmin(departure, self._limit), -self._limit)
+    def learn(self, departure: Callable[[Array], Array]) -> None:
+        bounded = np.fmax(np.fmin(departure(self._bias), self._limit), -self._limit)
         self._bias = self._bias + self._gain * (bounded - self._bias)
 
     def aim(self, signals: Array, for_ever: bool, budget: Budget) -> Aim:

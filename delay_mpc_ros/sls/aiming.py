@@ -8,7 +8,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.cost import Goal
-from delay_mpc_ros.sls.exact import ExactSolver
+from delay_mpc_ros.sls.exact import FullSolver
 from delay_mpc_ros.sls.target import Target, Targets
 
 
@@ -28,7 +28,7 @@ class Aiming:
     the limits, once and for all, and inside the invariant set.
     """
 
-    def __init__(self, solvers: Sequence[ExactSolver]):
+    def __init__(self, solvers: Sequence[FullSolver]):
         self._all = [Targets(solver) for solver in solvers]
         self._steady = self._all[-1].steady
         system = solvers[-1].form.horizon.system

@@ -30,7 +30,9 @@ def checked(
     `prices` are multipliers of the limits, positive for an upper one. Whatever they are, the dual
     function of the problem without a tube is a lower bound on the cost that the limits add.
     """
-    nominal = form.certificate.nominal(start.y + form.basis.forced.dot(moves), start.goal)
+    nominal = form.certificate.nominal(
+        start.y + form.basis.forced.dot(moves), start.goal, start.doubt
+    )
     tube = form.certificate.tube(nominal, policy)
     if not tube.certified:
         return None

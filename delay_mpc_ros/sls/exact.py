@@ -33,6 +33,27 @@ class Outcome(NamedTuple):
     timed_out: bool = False
 
 
+class NoExactSolver:
+    """With an estimator, no QP is exact. This proves nothing, and finds nothing."""
+
+    large = True
+
+    def __init__(self, form: Formulation):
+        self.form = form
+
+    def excludes(self, history: Array) -> bool:
+        return False
+
+    def solve(
+        self,
+        history: Array,
+        goal: Goal | None = None,
+        seconds: float = math.inf,
+        rough: bool = False,
+    ) -> Outcome:
+        return Outcome()
+
+
 class ExactSolver:
     """The exact QP of one problem, set up once. It is not thread-safe."""
 
@@ -199,3 +220,10 @@ class ExactSolver:
         reached = planned @ (0.5 * (self._whole_P @ planned) + slope)
         allowed = GAP * tube.cost / self.qp.cost_unit + 1e-8 * abs(reached) + 1e-9
         return bool(reached - bound <= allowed)
+
+
+FullSolver = ExactSolver | NoExactSolver
+
+
+def full_solver(form: Formulation) -> FullSolver:
+    return ExactSolver(form) if form.horizon.estimator is None else NoExactSolver(form)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.sls.certificate import Nominal, Tube
+from delay_mpc_ros.sls.certificate import Doubt, Nominal, Tube
 from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.horizon import Horizon
@@ -32,11 +32,13 @@ class Usage(NamedTuple):
     source: str | None
 
 
-def explain(form: Formulation, history: Array, goal: Goal | None = None) -> str:
+def explain(
+    form: Formulation, history: Array, goal: Goal | None = None, doubt: Doubt | None = None
+) -> str:
     """One sentence on why no plan was found. It solves only small QPs, and does not raise."""
     try:
         with np.errstate(all="ignore"):
-            return _explain(form, form.start(history, goal))
+            return _explain(form, form.start(history, goal, doubt))
     except (ArithmeticError, ValueError, RuntimeError):  # numbers beyond what a solver takes
         return UNKNOWN
 
@@ -82,7 +84,7 @@ def name_limit(horizon: Horizon, row: int, upper: bool) -> str:
 def usage(form: Formulation, tube: Tube) -> list[Usage]:
     """An entry for each limit, or pair of opposite limits; the fullest first."""
     horizon, limits = form.horizon, form.horizon.limits
-    widths, values = tube.policy.spread @ tube.widths, limits.rows @ tube.y
+    widths, values = tube.radius(limits.rows), limits.rows @ tube.y
     paired = np.isfinite(limits.upper - limits.lower)
     room = np.minimum(limits.upper - values, values - limits.lower)
     with np.errstate(all="ignore"):
@@ -103,7 +105,7 @@ def _explain(form: Formulation, start: Nominal) -> str:
     horizon, limits = form.horizon, form.horizon.limits
     values = limits.rows @ start.y
     beyond = np.maximum(values - limits.upper, limits.lower - values)
-    fixed = np.flatnonzero((beyond > 0) & ~form.limit_moves.any(axis=1))
+    fixed = np.flatnonzero((beyond > 0) & (start.room < 0) & ~form.limit_moves.any(axis=1))
     if len(fixed):
         row = min(fixed.tolist(), key=lambda i: (limits.step[i], -beyond[i] / limits.scale[i]))
         name = name_limit(horizon, row, values[row] > limits.upper[row])
@@ -130,7 +132,7 @@ def _explain(form: Formulation, start: Nominal) -> str:
         return UNKNOWN
     if tube.certified:
         return "a certified plan exists, but the solvers did not reach it on this try"
-    widths = tube.policy.spread @ tube.widths
+    widths = tube.radius(limits.rows)
     blame = np.abs(best.prices) * widths
     row = int((blame if blame.any() else np.abs(best.prices) * limits.scale).argmax())
     upper, size, value = best.prices[row] > 0, _size(horizon, row), limits.rows[row] @ tube.y
@@ -176,10 +178,14 @@ def _feeder(tube: Tube, sources: list[tuple[str, Array]], row: int) -> str | Non
         widest = parts.sum(axis=0).argmax(axis=1)
         reach = np.eye(reach.shape[1])[widest] * reach.sum(axis=1, keepdims=True)
     fed = (parts * reach).sum(axis=1)
+    total = float(tube.radius(horizon.limits.rows[row : row + 1])[0])
+    of_estimate = total - tube.policy.spread[row] @ tube.widths
+    if tube.known is not None and of_estimate > fed.max():
+        return f"the estimate's error and uncertainty.noise ({100 * of_estimate / total:.0f} %)"
     if not 0 < fed.sum() < np.inf:
         return None
     source, state = divmod(int(fed.argmax()), fed.shape[1])
-    share = 100 * fed.max() / fed.sum()
+    share = 100 * fed.max() / (fed.sum() + of_estimate)
     return f"{sources[source][0]} on {horizon.problem.states[state]} ({share:.0f} %)"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.certificate import Nominal, Tube
-from delay_mpc_ros.sls.exact import ExactSolver
+from delay_mpc_ros.sls.exact import full_solver
 from delay_mpc_ros.sls.explain import Usage, explain, usage
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.least_excess import with_tube
@@ -31,12 +31,16 @@ def assess(form: Formulation, history: Array) -> Verdict:
     """With no reference, and signals of zero."""
     history = form.horizon.given(history)
     with np.errstate(all="ignore"):
-        start, proved = form.start(history), not form.admits(history)
+        start, proved = (
+            form.start(history),
+            not form.admits(history)
+            or not form.horizon.problem.X.contains(form.horizon.system.newest(history)),
+        )
         if not proved:
             for tubes in _cheap_plans(form, start):
                 if tables := [usage(form, tube) for tube in tubes if tube.certified]:
                     return Verdict(True, None, min(tables, key=lambda t: [e.share for e in t]))
-            solver = ExactSolver(form)
+            solver = full_solver(form)
             outcome = solver.solve(history, None, _SECONDS)
             if outcome.tube is not None:
                 return Verdict(True, None, usage(form, outcome.tube))

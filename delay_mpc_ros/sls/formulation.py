@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
+from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sls.basis import Basis, gain_response
-from delay_mpc_ros.sls.certificate import Certificate, Nominal, Policy
+from delay_mpc_ros.sls.certificate import Certificate, Doubt, Nominal, Policy
 from delay_mpc_ros.sls.conditioning import require_finite, setting_up
 from delay_mpc_ros.sls.cost import Goal
+from delay_mpc_ros.sls.estimator import Estimator, needs_estimator
 from delay_mpc_ros.sls.farkas import beyond
 from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.invariant_cache import invariant_set
@@ -50,10 +52,14 @@ class Formulation:
         outside = self.start(history).room[limits.given] < 0  # the present state is not rounded
         return bool((over > 0).any() or (under > 0).any() or outside.any())
 
-    def start(self, history: Array, goal: Goal | None = None) -> Nominal:
+    def start(
+        self, history: Array, goal: Goal | None = None, doubt: Doubt | None = None
+    ) -> Nominal:
         """The trajectory of least cost, whatever the limits."""
         y = self.basis.free.dot(history)
-        return self.certificate.nominal(y if goal is None else y + self._toward.dot(goal.aim), goal)
+        return self.certificate.nominal(
+            y if goal is None else y + self._toward.dot(goal.aim), goal, doubt
+        )
 
     def trajectory(self, history: Array, moves: Array) -> Array:
         return self.basis.free @ history + self.basis.forced @ moves
@@ -83,6 +89,15 @@ class Formulation:
             weight += on_inputs * changes.T @ changes
             with suppress(np.linalg.LinAlgError, ValueError):  # the other policies still serve
                 responses.append(Basis(horizon, weight).response)
+        if horizon.estimator is not None:  # a softer gain passes less noise on to the inputs
+            dearer = np.zeros(horizon.size)
+            dearer[horizon.long_v] = horizon.cost.dearest / 100
+            calmer = (
+                horizon.weight
+                + np.diag(dearer / horizon.units**2)
+                + horizon.cost.dearest / 100 * changes.T @ changes
+            )
+            responses.insert(2, Basis(horizon, calmer).response)
         if horizon.invariant is not None:  # under its own gain, a plan that starts in the set fits
             responses.append(gain_response(horizon, horizon.invariant.gain))
         return tuple(Policy(horizon, response) for response in responses)
@@ -100,10 +115,20 @@ class Formulation:
         return Policy(self.horizon, N)
 
 
-def formulations(problem: Problem) -> list[Formulation]:
-    """The problem with its invariant set, if it asks for one; and without."""
+def formulations(problem: Problem, exact_states: bool = False) -> list[Formulation]:
+    """The problem with its invariant set, if it asks for one; and without.
+
+    With `exact_states` they take the states as measured, whatever the outputs are.
+    """
+    estimated = not exact_states and needs_estimator(problem)
+    if estimated and isinstance(problem.terminal_set, str):
+        raise ProblemError(
+            "constraints.terminal",
+            "invariant needs every state measured exactly: an estimate's error depends on a whole "
+            "window of the past, which the set does not hold",
+        )
     with setting_up(problem):
-        horizons = [Horizon(problem)]
+        horizons = [Horizon(problem, estimator=Estimator(problem) if estimated else None)]
         if isinstance(problem.terminal_set, str):
             horizons.insert(0, Horizon(problem, invariant_set(horizons[0])))
         return [Formulation(horizon) for horizon in horizons]

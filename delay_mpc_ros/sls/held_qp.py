@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dposv
 from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.sls.answer import Answer, checked
 from delay_mpc_ros.sls.backends import Osqp
-from delay_mpc_ros.sls.certificate import Nominal, Policy, least_widths
+from delay_mpc_ros.sls.certificate import Nominal, Policy, tightening
 from delay_mpc_ros.sls.exact import MARGIN
 from delay_mpc_ros.sls.formulation import Formulation
 
@@ -57,10 +57,7 @@ class HeldQp:
     ) -> tuple[Answer | None, bool]:
         """The best plan under that tube, if its own tube passes too; and whether time ran out."""
         form, live, row = self._form, self._live, self._row
-        tube = (
-            policy.spread.dot(least_widths(form.horizon, policy.steps, start.direct)).take(live)
-            * row
-        )
+        tube = tightening(start, policy)[1].take(live) * row
         values = form.certificate.limited(start).take(live) * row
         lower, upper = self._lower + tube - values, self._upper - tube - values
         if self._solver is None or not least(upper - lower) >= 0:

@@ -9,10 +9,11 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sls.cost import Cost
+from delay_mpc_ros.sls.estimator import Estimator
 from delay_mpc_ros.sls.invariant import InvariantSet
-from delay_mpc_ros.sls.limits import build_limits, count_excesses, facing_forward
+from delay_mpc_ros.sls.limits import build_limits, count_excesses, distinct_errors
 from delay_mpc_ros.sls.stack import Indices, Mask, Stack
-from delay_mpc_ros.sls.units import typical_sizes
+from delay_mpc_ros.sls.units import output_sizes, typical_sizes
 
 __all__ = ["Horizon", "Indices", "Mask"]
 
@@ -21,11 +22,17 @@ class Horizon(Stack):
     """The matrices of a problem, shared by its QPs and its certificate.
 
     `dynamics` @ y is zero on a nominal trajectory; `defect` is its part for the certified steps.
+    With an `estimator`, a plan starts from an estimate, and its feedback is on estimates.
     """
 
-    def __init__(self, problem: Problem, invariant: InvariantSet | None = None):
+    def __init__(
+        self,
+        problem: Problem,
+        invariant: InvariantSet | None = None,
+        estimator: Estimator | None = None,
+    ):
         self.arguments = problem, invariant  # what makes the same horizon in another process
-        self.problem, self.invariant = problem, invariant
+        self.problem, self.invariant, self.estimator = problem, invariant, estimator
         self._terminal = (
             problem.terminal_set if isinstance(problem.terminal_set, Polytope) else None
         )
@@ -35,7 +42,10 @@ class Horizon(Stack):
         self.dynamics = self.each_step(self.system.whole, L)
         self.dynamics[np.arange(len(self.dynamics)), self.long_z[1:].ravel()] -= 1
         self.defect = self.dynamics[: len(self.entered)]
-        self.errors, self.distinct = self._errors()
+        groups, distinct = distinct_errors(self.system, symmetric=problem.filter != "full")
+        # The model errors that each channel must cover: (groups, channels, y).
+        self.errors = np.array([self.each_step(matrix) for matrix in groups])
+        self.distinct: Mask = np.tile(distinct, self.T)
         self.units = typical_sizes(problem, self)
         self.limits = build_limits(problem, self, self.units, invariant)
         self.cost = Cost(problem, self, self.units)
@@ -80,9 +90,7 @@ class Horizon(Stack):
 
     @cached_property
     def output_units(self) -> Array:
-        states = self.units[self.all_z[: self.system.n_a + 1]].ravel()
-        sizes = np.abs(self.system.C * states).max(axis=1)
-        return np.where(sizes > 0, sizes, 1.0)
+        return output_sizes(self.system, self.units[self.z[0]])
 
     @cached_property
     def safe_steps(self) -> float:
@@ -97,20 +105,3 @@ class Horizon(Stack):
             return math.inf
         ends_inside = self._terminal is not None and p.X.includes(self._terminal)
         return self.T if ends_inside and not len(self.sampled.output_set.b) else self.T - 1
-
-    def _errors(self) -> tuple[Array, Mask]:
-        """The model errors that each channel must cover: (groups, channels, y).
-
-        A vertex row that repeats another is left out, and so is its opposite, except under the full
-        filter, which tells them apart. States with fewer rows repeat their first; the mask marks
-        the rows that are not such padding.
-        """
-        by_state = []
-        for rows in self.system.whole_errors.transpose(1, 0, 2):
-            if self.problem.filter != "full" and rows.any():
-                rows = facing_forward(rows[rows.any(axis=1)])[0]
-            by_state.append(np.unique(rows + 0.0, axis=0))
-        groups = range(max(map(len, by_state)))
-        padded = [np.array([rows[g if g < len(rows) else 0] for rows in by_state]) for g in groups]
-        distinct = np.array([[g < len(rows) for rows in by_state] for g in groups])
-        return np.array([self.each_step(matrix) for matrix in padded]), np.tile(distinct, self.T)

@@ -14,7 +14,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.backends import Daqp
-from delay_mpc_ros.sls.certificate import Nominal, Policy, Tube
+from delay_mpc_ros.sls.certificate import Nominal, Policy, Tube, tightening
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.reduced import reduced_rows
 
@@ -33,7 +33,7 @@ class Attempt(NamedTuple):
 
 def without_tube(form: Formulation, start: Nominal) -> Attempt | None:
     """For the nominal model alone, with the input limits hard."""
-    return _prepared(form).bare.solve(start, form.plain_policies[0])
+    return _prepared(form).bare.solve(start, form.plain_policies[0], bare=True)
 
 
 def with_tube(form: Formulation, start: Nominal) -> Attempt | None:
@@ -64,19 +64,25 @@ class _Qp:
         curvature = np.append(np.full(A.shape[1] - 1, _LIGHT), 1.0)
         self._solver = Daqp(np.diag(curvature), A[live]) if len(live) else None
 
-    def solve(self, start: Nominal, policy: Policy, hold: bool = False) -> Attempt | None:
+    def solve(
+        self, start: Nominal, policy: Policy, hold: bool = False, bare: bool = False
+    ) -> Attempt | None:
         form, rows = self._form, self._rows
         room = self._bounds - rows.on_y @ start.y
         if hold:
-            held = form.certificate.tube(start, policy).widths
-            room -= (policy.spread @ held)[rows.limit]
+            held, taken = tightening(start, policy)
+            room -= taken[rows.limit]
+        elif not bare and (known := form.certificate.known_parts(start, policy)) is not None:
+            room -= known[rows.source]
         if self._solver is None or not np.isfinite(room).all():
             return None
         found = self._solver.solve(room, _SECONDS)
         if found.x is None or found.dual is None:
             return None
         moves = found.x[: form.basis.forced.shape[1]] * form.move_unit
-        tube = form.certificate.check(start.y + form.basis.forced @ moves, policy, start.goal)
+        tube = form.certificate.check(
+            start.y + form.basis.forced @ moves, policy, start.goal, start.doubt
+        )
         if hold and found.x[-1] > 1:
             tube = tube._replace(widths=held)
         # Where both sides of a row bind, their sizes add, and the dearer side gives the sign.

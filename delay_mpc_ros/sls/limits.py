@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.problem.system import System
 from delay_mpc_ros.sls.invariant import InvariantSet
 from delay_mpc_ros.sls.stack import Indices, Mask, Stack
 
@@ -160,7 +161,22 @@ def _blocks(
     return certified, [*later, *map(outputs, ahead), *inputs(range(T, L))]
 
 
-def facing_forward(rows: Array) -> tuple[Array, Array]:
+def distinct_errors(system: System, symmetric: bool) -> tuple[Array, Mask]:
+    """The model errors without the rows that repeat another or, if `symmetric`, its opposite.
+
+    States with fewer rows repeat their first; the mask marks the rows that are not such padding.
+    """
+    by_state = []
+    for rows in system.whole_errors.transpose(1, 0, 2):
+        if symmetric and rows.any():
+            rows = _facing_forward(rows[rows.any(axis=1)])[0]
+        by_state.append(np.unique(rows + 0.0, axis=0))
+    groups = range(max(map(len, by_state)))
+    padded = [[rows[g if g < len(rows) else 0] for rows in by_state] for g in groups]
+    return np.array(padded), np.array([[g < len(rows) for rows in by_state] for g in groups])
+
+
+def _facing_forward(rows: Array) -> tuple[Array, Array]:
     """The rows, each turned so that its first entry that is not zero is positive; and the signs."""
     signs = np.sign(rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)])
     return rows * signs[:, None], signs
@@ -173,7 +189,7 @@ def _two_sided(sets: list[Polytope], units: Array, narrow: bool) -> tuple[Array,
     """
     F, b = np.vstack([s.F for s in sets]), np.concatenate([s.b for s in sets])
     norms = np.linalg.norm(F, axis=1)
-    facing, signs = facing_forward(F / norms[:, None])
+    facing, signs = _facing_forward(F / norms[:, None])
     rows, which = np.unique(facing + 0.0, axis=0, return_inverse=True)
     which = which.ravel()
     lower, upper = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)

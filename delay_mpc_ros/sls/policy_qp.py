@@ -48,7 +48,8 @@ class PolicyQp:
 
     def solve(self, start: Nominal, seconds: float = math.inf) -> tuple[Answer | None, bool]:
         """The best plan, from the unconstrained trajectory; and whether time ran out."""
-        room, live = self._rows.room(start), len(self._A)
+        known = self.form.certificate.known_parts(start, self.policy)
+        room, live = self._rows.room(start, known), len(self._A)
         if self._solver is None or least(room[live:]) < 0:
             return None, False
         # Each width rests on one of its rows. Guessing which saves an iteration per width.

@@ -41,15 +41,16 @@ class Rows:
     sign: Array
     limit: Indices
 
-    def room(self, nominal: Nominal) -> Array:
-        """What a trajectory leaves of each bound."""
-        return self.constant - self.sign * nominal.values.take(self.source)
+    def room(self, nominal: Nominal, known: Array | None) -> Array:
+        """What a trajectory, and the `Certificate.known_parts`, leave of each bound."""
+        room = self.constant - self.sign * nominal.values.take(self.source)
+        return room if known is None else room - known.take(self.source)
 
     def select(self, keep: Mask | Indices) -> "Rows":
         return Rows(*(column[keep] for column in vars(self).values()))
 
 
-def reduced_rows(policy: Policy, tighten_inputs: bool = True) -> tuple[Rows, Array]:
+def reduced_rows(policy: Policy) -> tuple[Rows, Array]:
     """The rows; and a small cost for each width's square, which keeps a QP well conditioned."""
     horizon = policy.horizon
     limits = horizon.limits
@@ -69,8 +70,6 @@ def reduced_rows(policy: Policy, tighten_inputs: bool = True) -> tuple[Rows, Arr
     floor = -disturbance[channel]
     planned = np.flatnonzero(~limits.given)
     spread = policy.spread[planned]
-    if not tighten_inputs:
-        spread = spread * ~limits.on_input[planned, None]
     # `Nominal.values` holds groups * C errors, then C defects, then the limits.
     covers = errors, growth, 0.0, group * channels + channel, -1
     bounded = limits.rows[planned], spread, limits.scale[planned], (groups + 1) * channels + planned

@@ -13,7 +13,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array, least, magnitude
 from delay_mpc_ros.sls.backends import Daqp
 from delay_mpc_ros.sls.certificate import Nominal, Policy
-from delay_mpc_ros.sls.exact import ExactSolver
+from delay_mpc_ros.sls.exact import FullSolver
 from delay_mpc_ros.sls.explain import name_limit
 from delay_mpc_ros.sls.horizon import Horizon, Mask
 from delay_mpc_ros.sls.reduced import Rows, reduced_rows
@@ -75,8 +75,10 @@ class _Nearest:
         self._solver = Daqp(P, self._A) if len(self._A) else None
         self.cut = False  # whether time ran out in the last step
 
-    def step(self, rest: Array, seconds: float) -> _Step | None:
+    def step(self, rest: Array, seconds: float, known: Array | None = None) -> _Step | None:
         room = self._bounds - self._rows.on_y.dot(rest)
+        if known is not None:
+            room -= known.take(self._rows.source)
         self.cut = self._solver is not None and seconds < self._solver.least_seconds
         if not least(room[~self._live]) >= 0 or self.cut:
             return None
@@ -96,12 +98,13 @@ class _Nearest:
 
 
 def _limit_rows(horizon: Horizon, keep: Mask, n_widths: int = 0) -> Rows:
-    """Both sides of some limits, with no tube. Their `source` is not set."""
+    """Both sides of some limits, with no tube."""
     limits, index = horizon.limits, np.tile(np.flatnonzero(keep), 2)
     sign = np.repeat([1.0, -1.0], len(index) // 2)
     bound = np.where(sign > 0, limits.upper[index], -limits.lower[index])
     on_y, on_widths = sign[:, None] * limits.rows[index], np.zeros((len(index), n_widths))
-    rows = Rows(on_y, on_widths, bound, limits.scale[index], 0 * index, sign, index)
+    first = horizon.distinct.size + len(horizon.entered)  # of the limits in `Nominal.values`
+    rows = Rows(on_y, on_widths, bound, limits.scale[index], first + index, sign, index)
     return rows.select(np.isfinite(bound))
 
 
@@ -116,7 +119,7 @@ class Targets:
     policies. Distances are weighted by the cost.
     """
 
-    def __init__(self, solver: ExactSolver):
+    def __init__(self, solver: FullSolver):
         self._form = form = solver.form
         horizon, system = form.horizon, form.horizon.system
         self.steady = Steady(form)
@@ -189,11 +192,18 @@ class Targets:
         wanted = Target(state, rest, bias, 0 * s, off > _SAME)
         if self.allows(wanted) and self._form.horizon.problem.X.contains(state):
             return wanted, False
+        known = self._known_parts(wanted)
         moved = magnitude((reference - self._chosen_for) / self._units) > _MOVED
-        step = None if moved else self._nearest[self._chosen].step(rest, seconds / 2)
+        step = (
+            None
+            if moved
+            else self._nearest[self._chosen].step(rest, seconds / 2, known[self._chosen])
+        )
         cut = not moved and self._nearest[self._chosen].cut
         if step is None:
-            steps = [nearest.step(rest, seconds / 5) for nearest in self._nearest]
+            steps = [
+                n.step(rest, seconds / 5, k) for n, k in zip(self._nearest, known, strict=True)
+            ]
             lengths = [np.inf if s is None else s.along.dot(s.along) for s in steps]
             self._chosen = int(np.argmin(lengths))
             self._chosen_for, step = reference, steps[self._chosen]
@@ -208,6 +218,17 @@ class Targets:
         for nearest in self._last_resorts:
             target = target or self._moved(wanted, nearest.step(rest, math.inf))
         return target, cut
+
+    def _known_parts(self, wanted: Target) -> list[Array | None]:
+        """For each policy, what the estimate's error takes of each row, near the target."""
+        certificate = self._form.certificate
+        if self._form.horizon.estimator is None:
+            return [None] * len(self._policies)
+        near = self._moved(wanted, self._without_tube.step(wanted.rest, math.inf)) or wanted
+        nominal = certificate.nominal(near.rest)
+        assert nominal.known is not None
+        nominal.known.waived[:] = False
+        return [certificate.known_parts(nominal, policy) for policy in self._policies]
 
     def _moved(self, wanted: Target, step: _Step | None) -> Target | None:
         """The target after `step`, if that is inside X, whatever the solver said."""

@@ -8,6 +8,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.problem.system import System
 from delay_mpc_ros.sls.stack import Stack
 
 
@@ -52,6 +53,11 @@ def typical_sizes(problem: Problem, stack: Stack) -> Array:
     sizes = np.ones(stack.size)
     sizes[stack.all_z], sizes[stack.all_v] = unit[:n_x], unit[n_x:]
     return sizes
+
+
+def output_sizes(system: System, of_states: Array) -> Array:
+    sizes = np.abs(system.C * np.tile(of_states, system.n_a + 1)).max(axis=1)
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def _input_effects(stack: Stack) -> tuple[Array, Array]:

@@ -16,10 +16,20 @@ def within_rate(problem, u, last):
     return (lower <= u - last).all() and (u - last <= upper).all()
 
 
+def with_every_state(problem):
+    """The outputs give the whole state, and some mixtures of it."""
+    C = np.vstack([sum(problem.C.values()), np.eye(problem.n_x)])
+    limits = Polytope(
+        np.pad(problem.output_set.F, ((0, 0), (0, problem.n_x))), problem.output_set.b
+    )
+    names = [f"y{i}" for i in range(len(C))]
+    return replace(problem, outputs=names, C=C, output_set=limits, output_cost=0.5)
+
+
 def test_no_promise_breaks_and_every_command_keeps_its_rate(monkeypatch):
     statuses = set()
     for seed in range(24):
-        problem, random = rich_problem(seed), np.random.default_rng(seed)
+        problem, random = with_every_state(rich_problem(seed)), np.random.default_rng(seed)
         controller, n_d = (
             Controller(problem, solver=("osqp", "daqp")[seed % 3 == 0]),
             max(problem.E),
@@ -38,7 +48,9 @@ def test_no_promise_breaks_and_every_command_keeps_its_rate(monkeypatch):
                         patch.setattr(core_of(controller).chain.planner, "plan", lambda *_: None)
                         patch.setattr(backends.Daqp, "solve", lambda *_: backends.NOTHING)
                     wanted = random.normal(0, 1, (3, problem.n_y))
-                    step = controller.step(states[-1], reference=wanted, signals=given[n_d + k :])
+                    step = controller.step(
+                        by_lag(problem.C, states), reference=wanted, signals=given[n_d + k :]
+                    )
                 assert problem.U.contains(step.u) and within_rate(problem, step.u, inputs[-1])
                 assert step.safe_steps >= promised and not step.model_violated
                 statuses.add(step.status)
