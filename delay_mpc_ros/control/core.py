@@ -137,6 +137,10 @@ class Core:
         u = self.problem.U.project(u)
         return u if self._rounding is None else self._rounding(u)
 
+    def expected(self) -> Array:
+        """The next sample, by the nominal model."""
+        return self._predicted()
+
     def _is_covered(self, sent: Array, planned: Array) -> bool:
         """Whether a plan's promise extends to this command."""
         rounding = self._rounding

@@ -118,6 +118,13 @@ CONTROLLER = (
         choices=("state", "timer"),
     ),
     Parameter(
+        "resample",
+        "text",
+        "auto",
+        "Whether states are [brought to the grid](#any-rate). `auto` does it once they do not fit.",
+        choices=("auto", "always", "never"),
+    ),
+    Parameter(
         "state_timeout",
         "real",
         0.0,

@@ -82,6 +82,7 @@ def make_ticker(values: Mapping[str, Any], core: Core, warn: Callable[[str], Any
         "violation_timeout",
         "require_reference",
         "state_clock",
+        "resample",
     )
     angles = np.array([field.strip().endswith(".yaw") for field in values["state.fields"]])
     return Ticker(

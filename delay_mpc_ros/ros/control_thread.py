@@ -209,6 +209,7 @@ class ControlThread:
                 "latency": f"{outlet.latency:.6f}",
                 "deadline": f"{outlet.deadline:.6f}",
                 **({} if self._intake.knows_receipt else {"time in the queue": "estimated"}),
+                **({} if ticker.lag is None else {"resampling lag": f"{ticker.lag:.3f}"}),
                 **+ticker.counts,
                 **({"last rejection": self._rejection} if self._rejection else {}),
             }

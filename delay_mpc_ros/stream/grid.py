@@ -11,11 +11,11 @@ _OVERSAMPLED = 0.85  # a source whose samples are closer than this, in periods, 
 class Grid:
     """Anchored at the first stamp.
 
-    It follows the slow drift of a source that samples once a period.
+    It `follows` the slow drift of a source that samples once a period.
     """
 
-    def __init__(self, period: int, stamp: int, slot: int):
-        self._period = period
+    def __init__(self, period: int, stamp: int, slot: int, follows: bool = True):
+        self._period, self._follows = period, follows
         self._time = stamp  # of `slot`
         self.slot = slot
         self.newest = stamp
@@ -39,7 +39,7 @@ class Grid:
         slot = self.slot_of(stamp)
         if slot > self.slot:
             self._time, self.slot = self.time_of(slot), slot
-            if not self.oversampled:
+            if self._follows and not self.oversampled:
                 limit = _DRIFT_LIMIT * self._period
                 self._time += round(max(-limit, min(limit, _DRIFT_GAIN * (stamp - self._time))))
         return slot

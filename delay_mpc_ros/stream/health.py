@@ -63,9 +63,10 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
     reasons: list[tuple[int, str]] = []
     if step is not None and ticker.active and not (ticker.timed_out or ticker.halted):
         reasons += _with_details(step)
+        excused = ticker.symptoms.mistimed or ticker.symptoms.slow
         proved_but_for_history = step.cost is not None and step.history_complete
         found += [
-            (WARN, "the plant has left its model", step.model_violated),
+            (WARN, "the plant has left its model", step.model_violated and not excused),
             (WARN, "the command missed its deadline", missed),
             (WARN, "the buffer holds assumed samples", not step.history_complete),
             (

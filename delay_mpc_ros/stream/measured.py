@@ -29,6 +29,11 @@ def reference_names(problem: Problem) -> tuple[str, ...]:
     return problem.outputs or problem.states
 
 
+def has_exact_states(problem: Problem) -> bool:
+    """Whether a sample is the whole state, with no noise."""
+    return problem.outputs is None and not problem.noise.any()
+
+
 def first_sample(problem: Problem) -> Array:
     """The sample of a plant that starts where the problem file says."""
     return problem.initial_state

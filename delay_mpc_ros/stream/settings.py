@@ -16,5 +16,6 @@ class Settings:
     violation_timeout: float = 0.0
     require_reference: bool = False
     state_clock: str = "shared"
+    resample: str = "auto"
     angles: Mask | None = None
     """The entries of a sample that are known only up to whole turns."""

@@ -1,0 +1,164 @@
+"""Fill the controller's buffer slot by slot, and answer the newest. Times are nanoseconds."""
+
+import math
+from collections import Counter
+from time import perf_counter
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.problem.problem import sampled
+from delay_mpc_ros.stream.angles import Angles
+from delay_mpc_ros.stream.cadence import Cadence
+from delay_mpc_ros.stream.clearance import Clearance
+from delay_mpc_ros.stream.faults import Faults
+from delay_mpc_ros.stream.given import Given
+from delay_mpc_ros.stream.grid import Grid
+from delay_mpc_ros.stream.inputs import Inputs
+from delay_mpc_ros.stream.measured import has_exact_states, measured
+from delay_mpc_ros.stream.plausibility import Plausibility
+from delay_mpc_ros.stream.resampling import Resampler
+from delay_mpc_ros.stream.settings import Settings
+from delay_mpc_ros.stream.symptoms import Symptoms
+from delay_mpc_ros.stream.tick import SECOND, Sample, Tick
+
+LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeout` is longer
+
+
+class Slots:
+    """The half of a `Ticker` that faces the core. The other half says which slot is due."""
+
+    def __init__(self, core: Core, settings: Settings):
+        self.problem, self._core = core.problem, core
+        self.period = max(round(core.problem.dt * SECOND), 1)
+        self.active = False
+        self.counts: Counter[str] = Counter()
+        self.symptoms = Symptoms(self.period)
+        shared = settings.state_clock == "shared"
+        inner = sampled(core.problem)
+        self.faults = Faults((inner.input_lag + 1) * self.period if shared else math.inf)
+        self.settings = settings
+        entries = measured(core)
+        self._plausibility = Plausibility(core, entries, self.period)
+        self._angles = Angles(core, entries, settings.angles)
+        by_default = settings.history == "auto" and inner.system.has_offset
+        core.starts_steady = settings.history == "steady" or by_default
+        self.awaits_reference = settings.require_reference
+        self._last_command: Array | None = None
+        self._safe_input = core.as_sent(settings.safe_input)
+        self._timeout = round(settings.state_timeout * SECOND)
+        self._longest_gap = min(max(LONGEST_GAP, math.ceil(self._timeout / self.period)), 1000)
+        self._inputs = Inputs(core, self.faults, self.symptoms, self.counts, self._longest_gap)
+        self._index = -1  # the newest slot in the buffer
+        self._first = 0  # the first slot since the buffer was started
+        self._grid: Grid | None = None
+        self._waiting: dict[int, Sample] = {}  # samples that the timer has not yet taken
+        self._resampler: Resampler | None = None
+        self._cadence, self._clearance = Cadence(self.period), Clearance(core)
+        self._carries = has_exact_states(core.problem)
+        self.halted = False  # by `violation_timeout`
+        self._now = 0
+        self._heard: int | None = None  # when the last usable state came
+        self.given = Given(core, self._angles, self.period, max(self._timeout, SECOND))
+
+    @property
+    def lag(self) -> float | None:
+        """Seconds before a slot at which the samples are interpolated; None if they are not."""
+        return None if self._resampler is None else self._resampler.lag / SECOND
+
+    def stop(self, now: int) -> Tick | None:
+        """Stop commanding. The result is the safe input, if a command is in force.
+
+        This alone may be called while another thread is in a tick.
+        """
+        was_active, self.active = self.active, False
+        if not was_active or self._heard is None:
+            return None
+        tick, self._last_command = self._safe_tick(max(self._index, 0), now), None
+        self._inputs.stopped = None if tick is None else tick.u
+        return tick
+
+    def _safe_tick(self, slot: int, now: int) -> Tick | None:
+        """The safe action. There is none before control may begin, or with no command to hold."""
+        u = self._last_command if self.settings.safe_action == "hold" else self._safe_input
+        if u is None or self.awaits_reference:
+            return None
+        self._inputs.in_force = u
+        return Tick(slot, now, None, u, None)
+
+    def _next_sample(self, grid: Grid) -> Sample | None:
+        """That of the slot which opens next. The core gets its signals and its reference."""
+        self.given.on_slot(grid.time_of(self._index + 1))
+        self.faults.set("signals", self.given.fault)
+        self.symptoms.mistimed = self.symptoms.too_near = False
+        if self._resampler is None:
+            return self._waiting.pop(self._index + 1, None)
+        expected = self._core.expected() if self._carries else None
+        return self._resampler.take(self._index + 1, expected)
+
+    def _advance(self, slot: int, elapsed: float, wanted: bool) -> Tick | None:
+        """Fill the buffer up to `slot`, and answer that one."""
+        core, grid, given = self._core, self._grid, self.given
+        assert grid is not None
+        given.place(grid.time_of(slot), self._now, slot - self._index - 1)
+        resampler = self._resampler
+        has = self._waiting.__contains__ if resampler is None else resampler.has
+        lost = sum(not has(k) for k in range(self._index + 1, slot + 1))
+        self.counts["lost states"] += lost
+        self._inputs.close(self._index, self._index >= self._first, slot if lost else None)
+        while self._index < slot - 1:
+            skipped = self._next_sample(grid)
+            core.observe(None if skipped is None else skipped.x)
+            self._open_slot(None)
+        sample = self._next_sample(grid)
+        if sample is not None and (turns := self._angles.settle(sample.x)) is not None:
+            sample = sample.shifted(turns)
+            self._waiting = {k: s.shifted(turns) for k, s in self._waiting.items()}
+            self._plausibility.forget()
+            if resampler is not None:
+                resampler.shift(turns)
+        if not (self.active and wanted) or self.awaits_reference or self.halted:
+            core.observe(None if sample is None else sample.x)
+            tick = self._safe_tick(slot, self._now) if self.halted and self.active else None
+            if tick is not None:
+                core.correct_input(tick.u)
+            self._open_slot(None)
+            return tick
+        self.faults.on_slot(slot)
+        if slot > self._first:
+            self._inputs.anchor_rate()
+        if sample is not None:
+            trusted = not (self.faults.bar_claims() or given.plan_is_guessed)
+            x, stamp = sample.x, sample.stamp
+            step = self._step(x, elapsed, trusted)
+        else:
+            x, step = core.coast()
+            stamp = grid.time_of(slot)
+        if core.checked and not (self.symptoms.mistimed or given.step_was_guessed):
+            self.faults.on_check(step.model_violated)
+        timeout = self.settings.violation_timeout
+        self.halted = 0 < timeout <= self.faults.violations * self.problem.dt * (1 + 1e-9)
+        self._last_command = step.u
+        if self.active:  # else it was stopped meanwhile, and this will not go out
+            self._inputs.in_force = step.u
+        self._open_slot(step.u)
+        return Tick(slot, stamp, x, step.u, step, sample is None, given.signals, given.reference)
+
+    def _step(self, x: Array, elapsed: float, trusted: bool) -> Step:
+        core, resampler, started = self._core, self._resampler, perf_counter()
+        doubted = resampler is None and self._cadence.is_uneven and self._index >= self._first
+        allowed = (core.expected(), core.motion()[1]) if doubted else None
+        step = core.step(x, started, elapsed, trusted)
+        if allowed is not None and step.model_violated:
+            self.symptoms.mistimed = self._cadence.explains(*allowed)
+        if resampler is None or not self._carries:
+            return step
+        proved, step = step.certified, self._clearance.cut(step, resampler.lag / self.period)
+        self.symptoms.too_near = proved and not step.certified
+        return step
+
+    def _open_slot(self, command: Array | None) -> None:
+        self._index += 1
+        self.symptoms.on_slot()
+        self.faults.on_slot(self._index)
+        self._inputs.on_slot(self._index, command)
