@@ -44,8 +44,8 @@ def estimate_fields(tick: Tick, problem: Problem) -> dict[str, Any] | None:
     return {
         "tick": tick.slot,
         "state_names": list(problem.states),
-        "state": getattr(step, "estimate", tick.x),
-        "error": getattr(step, "estimate_error", np.zeros(problem.n_x)),
+        "state": step.estimate,
+        "error": step.estimate_error,
     }
 
 
