@@ -178,8 +178,9 @@ def _print(result: "ReplayResult", problem: Problem) -> None:
             )
         if result.held_ticks:
             rows.append(("  input held", f"on {result.held_ticks} ticks that have no command"))
-        if model["outside"]:
+        if model["outside"] and model["excess"]:
             rows.append(("  by up to", output.named(problem.states, model["excess"])))
-        covering = [output.rounded_up(value) for value in model["covering_disturbance"]]
-        rows.append(("  covered by", f"disturbance: {covering}"))
+        if model["covering_disturbance"]:
+            covering = [output.rounded_up(value) for value in model["covering_disturbance"]]
+            rows.append(("  covered by", f"disturbance: {covering}"))
     output.print_rows(rows)
