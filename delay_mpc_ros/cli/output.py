@@ -74,6 +74,8 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
     latency = ", ".join(f"{name} {ms:.2f} ms" for name, ms in summary["latency_ms"].items())
     certified = f"{summary['certified']} of {summary['ticks']}"
     certified += f", {summary['safe_for_ever']} for ever" if summary["safe_for_ever"] else ""
+    certified += once_filled(summary["certified"], summary["ticks"], summary["filling"])
+    wrong = summary["estimate_violations"]
     final, strays = summary["final_state"], summary["model_violations"]
     outputs = final and problem.outputs and named(problem.outputs, summary["final_outputs"])
     print_rows(
@@ -84,6 +86,7 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
             ("deadline misses", summary["deadline_misses"]),
             ("violations", f"{outside}, {summary['input_violations']} inputs"),
             *([("outside the model", f"{strays} ticks")] if strays else []),
+            *([("outside the error bar", f"{wrong} ticks")] if wrong else []),
             ("latency", latency),
             ("cost", f"{summary['cost']:.6g}"),
             ("final state", "none" if final is None else named(states, final)),
@@ -91,6 +94,16 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
             *adjusted_target(states, summary["adjusted_target"], summary["target_limit"]),
         ]
     )
+
+
+def once_filled(certified: int, ticks: int, filling: int) -> str:
+    """What to add to a count of certified ticks, if some went by while the buffer filled."""
+    if not filling:
+        return ""
+    if filling == ticks:
+        return "; the buffer never filled"
+    share = math.floor(1000 * certified / (ticks - filling)) / 10
+    return f"; {share:g} % of the {ticks - filling} after the buffer had filled"
 
 
 def adjusted_target(

@@ -38,4 +38,4 @@ def run(arguments: argparse.Namespace) -> int:
         output.print_json(result)
     else:
         output.print_summary(result, problem)
-    return int(output.violated(result) or diverged)
+    return int(output.violated(result) or diverged or summary.estimate_violations > 0)

@@ -47,6 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
         output.print_json({**totals, "kinds": kinds, "worst": where | _totals([worst])})
     else:
         _print(kinds | {"all": totals})
+        if totals["filling"]:
+            ticks, certified = totals["ticks"], totals["ticks"] - totals["uncertified"]
+            later = output.once_filled(certified, ticks, totals["filling"])
+            print(f"\nCertified: {certified} of {ticks} ticks{later}.")
         print(f"\nThe worst run is {worst.trial.kind} {worst.trial.seed}: see {arguments.record}.")
         if totals["violating_runs"] and not totals["false_certificates"]:
             print("Limits were broken, but only after the guarantee had run out.")
@@ -62,7 +66,14 @@ def run(arguments: argparse.Namespace) -> int:
             "every plant kept to it. If the problem has ranges, their cover misses a part of them.",
             file=sys.stderr,
         )
-    return int(totals["violating_runs"] + totals["model_violations"] > 0)
+    if totals["estimate_violations"]:
+        print(
+            f"FAULT: on {totals['estimate_violations']} ticks the true state lay outside its error "
+            f"bar. That is a fault of delay_mpc_ros. Please report it with {arguments.record}.",
+            file=sys.stderr,
+        )
+    failures = "violating_runs", "model_violations", "estimate_violations"
+    return int(any(totals[name] for name in failures))
 
 
 def _totals(findings: list[Finding]) -> dict[str, Any]:
@@ -73,6 +84,8 @@ def _totals(findings: list[Finding]) -> dict[str, Any]:
         "input_violations",
         "false_certificates",
         "model_violations",
+        "estimate_violations",
+        "filling",
     )
     return {
         "runs": len(findings),

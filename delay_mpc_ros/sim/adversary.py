@@ -9,8 +9,13 @@ from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.steady import outputs_at_rest
 
 
+def corner_size(problem: Problem) -> int:
+    """How many signs make a corner."""
+    return problem.n_x + len(problem.signals) + problem.n_y * bool(problem.noise.any())
+
+
 class ConstantPlant(Plant):
-    """One model, and one corner of the disturbance and of the signals' error, throughout.
+    """One model, and one corner of the disturbance, the signals' error and the noise, throughout.
 
     `number` counts through them all.
     """
@@ -19,12 +24,15 @@ class ConstantPlant(Plant):
         super().__init__(problem)
         system = self._system
         corner, model = divmod(number, len(self._models.extremes))
-        size = system.n_x + system.n_s
+        size = corner_size(problem)
         if size > 6:  # too many corners to count through
             corner = int(np.random.default_rng(corner).integers(2**62))
         signs = np.array([1 - 2 * (corner >> i % 62 & 1) for i in range(size)])
-        self._error, self._miss = self._models.extremes[model], signs[system.n_x :]
-        self._push = signs[: system.n_x] * self._disturbance
+        push, self._miss, self._share = np.split(signs, [system.n_x, system.n_x + system.n_s])
+        self._error, self._push = self._models.extremes[model], push * self._disturbance
+
+    def _noise_share(self) -> Array:
+        return self._share
 
     def _signal_miss(self) -> Array:
         return self._miss
@@ -36,7 +44,8 @@ class ConstantPlant(Plant):
 class Adversary(Plant):
     """It reads the controller's plan, finds the coming step at which the tube is nearest to a facet
     of X or of the outputs' limits, and takes the model and the corner that push that step furthest
-    through the plan's feedback.
+    through the plan's feedback. The noise pushes the same step, or where the plan does not
+    answer it, makes that facet seem further off.
 
     It keeps to one facet for a random while, or to whichever is nearest.
     """
@@ -51,10 +60,12 @@ class Adversary(Plant):
         self._F, self._b = F[F.any(axis=1)], b[F.any(axis=1)]
         self._facet = seed % (len(self._b) + 1)  # the last stands for the nearest
         self._direction: Array | None = None
+        self._of_outputs = np.linalg.pinv(of_state)
+        self._misleading = np.zeros(problem.n_y)  # what each output's noise does to that step
 
     def _watch(self, step: Step) -> None:
         tube, F, b = step._tube, self._F, self._b
-        self._direction = None
+        self._direction, self._misleading = None, np.zeros_like(self._misleading)
         if self._random.random() < 0.02:
             self._facet = int(self._random.integers(len(b) + 1))
         if tube is None or not len(b):
@@ -66,7 +77,14 @@ class Adversary(Plant):
         reach = tube.y[coming] @ F.T + np.abs(responses) @ tube.widths[age * n_x :]
         nearness = (reach - b) / (np.abs(F) @ horizon.units[horizon.z[0]])
         facet = self._facet if self._facet < len(b) else int(nearness.max(axis=0).argmax())
-        self._direction = responses[nearness[:, facet].argmax(), facet, :n_x]
+        nearest = nearness[:, facet].argmax()
+        self._direction = responses[nearest, facet, :n_x]
+        if (of_noise := tube.policy.of_noise) is not None:
+            answered = F[facet] @ of_noise[coming[nearest], age]
+            self._misleading = np.where(answered != 0, answered, -F[facet] @ self._of_outputs)
+
+    def _noise_share(self) -> Array:
+        return np.where(self._misleading != 0, np.sign(self._misleading), super()._noise_share())
 
     def _signal_miss(self) -> Array:
         if self._direction is None:

@@ -19,12 +19,16 @@ from delay_mpc_ros.sls.preview import checked_reference
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`states` and `outputs` have one row more than `inputs` and `steps`."""
+    """`states` and `outputs` are true, and `measurements` are the outputs with their noise.
+
+    They have one row more than `inputs` and `steps`.
+    """
 
     states: Array
     inputs: Array
     steps: tuple[Step, ...]
     outputs: Array | None = None
+    measurements: Array | None = None
 
 
 def closed_loop(
@@ -34,7 +38,7 @@ def closed_loop(
     reference: ArrayLike | None = None,
     signals: ArrayLike | None = None,
 ) -> Iterator[tuple[Array, Step]]:
-    """Each state with the tick that answered it. It ends early if the state has diverged."""
+    """Each true state with the tick that answered its measurement, until the state diverges."""
     problem = controller.problem
     wanted = None if reference is None else checked_reference(reference, problem.n_y)
     known = None if signals is None else schedule("signals", signals, len(plant._given))
@@ -44,7 +48,7 @@ def closed_loop(
     for k in range(steps):
         preview = None if known is None else coming(known, k)
         step = controller.step(
-            state,
+            plant.measure(),
             reference=None if wanted is None else coming(wanted, k),
             signals=preview if problem.signals else None,
         )
@@ -73,9 +77,11 @@ def simulate(
     if not isinstance(steps, int | np.integer) or steps < 1:
         raise InputError(f"steps: expected a whole number, 1 or more; got {steps!r:.60}")
     plant = Plant(problem, seed, uncertainty)
-    states, outputs, ticks = [plant.state], [plant.outputs], []
+    states, outputs, measured, ticks = [plant.state], [plant.outputs], [plant.measure()], []
     for _, tick in closed_loop(controller or Controller(problem), plant, steps, reference, signals):
         states.append(plant.state)
         outputs.append(plant.outputs)
+        measured.append(plant.measure())
         ticks.append(tick)
-    return Run(np.array(states), np.array([t.u for t in ticks]), tuple(ticks), np.array(outputs))
+    inputs = np.array([t.u for t in ticks])
+    return Run(np.array(states), inputs, tuple(ticks), np.array(outputs), np.array(measured))

@@ -11,7 +11,7 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.cost import Cost
 
-_ROUNDING = 1e-12  # of an input's size: a difference of two is not exact
+_ROUNDING = 1e-12  # of a value's size: a difference of two is not exact
 
 
 class Summary:
@@ -44,6 +44,8 @@ class Summary:
         self.input_violations = 0
         self.false_certificates = 0
         self.model_violations = 0  # ticks that were reported outside the model
+        self.estimate_violations = 0  # ticks whose true state lay outside its error bar
+        self.filling = 0  # ticks before the history was first complete
         self.worst_excess = -np.inf
         self.cost = 0.0
         self.for_ever = 0  # ticks that were safe for ever
@@ -66,6 +68,11 @@ class Summary:
         self._promised = max(self._promised - 1, 0)
 
     def add_step(self, x: Array, step: Step) -> None:
+        """`x` is the true state."""
+        if step.estimate is not None and step.estimate_error is not None:
+            bar = step.estimate_error + _ROUNDING * np.abs(x).max()
+            self.estimate_violations += bool((np.abs(x - step.estimate) > bar).any())
+        self.filling += self.filling == self.ticks and not step.history_complete
         self.target = step.target if step.target_adjusted else None
         self.target_limit = step.target_limit
         self.model_violations += step.model_violated
@@ -112,6 +119,7 @@ class Summary:
             "ticks": self.ticks,
             "statuses": dict(self.statuses.most_common()),
             "certified": self.certified,
+            "filling": self.filling,
             "safe_for_ever": self.for_ever,
             "adjusted_target": self.target,
             "target_limit": self.target_limit,
@@ -119,6 +127,7 @@ class Summary:
             "state_violations": self.state_violations,
             "input_violations": self.input_violations,
             "model_violations": self.model_violations,
+            "estimate_violations": self.estimate_violations,
             "worst_excess": max(self.worst_excess, 0.0),
             "cost": self.cost,
             "final_state": None if self._state is None else self._state.tolist(),

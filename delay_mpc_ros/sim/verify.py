@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
+from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant, corner_size
 from delay_mpc_ros.sim.excitation import moving_signals
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sim.models import models_of
@@ -56,11 +56,13 @@ class Finding(NamedTuple):
     excess: float
     cost: float
     model_violations: int
+    estimate_violations: int
+    filling: int
 
     @property
     def badness(self) -> tuple[int, float, int, int, float]:
         return (
-            self.false_certificates + self.input_violations,
+            self.false_certificates + self.input_violations + self.estimate_violations,
             max(self.excess, 0.0),
             self.model_violations,
             self.uncertified,
@@ -73,7 +75,7 @@ def trials(problem: Problem, runs: int, seed: int) -> list[Trial]:
 
     Once every constant plant has been tried, the adversary takes its turns.
     """
-    constants = len(models_of(problem).extremes) * 2 ** min(problem.n_x + len(problem.signals), 30)
+    constants = len(models_of(problem).extremes) * 2 ** min(corner_size(problem), 30)
     found = []
     for i in range(runs):
         turn, kind = i // len(KINDS), KINDS[i % len(KINDS)]
@@ -101,6 +103,8 @@ def run_trial(controller: Controller, trial: Trial, task: Task) -> Finding:
         summary.worst_excess,
         summary.cost,
         summary.model_violations,
+        summary.estimate_violations,
+        summary.filling,
     )
 
 
