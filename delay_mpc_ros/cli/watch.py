@@ -42,13 +42,14 @@ def watch(
     ):
         if bag and arguments.reference is not None:
             bag.add_reference(arguments.reference, SECOND)
+        measured, outputs = plant.measure(), plant.outputs
         for k, (x, step) in enumerate(
             closed_loop(controller, plant, arguments.steps, arguments.reference, signals)
         ):
             each(x, step)
             preview = None if signals is None else coming(signals, k)
             if bag or arguments.plot:
-                tick = Tick(k, SECOND + k * round(problem.dt * SECOND), x, step.u, step)
+                tick = Tick(k, SECOND + k * round(problem.dt * SECOND), measured, step.u, step)
                 status = reports.status_fields(tick, step.solve_time, deadline)
             if bag:
                 # The whole preview goes once. Its last row is then repeated, to keep it alive.
@@ -58,6 +59,9 @@ def watch(
             if arguments.plot:
                 trace.add_status(status)
                 trace.add_given(k, arguments.reference, None if preview is None else preview[0])
-                trace.add_prediction(reports.prediction_fields(tick, problem))
+                trace.add_truth(k, x, outputs)
+                trace.add_estimate(reports.estimate_fields(tick, problem))
+                trace.add_prediction(reports.prediction_fields(tick, problem), step)
+            measured, outputs = plant.measure(), plant.outputs
     if arguments.plot:
         save_plot(trace, problem, arguments.plot, title)

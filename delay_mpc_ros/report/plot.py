@@ -10,13 +10,13 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.report.curves import Curves, by_tick, curves, filled
+from delay_mpc_ros.report.curves import Band, Curves, by_tick, curves, filled
 from delay_mpc_ros.report.trace import Trace
 
 FORMATS = (".png", ".svg", ".pdf")
 _MOST_PANELS = 12  # of each kind
 _LINE, _BAD, _GOOD, _WARM = "#12436d", "#c62828", "#2e9e5b", "#e08a00"
-_GIVEN = "#7b4fa3"
+_GIVEN, _ESTIMATED, _GREY = "#7b4fa3", "#1f9bcf", "#777777"
 _STATUSES = ("optimal", "robust", "stored", "recovery", "fallback", "safe_input")
 
 
@@ -52,19 +52,16 @@ def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
 
     rows = trace.rows
     sizes = max(len(row.x) for row in rows), len(rows[0].u)
-    if problem is not None and sizes != (problem.n_x, problem.n_u):
+    if problem is not None and sizes != (problem.n_y, problem.n_u):
+        measured = "outputs" if problem.outputs else "states"
         raise InputError(
-            f"the run has {sizes[0]} states and {sizes[1]} inputs, which {problem.name} has not"
+            f"the run has {sizes[0]} {measured} and {sizes[1]} inputs, which {problem.name} has not"
         )
-    numbered = [
-        [f"{letter}{i + 1}" for i in range(n)] for letter, n in zip("xu", sizes, strict=True)
-    ]
-    state_names, input_names = (
-        (problem.states, problem.inputs) if problem else trace.names or numbered
-    )
+    numbered = [f"u{i + 1}" for i in range(sizes[1])]
+    input_names = problem.inputs if problem else trace.names[1] if trace.names else numbered
     dt = (problem.dt if problem else trace.dt) or 1.0
     time = np.array([row.tick for row in rows]) * dt
-    groups = curves(trace, problem, list(state_names))
+    groups = curves(trace, problem)
     signal_names = problem.signals if problem and trace.signals else ()
     counts = [*(len(group.names) for group in groups), sizes[1], len(signal_names)]
     shown = [min(n, _MOST_PANELS) for n in counts]
@@ -108,17 +105,15 @@ def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
 
 
 def _curves(panels: Any, group: Curves, trace: Trace, dt: float) -> None:
-    time, values, limits = (
-        np.array([row.tick for row in trace.rows]) * dt,
-        group.values,
-        group.limits,
-    )
+    time, limits = np.array([row.tick for row in trace.rows]) * dt, group.limits
+    values = np.where(np.isnan(group.values), group.estimates, group.values)
     broken = (values @ limits.F.T > limits.b) @ (limits.F != 0)  # the curves in a broken facet
     proved = {row.tick: row.safe_steps for row in trace.rows if row.certified}
     for i, panel in enumerate(panels):
-        if (of_state := group.of_state[i]) is not None:
-            _tubes(panel, trace, proved, *of_state, dt)
-        panel.plot(time, values[:, i], color=_LINE, label="run")
+        _tubes(panel, group.tubes, proved, i, dt)
+        _estimate(panel, group, i, time)
+        if np.isfinite(group.values).any():
+            panel.plot(time, group.values[:, i], color=_LINE, label="run")
         if np.isfinite(group.references).any():
             panel.plot(time, group.references[:, i], color=_GIVEN, lw=0.8, label="reference")
         if np.isfinite(group.targets).any():
@@ -127,24 +122,32 @@ def _curves(panels: Any, group: Curves, trace: Trace, dt: float) -> None:
             panel.plot(
                 time[outside], values[outside, i], ".", color=_BAD, ms=4, label="outside the limits"
             )
-        _finish(panel, group.names[i], values[:, i], limits, i)
+        _finish(panel, group.names[i], np.append(values[:, i], group.measured[:, i]), limits, i)
 
 
-def _tubes(
-    panel: Any, trace: Trace, proved: dict[int, float], i: int, factor: float, dt: float
-) -> None:
+def _estimate(panel: Any, group: Curves, i: int, time: Array) -> None:
+    """The noisy samples, and the estimate with its error bar where that is proved."""
+    many = len(time) > 5000
+    if np.isfinite(group.measured).any():
+        style = {"color": _GREY, "ms": 2, "rasterized": many}
+        panel.plot(time, group.measured[:, i], ".", label="measured", **style)
+    middle, error = group.estimates[:, i], group.errors[:, i]
+    if np.isfinite(middle).any():
+        panel.plot(time, middle, color=_ESTIMATED, lw=0.9, label="estimate")
+    if (bar := np.isfinite(error) & (error > 0)).any():
+        style = {"color": _ESTIMATED, "alpha": 0.2, "linewidth": 0, "rasterized": many}
+        panel.fill_between(time, middle - error, middle + error, bar, label="error bar", **style)
+
+
+def _tubes(panel: Any, tubes: list[Band], proved: dict[int, float], i: int, dt: float) -> None:
     """A certified tube is drawn as far as its tick has `proved`. No limit binds the rest."""
-    for tube in trace.tubes:
-        lower, upper = (
-            factor * np.asarray(tube[name])[i :: len(tube["state_names"])]
-            for name in ("state_lower", "state_upper")
-        )
-        steps = int(min(proved.get(tube["tick"], np.inf) + 1, len(lower)))
-        lower, upper = lower[:steps], upper[:steps]
-        colour, label = (
-            (_GOOD, "certified tube") if tube["certified"] else (_WARM, "uncertified tube")
-        )
-        time = (tube["tick"] + np.arange(len(lower))) * dt
+    for tube in tubes:
+        steps = int(min(proved.get(tube.tick, np.inf) + 1, len(tube.lower)))
+        lower, upper = tube.lower[:steps, i], tube.upper[:steps, i]
+        if np.isnan(lower).all():
+            continue
+        colour, label = (_GOOD, "certified tube") if tube.certified else (_WARM, "uncertified tube")
+        time = (tube.tick + np.arange(len(lower))) * dt
         panel.fill_between(time, lower, upper, color=colour, alpha=0.25, linewidth=0, label=label)
 
 

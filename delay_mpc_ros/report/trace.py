@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.sls.certificate import Tube
 
 _MOST_TUBES = 48
 
@@ -33,6 +35,9 @@ class Trace:
         self.signals: dict[int, Array] = {}
         self.estimates: dict[int, Array] = {}
         self.errors: dict[int, Array] = {}  # the bounds on the estimates' errors
+        self.true_states: dict[int, Array] = {}  # which only a simulation knows
+        self.true_outputs: dict[int, Array] = {}
+        self.output_tubes: dict[int, Array] = {}  # (2, steps, outputs)
         self.names: tuple[Sequence[str], Sequence[str]] | None = None
         self.dt: float | None = None
         self._stride = 1
@@ -47,6 +52,9 @@ class Trace:
             self.estimates[fields["tick"]] = np.array(fields["state"])
             self.errors[fields["tick"]] = np.array(fields["error"])
 
+    def add_truth(self, tick: int, state: Array, outputs: Array) -> None:
+        self.true_states[tick], self.true_outputs[tick] = state, outputs
+
     def add_given(self, tick: int, reference: Array | None, signals: Array | None) -> None:
         """The rows that held at a tick, which its status does not carry."""
         if reference is not None:
@@ -54,7 +62,10 @@ class Trace:
         if signals is not None:
             self.signals[tick] = signals
 
-    def add_prediction(self, prediction: Mapping[str, Any] | None) -> None:
+    def add_prediction(
+        self, prediction: Mapping[str, Any] | None, step: Step | None = None
+    ) -> None:
+        """The `step` behind it gives the outputs' tubes, which the message does not carry."""
         if prediction is None:
             return
         self.names, self.dt = (
@@ -63,5 +74,17 @@ class Trace:
         )
         if not self.tubes or not 0 <= prediction["tick"] - self.tubes[-1]["tick"] < self._stride:
             self.tubes.append(prediction)
+            if step is not None and step._tube is not None:
+                tube = _output_tube(step._tube)
+                self.output_tubes[prediction["tick"]] = tube[:, step.plan_age :]
         if len(self.tubes) > _MOST_TUBES:
             self.tubes, self._stride = self.tubes[::2], 2 * self._stride
+
+
+def _output_tube(tube: Tube) -> Array:
+    horizon = tube.policy.horizon
+    C = horizon.system.C
+    rows = np.zeros((horizon.T + 1, len(C), horizon.size))
+    for t, of_step in enumerate(rows):
+        of_step[:, horizon.history_at(t)[: C.shape[1]]] = C
+    return np.reshape(tube.bounds(rows.reshape(-1, horizon.size)), (2, -1, len(C)))
