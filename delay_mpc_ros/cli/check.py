@@ -9,9 +9,10 @@ from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
 from delay_mpc_ros.problem.file import load_problem
-from delay_mpc_ros.problem.problem import sampled, system_of
+from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 from delay_mpc_ros.sim.models import is_covered
 from delay_mpc_ros.sls.assembly import assemble
+from delay_mpc_ros.sls.estimator import Estimator
 from delay_mpc_ros.sls.explain import Usage
 from delay_mpc_ros.sls.feasibility import assess
 from delay_mpc_ros.sls.formulation import formulations
@@ -38,6 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     ranges = {name: [low, high] for name, low, high in ends}
     errors, lookahead = system_of(p).whole_errors, p.lookahead or p.horizon
     remarks = notes(p, horizon.safe_steps)
+    estimator = horizon.estimator
     result = {
         "valid": True,
         "name": p.name,
@@ -54,6 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
         "cover_rows": len(errors) if is_covered(p) else 0,
         "disturbance": sampled(p).disturbance,
         "signal_error": sampled(p).signal_error,
+        "noise": p.noise,
+        "window": estimator and estimator.window,
+        "estimate_error": estimator.at_rest_error if estimator else np.zeros(p.n_x),
         "lookahead": lookahead,
         "horizon": p.horizon,
         "filter": p.filter,
@@ -92,6 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
             else ("vertices", result["vertices"]),
             ("disturbance", output.named(p.states, sampled(p).disturbance)),
             *([("signal error", misses)] if p.signals else []),
+            *(_measurement(p, estimator) if estimator else []),
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
             ("look-ahead", f"{lookahead} ticks"),
             ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
@@ -107,6 +113,14 @@ def run(arguments: argparse.Namespace) -> int:
         heading = "limit", "tube takes", "half-width", "at step", "fed most by"
         output.print_table([heading, *map(_cells, verdict.usage)])
     return 0
+
+
+def _measurement(p: Problem, estimator: Estimator) -> list[tuple[str, str]]:
+    return [
+        ("noise", output.named(p.outputs or p.states, p.noise)),
+        ("window", f"{estimator.window} ticks ({estimator.window * p.dt:g} s) behind an estimate"),
+        ("error bar", f"{output.named(p.states, estimator.at_rest_error)}, at rest"),
+    ]
 
 
 def _cells(entry: Usage) -> tuple[str, ...]:
