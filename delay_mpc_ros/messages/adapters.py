@@ -17,6 +17,10 @@ LARGEST_SAMPLE = 1e12  # no sensor means a larger number
 _BLANK = {"float32": 0.0, "float64": 0.0, "string": "", "boolean": False, "octet": b"\0"}
 
 
+class AbsentError(InputError):
+    """A message names other joints than the one that is asked for."""
+
+
 def nanoseconds(time: Any) -> int:
     return int(time.sec) * 10**9 + int(time.nanosec)
 
@@ -32,6 +36,19 @@ def read(layout: Layout, message: Any) -> tuple[Array, int]:
         if not abs(value) <= LARGEST_SAMPLE:
             raise InputError(f"{path.text} is {value:g}")
     return np.array(values), stamp_of(layout, message)
+
+
+def read_part(layout: Layout, message: Any) -> tuple[Array, int]:
+    """As `read`, with NaN for each joint that the message does not name."""
+    values = np.full(len(layout.paths), math.nan)
+    for i, path in enumerate(layout.paths):
+        try:
+            values[i] = _read_one(layout, path, i, message)
+        except AbsentError:
+            continue
+        if not abs(values[i]) <= LARGEST_SAMPLE:
+            raise InputError(f"{path.text} is {values[i]:g}")
+    return values, stamp_of(layout, message)
 
 
 def stamp_of(layout: Layout, message: Any) -> int:
@@ -106,7 +123,8 @@ def _find(hop: Hop, names: list[str], length: int) -> int:
     count = names.count(str(hop.entry))
     if count != 1:
         fault = "repeats" if count else "lacks"
-        raise InputError(f"{hop.names} {fault} {hop.entry!r}: it holds {names!r:.120}")
+        kind = AbsentError if len(names) and not count else InputError
+        raise kind(f"{hop.names} {fault} {hop.entry!r}: it holds {names!r:.120}")
     if length != len(names):
         raise InputError(f"{hop.name} holds {length} numbers for {len(names)} names")
     return names.index(str(hop.entry))

@@ -3,12 +3,18 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.parameters import PREVIEWS
-from delay_mpc_ros.stream.ticker import Tick, Ticker
+from delay_mpc_ros.stream.measured import sample_names
+from delay_mpc_ros.stream.merging import Merger
+from delay_mpc_ros.stream.ticker import SECOND, Tick, Ticker
+
+_OTHERS = ("command", "applied_input", *PREVIEWS)  # any other topic carries a part of the sample
 
 
 class Inbox:
@@ -20,6 +26,19 @@ class Inbox:
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
         self._goal: tuple[Array, int, frozenset[str]] | None = None  # waits for those frames
+        self._names = names = sample_names(ticker.problem)
+        self._entries = {
+            topic: [names.index(name) for name in layout.names]
+            for topic, layout in layouts.items()
+            if topic not in _OTHERS
+        }
+        settings = ticker.settings
+        timeout = round(settings.state_timeout * SECOND)
+        self._merger = Merger(len(names), settings.angles, ticker.period, timeout)
+        self._patience = max(SECOND, 3 * ticker.period)
+        self._whole_at: int | None = None  # when a message last held the whole sample
+        self._waiting_since: int | None = None  # for the rest of a sample
+        self._absent = ""  # what the last message with other joints lacked
 
     def read(self, topic: str, message: Any) -> tuple[Array, int] | None:
         """The message's vector, or its rows, and its stamp."""
@@ -43,15 +62,13 @@ class Inbox:
     def take(self, topic: str, message: Any, now: int, elapsed: float = 0.0) -> Tick | None:
         """A message that arrived `elapsed` seconds ago; and the tick that it makes, if any."""
         ticker = self._ticker
+        if topic in self._entries:
+            return self._take_state(topic, message, now, elapsed)
         if topic == "reference" and adapters.is_empty(self._layouts[topic], message):
             self._goal = None
             ticker.notices.pop("frame", None)
             ticker.on_reference(None)
         elif sample := self.read(topic, message):
-            if topic == "state":
-                self._frames = frames(self._layouts[topic], message)
-                self._pass_on_goal(now)
-                return ticker.on_state(*sample, now, elapsed)
             if topic == "reference":
                 self._goal = *sample, frames(self._layouts[topic], message)
                 self._pass_on_goal(now)
@@ -60,6 +77,58 @@ class Inbox:
             else:
                 ticker.on_applied(*sample, now)
         return None
+
+    def missing(self) -> str | None:
+        """Why the parts that have come make no sample, while they do not."""
+        if self._waiting_since is None:
+            return None
+        behind = self._merger.behind()
+        if not behind:
+            return "the parts of a sample have no stamps in common: stamp them by one clock"
+        topics = [topic for topic, own in self._entries.items() if set(own) & set(behind)]
+        return (
+            f"{', '.join(self._names[entry] for entry in behind)}: nothing has come on "
+            f"{' or '.join(topics)}, or its stamps lag behind the rest{self._absent}"
+        )
+
+    def _take_state(self, topic: str, message: Any, now: int, elapsed: float) -> Tick | None:
+        if (part := self._read_part(topic, message, now)) is None:
+            return None
+        values, stamp = part
+        given = ~np.isnan(values)
+        if topic == "state" and given.any():
+            self._frames = frames(self._layouts[topic], message)
+            self._pass_on_goal(now)
+        if len(values) == len(self._names) and given.all():
+            self._whole_at, self._waiting_since = now, None
+            return self._ticker.on_state(values, stamp, now, elapsed)
+        spread = np.full(len(self._names), np.nan)
+        spread[self._entries[topic]] = values
+        if given.any() and (merged := self._merger.add(spread, stamp or now)):
+            self._waiting_since = None
+            return self._ticker.on_state(merged.x, merged.stamp, now, elapsed, merged.known)
+        if self._waiting_since is None or now < self._waiting_since:
+            self._waiting_since = now
+        elif now - self._waiting_since > self._patience:
+            self.reject(topic, self.missing() or "")
+        return None
+
+    def _read_part(self, topic: str, message: Any, now: int) -> tuple[Array, int] | None:
+        """Among whole samples, a message with only some of our joints is a faulty one."""
+        layout = self._layouts[topic]
+        try:
+            try:
+                return adapters.read(layout, message)
+            except adapters.AbsentError as error:
+                part = adapters.read_part(layout, message)
+                whole = self._whole_at is not None and abs(now - self._whole_at) < self._patience
+                if whole and not np.isnan(part[0]).all():
+                    raise
+                self._absent = f"; {error}"
+                return part
+        except InputError as error:
+            self.reject(topic, str(error))
+            return None
 
     def _pass_on_goal(self, now: int) -> None:
         if self._goal is None or (self._frames is None and self._goal[2]):

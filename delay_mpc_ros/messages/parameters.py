@@ -173,6 +173,12 @@ CONTROLLER = (
         limits=(0, 1),
     ),
     *_topic("state", JOINT_STATE),
+    Parameter(
+        "state.sources",
+        "texts",
+        (),
+        "[Further topics](#several-sources) of a sample, each as `topic type name=path ...`.",
+    ),
     *_topic("command", FLOAT_ARRAY),
     Parameter("command.frame_id", "text", "", "Frame of `command`, if it has a header."),
     Parameter(

@@ -11,6 +11,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import single_precision
 from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
 from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.measured import reference_names, sample_names
@@ -28,8 +29,13 @@ def problem_of(values: Mapping[str, Any]) -> Problem:
 
 
 def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
+    sources = parse_sources(values[KEY])
+    on_state = left_for_state(sources, sample_names(problem))
+    if source := sources.get(topic):
+        kind = full_type_name(values.get(f"{topic}.type", source.type))
+        return layout(f"{KEY}: {topic}", schema, kind, source.fields, source.names)
     names = {
-        "state": sample_names(problem),
+        "state": on_state,
         "reference": reference_names(problem),
         "signals": problem.signals,
     }.get(topic, problem.inputs)
@@ -84,7 +90,11 @@ def make_ticker(values: Mapping[str, Any], core: Core, warn: Callable[[str], Any
         "state_clock",
         "resample",
     )
-    angles = np.array([field.strip().endswith(".yaw") for field in values["state.fields"]])
+    sources, names = parse_sources(values[KEY]), sample_names(problem)
+    fields = dict(zip(left_for_state(sources, names), values["state.fields"], strict=False))
+    for source in sources.values():
+        fields.update(zip(source.names, source.fields, strict=False))
+    angles = np.array([fields.get(name, "").strip().endswith(".yaw") for name in names])
     return Ticker(
         core,
         Settings(

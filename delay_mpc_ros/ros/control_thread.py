@@ -2,11 +2,13 @@
 
 import functools
 import gc
+import heapq
+import itertools
 import math
 import threading
 import time
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rclpy.node import Node
@@ -14,15 +16,16 @@ from rclpy.node import Node
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.inbox import Inbox
+from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import installed_types, peers
 from delay_mpc_ros.ros.arrivals import Arrivals
 from delay_mpc_ros.ros.diagnostics import Diagnostics
-from delay_mpc_ros.ros.intake import Intake
+from delay_mpc_ros.ros.intake import Intake, Taken
 from delay_mpc_ros.ros.outlet import Outlet, command_writer
 from delay_mpc_ros.stream.clock import COARSE, Clock
 from delay_mpc_ros.stream.health import LATE, WARN, health
 
-_STREAMS = ("applied_input", "state")  # on any other input, a single message counts
 _SURVEY = 0.5  # real seconds between looks at the other ends of the topics
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
 _GARBAGE = 2000  # new objects after which garbage is collected, between ticks
@@ -45,6 +48,10 @@ class ControlThread:
             )
             for topic in (*others, "state", "command")
         }
+        sources = parse_sources(values[KEY])
+        for topic, source in sources.items():
+            kinds[topic] = installed_types.message_class(full_type_name(source.type), KEY)
+        self._measured = (*sources, "state")
         self._layouts = {
             topic: wiring.topic_layout(topic, values, problem, installed_types.schema)
             for topic in kinds
@@ -69,7 +76,7 @@ class ControlThread:
         self._outlet = Outlet(node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now)
         self._intake = Intake(node)
         for topic, kind in kinds.items():
-            self._intake.listen(topic, kind, lasting=topic not in _STREAMS)
+            self._intake.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
         self._arrivals = Arrivals(
             self._intake, others, lambda topic, m: self._inbox.take(topic, m, self._now())
         )
@@ -160,21 +167,27 @@ class ControlThread:
     def _serve(self) -> None:
         """Queued states come before the clock, since they show that there was no time-out."""
         ticker = self._ticker
-        for message, times in self._intake.take("state"):
+        for topic, message, times in self._measurements():
             # The deadline counts from when DDS received the message, not from when its turn came.
             waited = self._intake.waited(times)
             arrival = time.perf_counter() - waited
             self._arrivals.hand_over(times)
-            now = self._now(message)
-            if self.problem.signals:
+            now = self._now(message if topic == "state" else None)
+            if self.problem.signals and topic == "state":
                 due = functools.partial(self._inbox.signals_are_due, message, now)
                 self._arrivals.await_signals(due, arrival + self._signal_wait)
-            tick = self._inbox.take("state", message, now, time.perf_counter() - arrival)
+            tick = self._inbox.take(topic, message, now, time.perf_counter() - arrival)
             self._outlet.send(tick, arrival)
             self._diagnose()
         self._arrivals.hand_over()
         arrival = time.perf_counter()
         self._outlet.send(ticker.poll(self._now()), arrival)
+
+    def _measurements(self) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+        """The waiting parts of samples, in the order in which they were sent."""
+        queues = [zip(itertools.repeat(t), self._intake.take(t)) for t in self._measured]
+        for topic, (message, times) in heapq.merge(*queues, key=_sent):
+            yield topic, message, times
 
     def _survey(self) -> None:
         """A topic whose other ends are all cut off is a fault; one with some, a remark."""
@@ -214,3 +227,7 @@ class ControlThread:
                 **({"last rejection": self._rejection} if self._rejection else {}),
             }
             self._diagnostics.publish(reasons, self.problem.name, figures)
+
+
+def _sent(entry: tuple[str, Taken]) -> int:
+    return int(entry[1][1]["source_timestamp"])

@@ -11,6 +11,7 @@ from delay_mpc_ros.errors import DelayMpcError, InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.parameters import CONTROLLER
+from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import declaration, installed_types, qos
 from delay_mpc_ros.ros.control_thread import ControlThread
 from delay_mpc_ros.ros.diagnostics import Diagnostics
@@ -126,6 +127,9 @@ class ControllerNode(Served, LifecycleNode):
                 installed_types.message_class(full_type_name(value), name)
             elif part == "fields" and (value or topic != "signals"):
                 wiring.topic_layout(topic, values, problem, installed_types.schema)
+            elif name == KEY:
+                for topic in parse_sources(value):
+                    wiring.topic_layout(topic, values, problem, installed_types.schema)
             elif name == "command.constants":
                 command_writer(values, problem)
             elif name == "safe_input" and value:
