@@ -139,7 +139,11 @@ class Core:
 
     def expected(self) -> Array:
         """The next sample, by the nominal model."""
-        return self._predicted()
+        system = self._system
+        with RealTime():
+            whole = self.sensor.whole()
+            older = whole[system.n_x : system.n_past_states]
+            return np.nan_to_num(system.C @ np.concatenate([older, system.whole @ whole]))
 
     def _is_covered(self, sent: Array, planned: Array) -> bool:
         """Whether a plan's promise extends to this command."""

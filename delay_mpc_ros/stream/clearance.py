@@ -4,6 +4,7 @@ A resampled state lacks what the model's error has added during the resampler's 
 the tube counts only if it keeps that far from the limits.
 """
 
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -23,20 +24,26 @@ TOO_NEAR = (
 class Clearance:
     def __init__(self, core: Core):
         self._core = core
-        self._last_error: Array | float = 0.0
+        self._errors: deque[Array] = deque(maxlen=2)  # of the steps that a lag can reach into
+
+    def on_slot(self) -> None:
+        """Before the core gets a resampled state."""
+        core = self._core
+        self._errors.append(sampled(core.problem).system.error_bound(core.sensor.whole()))
 
     def cut(self, step: Step, lag: float) -> Step:
         """The step that was just made, with the `safe_steps` that hold. `lag` is in periods."""
         inner, tube = sampled(self._core.problem), step._tube
-        system, window = inner.system, self._core.history.whole()
-        before, self._last_error = self._last_error, system.error_bound(window)
+        system, window = inner.system, self._core.sensor.whole()
+        error = np.max(self._errors, axis=0)
+        if step.estimate_error is not None:
+            step = replace(step, estimate_error=step.estimate_error + lag * error)
         if not step.certified or tube is None:
             return step
         horizon, (lower, upper), age = tube.policy.horizon, tube.bounds(), step.plan_age
         count = int(min(step.safe_steps, horizon.T - age))
         states, inputs = np.asarray(horizon.z)[age + 1 :], np.asarray(horizon.v)[age:]
         sizes, gains = np.maximum(abs(lower), abs(upper)), abs(system.whole_errors)
-        error = np.maximum(before, self._last_error)
         largest, split = abs(window), system.n_past_states
         low = high = window[:split]
         for t in range(count):

@@ -29,6 +29,7 @@ class Inputs:
         # The newest slot with an applied input; and with an overruled command or a lost state.
         # Both outlast a time-out, which is no reason to trust the link.
         self._reported = self._mishap = -math.inf
+        self._altered = -math.inf  # the newest slot whose input was neither commanded nor held
 
     def forget_slots(self) -> None:
         self._early.clear()
@@ -53,6 +54,9 @@ class Inputs:
             self._symptoms.on_overruled()
         if command is not None and not equal(u, command):
             self._mishap = max(self._mishap, slot)
+            history, age = self._core.history, newest - slot + 1
+            if not (history.holds(age) and equal(u, history.input(age))):
+                self._altered = max(self._altered, slot)
             self._counts["overruled commands"] += 1
 
     def on_slot(self, newest: int, command: Array | None) -> None:
@@ -72,7 +76,7 @@ class Inputs:
         if lost is not None:
             self._mishap = lost
         if self._reported < newest <= min(self._reported + 2, self._mishap + _WARY):
-            core.mark_input_assumed()
+            core.mark_input_assumed(held=newest > self._altered + _WARY)
 
     def anchor_rate(self) -> None:
         """Have a rate limit count from the input in force, where the buffer ends on another."""

@@ -7,12 +7,13 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.sls.estimator import needs_estimator
 
 
 class Measured(NamedTuple):
     """Each entry's limits and typical size.
 
-    `in_reference` maps an entry to the output that equals it, where there is one.
+    `in_reference` maps an entry to its place in a reference.
     """
 
     lower: Array
@@ -22,7 +23,7 @@ class Measured(NamedTuple):
 
 
 def sample_names(problem: Problem) -> tuple[str, ...]:
-    return problem.states
+    return problem.outputs or problem.states
 
 
 def reference_names(problem: Problem) -> tuple[str, ...]:
@@ -30,28 +31,23 @@ def reference_names(problem: Problem) -> tuple[str, ...]:
 
 
 def has_exact_states(problem: Problem) -> bool:
-    """Whether a sample is the whole state, with no noise."""
-    return problem.outputs is None and not problem.noise.any()
+    """Whether a sample gives the whole state, with no noise."""
+    return not needs_estimator(problem)
 
 
 def first_sample(problem: Problem) -> Array:
-    """The sample of a plant that starts where the problem file says."""
-    return problem.initial_state
+    """The sample, without noise, of a plant that starts where the problem file says."""
+    return sampled(problem).system.C @ problem.initial_history()[0].ravel()
 
 
 def measured(core: Core) -> Measured:
     inner = sampled(core.problem)
-    system = inner.system
-    entries = system.newest(np.eye(system.n_past_states)).T
-    in_reference = {
-        entry: output
-        for entry, row in enumerate(entries)
-        for output in np.flatnonzero((row == system.C).all(axis=1))[:1].tolist()
-    }
-    lower, upper = (side.copy() for side in core.problem.X.bounds)
+    C = inner.system.C
+    ends = np.tile(core.problem.X.bounds, inner.system.n_a + 1)[:, None]
+    terms = C * np.where(C == 0, 0.0, ends)  # a state that is not shown may have no limit
+    lower, upper = terms.min(axis=0).sum(axis=1), terms.max(axis=0).sum(axis=1)
     if core.problem.output_set is not None:
         least, most = inner.output_set.bounds
-        for entry, output in in_reference.items():
-            lower[entry] = max(lower[entry], least[output])
-            upper[entry] = min(upper[entry], most[output])
-    return Measured(lower, upper, core.units, in_reference)
+        lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+    same = {entry: entry for entry in range(len(C))}
+    return Measured(lower - inner.noise, upper + inner.noise, core.units, same)

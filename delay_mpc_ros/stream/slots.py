@@ -93,8 +93,10 @@ class Slots:
         self.symptoms.mistimed = self.symptoms.too_near = False
         if self._resampler is None:
             return self._waiting.pop(self._index + 1, None)
-        expected = self._core.expected() if self._carries else None
-        return self._resampler.take(self._index + 1, expected)
+        if not self._carries:
+            return self._resampler.take(self._index + 1, None)
+        self._clearance.on_slot()
+        return self._resampler.take(self._index + 1, self._core.expected())
 
     def _advance(self, slot: int, elapsed: float, wanted: bool) -> Tick | None:
         """Fill the buffer up to `slot`, and answer that one."""
@@ -147,7 +149,7 @@ class Slots:
     def _step(self, x: Array, elapsed: float, trusted: bool) -> Step:
         core, resampler, started = self._core, self._resampler, perf_counter()
         doubted = resampler is None and self._cadence.is_uneven and self._index >= self._first
-        allowed = (core.expected(), core.motion()[1]) if doubted else None
+        allowed = (core.expected(), core.motion()[1]) if doubted and self._carries else None
         step = core.step(x, started, elapsed, trusted)
         if allowed is not None and step.model_violated:
             self.symptoms.mistimed = self._cadence.explains(*allowed)
