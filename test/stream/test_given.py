@@ -36,7 +36,7 @@ class Loop:
     def tick(self, k, rows=None, stamp=0):
         if rows is not None:
             self.ticker.on_signals(rows, stamp, at(k))
-        tick = self.ticker.on_state(self.plant.state, at(k), at(k))
+        tick = self.ticker.on_state(self.plant.measure(), at(k), at(k))
         self.plant.step(np.array([5.0]) if tick is None else tick.u, signals=DRAUGHT[k])
         return tick
 
@@ -141,7 +141,7 @@ def test_a_rate_limit_does_not_let_states_be_older(oven):
     prompt = replace(oven, B={0: oven.B[1]})
     ticker = Loop(prompt).ticker
     ticker.on_signals(DRAUGHT, 0, at(0))
-    ticker.on_state(prompt.initial_state, at(0), at(1.5))
+    ticker.on_state(prompt.initial_state[:1], at(0), at(1.5))
     assert prompt.n_b == 1 and any("older" in text for text in ticker.faults.found())
 
 
@@ -149,12 +149,12 @@ def test_an_angle_among_the_outputs_follows_its_preview_across_the_seam():
     problem = Problem(
         A=np.diag([0.5, 1.0]), B=[[0.0], [1.0]], C=[[0.0, 1.0]], outputs=["yaw"], horizon=3, dt=0.1
     )
-    ticker = Loop(problem, **{"state.fields": ["x", "q.yaw"]}).ticker
+    ticker = Loop(problem, **{"state.fields": ["q.yaw"]}).ticker
     wanted = 2.8 + 0.1 * np.arange(12)
     ticker.on_reference(np.angle(np.exp(1j * wanted))[:, None], 0, at(0))
     yaw = 2.8
     for k in range(20):
-        u = ticker.on_state(np.array([0, np.angle(np.exp(1j * yaw))]), at(k), at(k)).u[0]
+        u = ticker.on_state(np.array([np.angle(np.exp(1j * yaw))]), at(k), at(k)).u[0]
         yaw += u
         assert abs(u) < 0.5
     assert yaw == pytest.approx(wanted[-1], abs=0.05)

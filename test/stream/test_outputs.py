@@ -50,5 +50,4 @@ def test_a_few_lost_samples_cost_few_certificates(reports):
         if reports == "all" or (reports == "lossy" and random.random() > 0.02):
             ticker.on_applied(u, now, now)
         plant.step(u)
-    print("SHARE", reports, certified / 600)
-    assert certified >= 0.88 * 600
+    assert certified >= 0.9 * 600
