@@ -26,7 +26,7 @@ from delay_mpc_ros.sls.window_fit import WindowFit, lags_of
 
 WINDOWS = (1, 2, 3, 4, 6, 9, 13, 19, 28, 40)  # that are tried where none is given
 LARGEST = 3000  # states in a window
-_GAIN = 0.93  # a longer window is tried while the last one has cut the error bars to this part
+_GAIN = 0.85  # a longer window is tried while the last one has cut the error bars to this part
 _NOTHING = 1e-7  # of a unit: what rounding leaves of a direction that is not seen
 _ROOM = 100.0  # units that a state may move within a window and a horizon, for the rounding's sake
 _PRIOR = 3.0  # typical perturbations: how large a constant bias is expected to be

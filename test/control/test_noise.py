@@ -65,7 +65,7 @@ def test_no_promise_or_error_bar_breaks_with_all_at_its_extremes(monkeypatch):
             states.append(rich_step(problem, states, inputs, true[: n_d + k + 1], random))
             if promised:
                 lower, upper = step.plan.state_tube[:, step.plan_age + 1]
-                assert (lower <= states[-1]).all() and (states[-1] <= upper).all()
+                assert np.abs(states[-1] - states[-1].clip(lower, upper)).max() < 1e-12  # rounding
                 assert problem.X.contains(states[-1])
                 assert problem.output_set.contains(by_lag(problem.C, states))
                 promised -= 1
