@@ -99,7 +99,7 @@ def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
     )
     trace.add_status(reports.status_fields(pair.tick, *timing))
     trace.add_estimate(reports.estimate_fields(pair.tick, problem))
-    trace.add_prediction(reports.prediction_fields(pair.tick, problem))
+    trace.add_prediction(reports.prediction_fields(pair.tick, problem), step)
     trace.add_given(pair.tick.slot, pair.tick.reference, pair.tick.signals)
     if pair.command is not None:
         trace.recorded[pair.tick.slot] = pair.command
