@@ -62,9 +62,11 @@ class Resampler:
         return self._grid.time_of(min(self._brackets)) + min(self._transits)
 
     def due(self, now: int) -> int | None:
-        """The newest such slot whose time has come, by the clock or by a sample's stamp."""
-        time = max(now - min(self._transits), self._last.known)
-        return max((k for k in self._brackets if self._grid.time_of(k) <= time), default=None)
+        """The next slot whose time has come. One whose samples came a period late is skipped."""
+        time, time_of = now - min(self._transits), self._grid.time_of
+        due = [slot for slot in self._brackets if time_of(slot) <= time]
+        timely = (k for k in due if self._brackets[k].after.known < time_of(k + 1))
+        return next(timely, max(due, default=None))
 
     def has(self, slot: int) -> bool:
         return slot in self._brackets

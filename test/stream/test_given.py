@@ -10,6 +10,7 @@ from fed_problems import DRAUGHT, MOST_CHANGE, WARMER, oven_file
 from delay_mpc_ros import Plant, Problem, load_problem
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked
+from delay_mpc_ros.sls.estimator import Estimator
 from delay_mpc_ros.stream.given import HELD, NO_SIGNALS, STOPPED_SIGNALS
 from delay_mpc_ros.stream.health import ERROR, health
 from delay_mpc_ros.stream.ticker import SECOND
@@ -48,11 +49,12 @@ class Loop:
 def test_one_preview_serves_as_well_as_one_for_each_tick(oven):
     once, each, stamped = Loop(oven), Loop(oven), Loop(oven)
     once.ticker.on_signals(DRAUGHT, 0, at(0))
+    window = Estimator(oven).window
     for k in range(12):
         ticks = once.tick(k), each.tick(k, DRAUGHT[k:]), stamped.tick(k, DRAUGHT, at(0))
         for tick in ticks:
             assert tick.signals == DRAUGHT[k] and tick.u == ticks[0].u
-            assert not tick.step.model_violated and (tick.step.certified or k < 2)
+            assert not tick.step.model_violated and (tick.step.certified or k <= window)
 
 
 def test_previews_keep_their_place_through_lost_states_and_a_time_out(oven):

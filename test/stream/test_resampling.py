@@ -79,6 +79,17 @@ def test_without_resampling_such_a_stream_is_named_and_the_model_is_not_blamed()
     assert sum("its model" in said for _, _, said in log) < 3
 
 
+def test_stamps_that_outrun_the_clock_get_the_same_commands():
+    times, rover = stamps(20, 3, 0.008), MovingRover()
+    _, log = drive(times, rover)
+    ticker, ticks = Ticker(core_of(Controller(ROVER)), Settings(np.zeros(2), 0.15)), []
+    ticker.active = True
+    for k, stamp in enumerate(times):
+        ticks += [ticker.on_state(rover.at(stamp), stamp, START + k), ticker.poll(START + k)]
+    commands = np.array([tick.u for tick in ticks if tick])
+    assert commands == pytest.approx(np.array([tick.u for tick, _, _ in log]), abs=1e-6)
+
+
 def test_a_plant_outside_its_model_is_still_found():
     ticker, log = drive(stamps(30, 2), MovingRover(gain=(1.4, 1)))
     assert ticker.lag and share(log[10:]) == 0 and "outside its model" in log[-1][2]
