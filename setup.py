@@ -77,10 +77,12 @@ setup(
         "test": [
             "cvxpy>=1.4",
             "control>=0.10",
+            "gymnasium[mujoco]>=1.0",
             "hypothesis>=6.90",
             "psutil>=5.9",
             "pytest>=7.4",
             "pytest-xdist>=3.3",
+            "tclab>=1.0",
         ],
         "bench": ["piqp>=0.6", "psutil>=5.9"],
         "dev": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
