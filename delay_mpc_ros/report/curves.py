@@ -59,10 +59,17 @@ def curves(trace: Trace, problem: Problem | None) -> list[Curves]:
         used = [(lag, M) for lag, M in enumerate(by_lag) if M.any() or not lag]
         return np.sum([by_tick(trace, known, problem.n_x, lag) @ M.T for lag, M in used], axis=0)
 
+    # The states' error bars would add up to far more than that of an output which mixes them.
+    lone = np.count_nonzero(np.hstack(C), axis=1) == 1
+    errors = np.where(lone, through([np.abs(M) for M in C], trace.errors), np.nan)
+    estimates = through(C, trace.estimates)
+    for k, row in enumerate(trace.rows):
+        if (ends := trace.output_bars.get(row.tick)) is not None:
+            estimates[k], errors[k] = ends.mean(axis=0), (ends[1] - ends[0]) / 2
     outputs = _unknown(trace, list(problem.outputs), limits)._replace(
         values=by_tick(trace, trace.true_outputs, problem.n_y),
-        estimates=through(C, trace.estimates),
-        errors=through([np.abs(M) for M in C], trace.errors),
+        estimates=estimates,
+        errors=errors,
         targets=states.targets @ np.sum(C, axis=0).T,
         tubes=[
             _of_outputs(band, trace.output_tubes.get(band.tick), np.hstack(C))

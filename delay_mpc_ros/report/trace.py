@@ -38,6 +38,7 @@ class Trace:
         self.true_states: dict[int, Array] = {}  # which only a simulation knows
         self.true_outputs: dict[int, Array] = {}
         self.output_tubes: dict[int, Array] = {}  # (2, steps, outputs)
+        self.output_bars: dict[int, Array] = {}  # (2, outputs): where a certified plan starts
         self.names: tuple[Sequence[str], Sequence[str]] | None = None
         self.dt: float | None = None
         self._stride = 1
@@ -65,26 +66,29 @@ class Trace:
     def add_prediction(
         self, prediction: Mapping[str, Any] | None, step: Step | None = None
     ) -> None:
-        """The `step` behind it gives the outputs' tubes, which the message does not carry."""
+        """The `step` behind it gives the outputs' tubes and error bars, which no message does."""
         if prediction is None:
             return
         self.names, self.dt = (
             (prediction["state_names"], prediction["input_names"]),
             prediction["dt"],
         )
+        tube = None if step is None else step._tube
+        if step and tube and tube.known and step.certified and not step.plan_age:
+            self.output_bars[prediction["tick"]] = _output_tube(tube, 1)[:, 0]
         if not self.tubes or not 0 <= prediction["tick"] - self.tubes[-1]["tick"] < self._stride:
             self.tubes.append(prediction)
-            if step is not None and step._tube is not None:
-                tube = _output_tube(step._tube)
-                self.output_tubes[prediction["tick"]] = tube[:, step.plan_age :]
+            if step and tube:
+                ends = _output_tube(tube, tube.policy.horizon.T + 1)
+                self.output_tubes[prediction["tick"]] = ends[:, step.plan_age :]
         if len(self.tubes) > _MOST_TUBES:
             self.tubes, self._stride = self.tubes[::2], 2 * self._stride
 
 
-def _output_tube(tube: Tube) -> Array:
+def _output_tube(tube: Tube, steps: int) -> Array:
     horizon = tube.policy.horizon
     C = horizon.system.C
-    rows = np.zeros((horizon.T + 1, len(C), horizon.size))
+    rows = np.zeros((steps, len(C), horizon.size))
     for t, of_step in enumerate(rows):
         of_step[:, horizon.history_at(t)[: C.shape[1]]] = C
     return np.reshape(tube.bounds(rows.reshape(-1, horizon.size)), (2, -1, len(C)))
