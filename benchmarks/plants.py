@@ -6,8 +6,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from benchmarks import tools
 
 
@@ -26,7 +24,8 @@ def run(quick: bool, out: Path) -> list[dict[str, Any]]:
                     "lost %": 100 * lost,
                     "certified %": 100 * min(r.share for r in runs),
                     "once filled %": 100 * min(r.share_once_filled for r in runs),
-                    "offset": np.max([plants.offset(kind, r) for r in runs], axis=0).tolist(),
+                    "mean offset": max(plants.mean_offset(kind, r).max() for r in runs),
+                    "largest offset": max(plants.offset(kind, r).max() for r in runs),
                     "input's spread %": 100 * max(plants.unrest(kind, r).max() for r in runs),
                     "limits broken": sum(r.broken for r in runs),
                     "model alarms": sum(r.alarms for r in runs),

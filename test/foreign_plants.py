@@ -169,6 +169,10 @@ def offset(kind, outcome):
     return np.abs(outcome.outputs - kind.reference)[at_rest(kind)].max(axis=0)
 
 
+def mean_offset(kind, outcome):
+    return np.abs((outcome.outputs - kind.reference)[at_rest(kind)].mean(axis=0))
+
+
 def unrest(kind, outcome):
     """Each input's standard deviation over the last stretch at rest, as a share of its range."""
     lower, upper = load_problem(kind.problem).U.bounds
