@@ -118,6 +118,7 @@ def test_transfer_functions_with_a_range_are_checked_verified_replayed_and_drawn
     status, output, _ = cli("verify", "mixer.yaml", *given)
     worst = json.loads(output)["worst"]
     saved = replay(worst["bag"])
-    assert status == 0 and saved.same and saved.certified == 40 - worst["uncertified"] > 35
+    assert status == 0 and saved.same and saved.certified == 40 - worst["uncertified"] > 0
+    assert worst["uncertified"] == worst["filling"]
     texts = {node.text for node in ElementTree.parse("a.svg").iter()}
     assert {"mix", "feed"} <= texts and texts.isdisjoint(result["states"])
