@@ -71,13 +71,15 @@ def run(arguments: argparse.Namespace) -> int:
             first = status.tick if first is None else first
             summary.skip_to(status.tick - first)
             summary.model_violations += status.model_violated
-            if arguments.plot:
-                signals = arguments.signals
-                row = None if signals is None else coming(signals, status.tick - first)[0]
-                trace.add_given(status.tick, arguments.reference, row)
+            summary.filling += summary.filling == summary.ticks and not status.history_complete
             summary.add_tick(
                 x, u, status.status, status.safe_steps, status.latency, status.deadline_missed
             )
+            if arguments.plot:
+                trace.add_truth(status.tick, x, summary._outputs)
+                signals = arguments.signals
+                row = None if signals is None else coming(signals, status.tick - first)[0]
+                trace.add_given(status.tick, arguments.reference, row)
             bar.set_postfix_str(f"{status.status}, |x| = {abs(x).max():.2f}", refresh=False)
             summary.target = np.array(status.target) if status.target_adjusted else None
             bar.update()
@@ -88,6 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
         save_plot(
             trace, problem, arguments.plot, f"{problem.name} over ROS 2, seed {arguments.seed}"
         )
+    summary.estimate_violations = demo.audit.violations
     result = summary.as_dict()
     if arguments.json:
         output.print_json(result)

@@ -25,6 +25,7 @@ from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.ros import processes, true_state
 
 _QUIET = 0.3  # seconds without a status, after the plant's end, until none is expected
+_PATIENCE = 3.0  # the same, while a status waits for its true state
 
 
 class Demo:
@@ -42,13 +43,14 @@ class Demo:
         self._namespace = "/" + namespace.strip("/")
         self._controller_parameters, self._plant_parameters = (
             controller,
-            {**plant, "listeners": 2 if record else 1},
+            {**plant, "listeners": 1 + bool(record) + true_state.differs(problem)},
         )
         self._problem, self._record = problem, record
         self._reminder: Any = None
         self._trace: Trace | None = None
         self._statuses: deque[Any] = deque()
         self._interrupted = False
+        self.audit = true_state.Audit()
 
     def __enter__(self) -> "Demo":
         with ExitStack() as stack:
@@ -70,6 +72,9 @@ class Demo:
             )
             hidden = true_state.differs(self._problem)
             self._truth = true_state.Listener(node, self._problem) if hidden else None
+            node.create_subscription(
+                Estimate, "delay_mpc_controller/estimate", self._on_estimate, 10_000
+            )
             self._executor = SingleThreadedExecutor()
             self._executor.add_node(node)
             self._log = stack.enter_context(tempfile.NamedTemporaryFile("ab"))
@@ -88,12 +93,6 @@ class Demo:
 
     def trace_into(self, trace: Trace) -> None:
         self._trace = trace
-        self._node.create_subscription(
-            Estimate,
-            "delay_mpc_controller/estimate",
-            lambda message: trace.add_estimate(_fields(message)),
-            10_000,
-        )
         self._node.create_subscription(
             Prediction,
             "delay_mpc_controller/prediction",
@@ -125,13 +124,25 @@ class Demo:
                 if self._trace is not None:
                     self._trace.add_status(_fields(status))
                 if (state := self._state_at(status)) is not None:
+                    self.audit.add_state(status.tick, state)
                     yield status, state, np.array(status.u)
             ended = [name for name, process in servers.items() if process.poll() is not None]
             if ended or (plant is not None and plant.poll()):
                 which = ended[0] if ended else "plant"
                 raise DelayMpcError(f"the {which} ended early. {self._lines.read()}".strip())
-            if plant is not None and plant.returncode == 0 and time.monotonic() - heard > _QUIET:
+            if plant is None or plant.returncode is None:
+                heard = time.monotonic()
+            elif time.monotonic() - heard > (_PATIENCE if self._statuses else _QUIET):
+                if self._statuses:
+                    say(
+                        f"{len(self._statuses)} ticks are not judged: their true state did not come"
+                    )
                 return
+
+    def _on_estimate(self, message: Any) -> None:
+        self.audit.add_estimate(message)
+        if self._trace is not None:
+            self._trace.add_estimate(_fields(message))
 
     def _can_judge(self, status: Any) -> bool:
         if self._truth is None or not len(status.x):

@@ -14,6 +14,7 @@ from delay_mpc_ros.problem.problem import Problem, sampled
 
 # Kept for a listener that is discovered after the first step.
 _QOS = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_ROUNDING = 1e-12  # of the state's size
 
 
 def differs(problem: Problem) -> bool:
@@ -33,12 +34,16 @@ class Source:
 
 
 class Listener:
-    """Finds the states by their stamps, which must be asked for in order."""
+    """Finds the states by their stamps, which must be asked for in order.
+
+    It also subscribes to `state`, last, so that the plant can wait for it among its `listeners`.
+    """
 
     def __init__(self, node: Node, problem: Problem):
         self._near = round(problem.dt * 1e9 / 2)
         self._heard: deque[tuple[int, Array]] = deque()
         node.create_subscription(JointState, "true_state", self._keep, _QOS)
+        node.create_subscription(JointState, "state", lambda _: None, 1, raw=True)
 
     def _keep(self, message: Any) -> None:
         self._heard.append((adapters.nanoseconds(message.header.stamp), np.array(message.position)))
@@ -51,3 +56,26 @@ class Listener:
         while heard and heard[0][0] < stamp - self._near:
             heard.popleft()
         return heard[0][1] if heard and heard[0][0] <= stamp + self._near else None
+
+
+class Audit:
+    """Counts the ticks whose state lies outside its error bar. Either may come first."""
+
+    def __init__(self) -> None:
+        self.violations = 0
+        self._states: dict[int, Array] = {}
+        self._estimates: dict[int, Any] = {}
+
+    def add_state(self, tick: int, state: Array) -> None:
+        self._states[tick] = state
+        self._judge(tick)
+
+    def add_estimate(self, message: Any) -> None:
+        self._estimates[message.tick] = message
+        self._judge(message.tick)
+
+    def _judge(self, tick: int) -> None:
+        if tick in self._states and tick in self._estimates:
+            state, estimate = self._states.pop(tick), self._estimates.pop(tick)
+            bar = np.array(estimate.error) + _ROUNDING * np.abs(state).max()
+            self.violations += bool((np.abs(state - np.array(estimate.state)) > bar).any())
