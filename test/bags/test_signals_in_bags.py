@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from fed_problems import DRAUGHT, WARMER, oven_file
 
-from delay_mpc_ros import load_problem, replay, simulate
+from delay_mpc_ros import Plant, load_problem, replay, simulate
+from delay_mpc_ros.bags.model_fit import ModelFit
 from delay_mpc_ros.bags.simulation import SimulationWriter
 from delay_mpc_ros.cli import report
 from delay_mpc_ros.cli.main import main
@@ -12,6 +13,7 @@ from delay_mpc_ros.messages.reports import status_fields
 from delay_mpc_ros.stream.ticker import SECOND, Tick
 
 STEPS = 20
+CHECKED = STEPS - 3  # the window of two steps, and the lag of the input
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +26,7 @@ def record(tmp_path_factory):
         with SimulationWriter(folder, problem, {"problem_file": str(path)}) as bag:
             bag.add_reference(WARMER, SECOND)
             for k, step in enumerate(run.steps):
-                tick = Tick(k, SECOND + k * SECOND // 10, run.states[k], step.u, step)
+                tick = Tick(k, SECOND + k * SECOND // 10, run.outputs[k], step.u, step)
                 if signals is not None:
                     bag.add_signals(signals[k:], tick.stamp + late)
                 bag.add_tick(tick, status_fields(tick, 0.02, 0.0))
@@ -37,13 +39,26 @@ def record(tmp_path_factory):
 def test_signals_replay_alike_before_and_just_after_their_state(record, tmp_path, late):
     result = replay(record(tmp_path / "bag", DRAUGHT, late))
     assert (result.compared, result.max_difference, result.warnings) == (STEPS, 0, [])
-    assert (result.model["steps"], result.model["outside"]) == (STEPS - 2, 0)
-    assert 0.005 < max(result.model["covering_disturbance"]) <= 0.01
+    assert (result.model["steps"], result.model["outside"]) == (CHECKED, 0)
+
+
+def test_with_exact_states_the_covering_disturbance_leaves_out_the_signals(tmp_path):
+    path = oven_file(tmp_path)
+    text = path.read_text().replace("[temperature]", "[inside, outside]")
+    text = text.replace("[[1.0, 0.0]]}", "[[2.0, 0.0], [0.0, 1.0]]}").replace("[1.0]", "[1.0, 1.0]")
+    path.write_text(text)
+    problem = load_problem(path)
+    plant, fit = Plant(problem, seed=1), ModelFit(problem)
+    for k in range(STEPS):
+        fit.add(SECOND + k * SECOND // 10, plant.measure(), np.ones(1), DRAUGHT[k])
+        plant.step(np.ones(1), DRAUGHT[k])
+    assert (fit.steps, fit.outside) == (STEPS - 2, 0)
+    assert 0.005 < max(fit.as_dict()["covering_disturbance"]) <= 0.01
 
 
 def test_wrong_signals_show_in_the_commands_and_the_model(record, tmp_path):
     result = replay(record(tmp_path / "bag", DRAUGHT + 1))
-    assert not result.same and result.model["outside"] == STEPS - 2
+    assert not result.same and result.model["outside"] == CHECKED
 
 
 def test_a_bag_without_its_signals_proves_nothing(record, tmp_path):
