@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
     from delay_mpc_ros.problem.continuous import from_continuous, from_control
     from delay_mpc_ros.problem.file import load_problem
+    from delay_mpc_ros.problem.path import PathSettings
     from delay_mpc_ros.problem.polytope import Polytope
     from delay_mpc_ros.problem.problem import Problem
     from delay_mpc_ros.problem.system import Vertex
@@ -27,6 +28,7 @@ __all__ = [
     "Controller",
     "DelayMpcError",
     "InputError",
+    "PathSettings",
     "Plan",
     "Plant",
     "Polytope",
@@ -51,6 +53,7 @@ _HOMES = {
     "errors": ("DelayMpcError", "InputError", "ProblemError", "SolverError"),
     "problem.continuous": ("from_continuous", "from_control"),
     "problem.file": ("load_problem",),
+    "problem.path": ("PathSettings",),
     "problem.polytope": ("Polytope",),
     "problem.problem": ("Problem",),
     "problem.system": ("Vertex",),

@@ -10,6 +10,7 @@ from delay_mpc_ros.sls.aiming import Aim, Aiming
 from delay_mpc_ros.sls.exact import FullSolver
 
 OFFSET_GAIN = 0.1
+_QUICK_WINDOW = 10  # ticks
 _LARGEST_BIAS = 0.2  # of a state's unit, so that one wild sample is soon forgotten
 
 
@@ -22,6 +23,8 @@ class Tracking:
     def __init__(self, solvers: Sequence[FullSolver], gain: float):
         self._aiming, self._gain = Aiming(solvers), gain
         horizon = solvers[-1].form.horizon
+        if horizon.estimator is not None:  # to learn faster than the window moves only adds noise
+            self._gain *= min(1, _QUICK_WINDOW / horizon.estimator.window)
         self._limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
         self.clear()
 

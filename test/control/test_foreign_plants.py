@@ -28,7 +28,6 @@ def test_the_column_keeps_both_outputs_through_a_step_of_the_feed(lost, share):
     assert plants.mean_offset(plants.Column, outcome).max() < 0.002
 
 
-@pytest.mark.xfail(reason="offset removal passes noise on, and single ticks are just over 0.02 off")
 def test_the_column_at_rest_is_within_two_hundredths_on_every_tick():
     assert plants.offset(plants.Column, run(plants.Column, 0)).max() < 0.02
 
