@@ -203,7 +203,7 @@ def test_the_smallest_covering_disturbance_is_found(bag, truck):
 def test_a_recorded_bag_is_standard_and_never_overwritten(cli, bag):
     cli("simulate", "rover", "--record", bag, "--steps=5")
     with AnyReader([bag]) as reader:
-        assert [c.msgcount for c in reader.connections] == [5] * 5
+        assert [c.msgcount for c in reader.connections] == [5] * 6
         assert all(
             c.ext.offered_qos_profiles[0].reliability.name == "RELIABLE" for c in reader.connections
         )
