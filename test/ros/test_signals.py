@@ -75,4 +75,5 @@ def test_in_lockstep_the_plant_node_with_signals_equals_the_simulation(graph, tm
     graph.wait(lambda: len(statuses) == 30)
     run = simulate(load_problem(path), 30, seed=3, signals=DRAUGHT)
     assert np.array_equal([status.u for status in statuses], run.inputs)
-    assert all(status.certified for status in statuses[2:])
+    assert [status.certified for status in statuses] == [step.certified for step in run.steps]
+    assert all(status.certified for status in statuses[3:])  # the window, and the signal's lag
