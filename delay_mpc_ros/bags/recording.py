@@ -13,6 +13,7 @@ from delay_mpc_ros.bags.writer import NOTE, NOTE_VERSION
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.parameter_file import read_parameter_file
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked, unknown_names
+from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.problem.document import suggestion
 from delay_mpc_ros.problem.file import load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem
@@ -33,7 +34,7 @@ TOPICS = {
 
 
 class Recording(Bag):
-    """`roles` gives the topic of each role that the bag has.
+    """`roles` gives the topic of each role that the bag has. Each of `sources` is a role too.
 
     The problem and the parameters are those passed, else those that the bag carries.
     """
@@ -47,22 +48,24 @@ class Recording(Bag):
         namespace: str | None = None,
     ):
         remap = dict(remap or {})
-        for role in remap.keys() - TOPICS.keys():
-            raise InputError(f"remap: there is no topic {role!r}; {suggestion(role, TOPICS)}")
         from_file = {} if params is None else read_parameter_file(params)
         problem = problem or from_file.get("problem_file") or None
         self._problem = (
             problem if problem is None or isinstance(problem, Problem) else load_problem(problem)
         )
-        names = TOPICS | remap
-        endings = tuple(f"/{name.lstrip('/')}" for name in names.values())
-        super().__init__(path, lambda topic: _absolute(topic).endswith(endings))
-        self.warnings += unknown_names(CONTROLLER, from_file)
+        known = self._open(path, checked(CONTROLLER, from_file), remap)
         self.damaged: Counter[str] = Counter()
         try:
             self.given = self._carried_parameters() | from_file
             self.values = checked(CONTROLLER, self.given)
-            self._names = self._resolved(names, namespace)
+            self.sources = tuple(parse_sources(self.values[KEY]))
+            if not known.keys() >= set(self.sources):  # only the bag itself has named them
+                self.__exit__()
+                known = self._open(path, self.values, remap)
+            for role in remap.keys() - known.keys():
+                raise InputError(f"remap: there is no topic {role!r}; {suggestion(role, known)}")
+            self.warnings += unknown_names(CONTROLLER, from_file)
+            self._names = self._resolved(known | remap, namespace)
             present = {_absolute(name): name for name in self.topics}
             self.roles = {
                 role: present[name] for role, name in self._names.items() if name in present
@@ -72,6 +75,13 @@ class Recording(Bag):
         except BaseException:
             self.__exit__()
             raise
+
+    def _open(self, path: File, values: Mapping[str, Any], remap: dict[str, str]) -> dict[str, str]:
+        """Read the topics that these parameters need. The result has each role's own name."""
+        known = TOPICS | {topic: topic for topic in parse_sources(values[KEY])}
+        endings = tuple(f"/{name.lstrip('/')}" for name in (known | remap).values())
+        super().__init__(path, lambda topic: _absolute(topic).endswith(endings))
+        return known
 
     def __enter__(self) -> "Recording":
         return self

@@ -49,11 +49,13 @@ class Replay:
     def __init__(self, recording: Recording, tolerance: float = TOLERANCE):
         if not tolerance >= 0:
             raise InputError(f"tolerance: expected zero or more, got {tolerance!r}")
-        recording.require("state")
+        self._measured = ("state", *recording.sources)
+        for role in self._measured:
+            recording.require(role)
         self._recording, self._tolerance = recording, tolerance
         self.problem = problem = recording.needed_problem()
         simulated = str(recording.given.get("use_sim_time")).lower() == "true"
-        vectors = ("state", "command", *wiring.input_topics(problem))
+        vectors = (*self._measured, "command", *wiring.input_topics(problem))
         roles = [*vectors, "status", *(["clock"] if simulated else [])]
         self._types = {role: recording.types(role) for role in roles if role in recording.roles}
         self._layouts = {
@@ -84,7 +86,9 @@ class Replay:
             tick, step, status, difference = pair.tick, pair.tick.step, pair.status, pair.difference
             took = pair.held if pair.recorded is None else pair.recorded
             result.held_ticks += bool(step) and pair.recorded is None and took is not None
-            fit.add(tick.stamp, None if tick.predicted else tick.x, took, tick.signals)
+            fit.add(
+                tick.stamp, None if tick.predicted or tick.mistimed else tick.x, took, tick.signals
+            )
             result.ticks += 1
             result.statuses[step.status if step else "safe_input"] += 1
             result.certified += bool(step and step.certified)
@@ -138,7 +142,8 @@ class Replay:
         self._core.reset(None, None)
         ticker = wiring.make_ticker(self._values | {"trigger": "state"}, self._core, lambda _: None)
         inbox = Inbox(self._layouts, ticker, lambda *_: None)
-        types = {role: kind for role, kind in self._types.items() if role in ("state", *PREVIEWS)}
+        roles = (*self._measured, *PREVIEWS)
+        types = {role: kind for role, kind in self._types.items() if role in roles}
         for role, time, message in signals_first(self._recording.decoded(types), inbox, self._wait):
             inbox.take(role, message, time)
             if role == "state":
@@ -158,7 +163,7 @@ class Replay:
 
     def _take(self, role: str, message: Any, time: int, now: int) -> Tick | None:
         ticker, pairing = self._ticker, self._pairing
-        if role == "state":
+        if role in self._measured:
             self._hold()
         if role not in ("command", "applied_input"):
             return self._inbox.take(role, message, now)
@@ -240,6 +245,7 @@ class Replay:
                 "Name their topic with --remap signals:=TOPIC"
             )
         if not result.ticks:
+            result.warnings += filter(None, [self._inbox.missing()])
             cause = " ".join(summarised(result.warnings)) or "It is empty."
             raise InputError(
                 f"{recording.path}: {recording.roles['state']} holds no usable state. {cause}"

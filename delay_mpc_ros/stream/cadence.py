@@ -15,9 +15,13 @@ _SLOW = 1.025  # periods between samples, from where the grid cannot follow them
 
 
 class Cadence:
-    """`waits` holds the times from a sample's stamp until the next sample was complete."""
+    """`waits` holds the times from a sample's stamp until the next sample was complete.
 
-    def __init__(self, period: int):
+    `input_lag` is the model's longest delay of an input, in periods.
+    """
+
+    def __init__(self, period: int, input_lag: int):
+        self._offs: deque[float] = deque(maxlen=input_lag + 1)  # of the last steps, in periods
         self._period = period
         self._gaps: deque[float] = deque(maxlen=_KEPT)
         self.waits: deque[int] = deque(maxlen=_KEPT)
@@ -30,7 +34,7 @@ class Cadence:
         self._newest: int | None = None
         self._ticked: Sample | None = None
         self._before: Sample | None = None
-        self._step = 1.0  # periods between those two
+        self._offs.clear()
 
     @property
     def misfits(self) -> bool:
@@ -47,8 +51,8 @@ class Cadence:
 
     @property
     def is_uneven(self) -> bool:
-        """Whether the last two samples that were taken lie other than a period apart."""
-        return _NOTICEABLE < abs(self._step - 1) < 0.7
+        """Whether the last sample, or a command that acts on it, was off its time."""
+        return max(self._offs, default=0.0) > _NOTICEABLE
 
     def on_sample(self, sample: Sample) -> None:
         if self._newest is not None:
@@ -67,8 +71,9 @@ class Cadence:
         self._ticks += 1
         if self._before is None:
             return
-        self._step = step = (sample.stamp - self._before.stamp) / self._period
+        step = (sample.stamp - self._before.stamp) / self._period
         off = abs(step - max(round(step), 1))
+        self._offs.append(abs(step - 1) if step < 1.7 else 0.0)  # else one was lost
         late = sample.known - sample.stamp > _JITTER * self._period
         if late or off > _JITTER or (off > _NOTICEABLE and self._has_own_rate()):
             self._signs.append(self._ticks)
@@ -76,16 +81,18 @@ class Cadence:
     def explains(self, expected: Array, error: Array) -> bool:
         """Whether that sample, which has left the model, is inside it by its own time.
 
-        `error` bounds its distance from the `expected` one. A yes weighs as two signs.
+        `error` bounds its distance from the `expected` one. Where the last step's length alone
+        explains it, that weighs as two signs.
         """
         before, sample = self._before, self._ticked
         if before is None or sample is None:
             return False
-        departure = abs(sample.x - expected)
-        excuse = abs(self._step - 1) * (abs(expected - before.x) + error)
-        if not (np.any(departure > error) and np.all(departure <= error + excuse)):
+        excess, motion = abs(sample.x - expected) - error, abs(expected - before.x) + error
+        # Each command has left with its sample, so the delayed inputs were as unevenly timed.
+        if not (np.any(excess > 0) and np.all(excess <= sum(self._offs) * motion)):
             return False
-        self._signs.extend([self._ticks] * 2)
+        if self._offs[-1] > _NOTICEABLE and np.all(excess <= self._offs[-1] * motion):
+            self._signs.extend([self._ticks] * 2)
         return True
 
     def _has_own_rate(self) -> bool:

@@ -54,7 +54,7 @@ class Slots:
         self._grid: Grid | None = None
         self._waiting: dict[int, Sample] = {}  # samples that the timer has not yet taken
         self._resampler: Resampler | None = None
-        self._cadence, self._clearance = Cadence(self.period), Clearance(core)
+        self._cadence, self._clearance = Cadence(self.period, inner.input_lag), Clearance(core)
         self._carries = has_exact_states(core.problem)
         self.halted = False  # by `violation_timeout`
         self._now = 0
@@ -144,7 +144,8 @@ class Slots:
         if self.active:  # else it was stopped meanwhile, and this will not go out
             self._inputs.in_force = step.u
         self._open_slot(step.u)
-        return Tick(slot, stamp, x, step.u, step, sample is None, given.signals, given.reference)
+        rows = given.signals, given.reference
+        return Tick(slot, stamp, x, step.u, step, sample is None, *rows, self.symptoms.mistimed)
 
     def _step(self, x: Array, elapsed: float, trusted: bool) -> Step:
         core, resampler, started = self._core, self._resampler, perf_counter()

@@ -23,7 +23,8 @@ class Sample(NamedTuple):
 class Tick(NamedTuple):
     """A command to publish. Without a `step` it is the safe input, and there is no state.
 
-    `signals` and `reference` are the rows that were given for it.
+    `signals` and `reference` are the rows that were given for it. A `mistimed` state has
+    left the model only by the time at which it was sampled.
     """
 
     slot: int
@@ -34,3 +35,4 @@ class Tick(NamedTuple):
     predicted: bool = False
     signals: Array | None = None
     reference: Array | None = None
+    mistimed: bool = False
