@@ -15,6 +15,7 @@ ARGUMENTS = {
     "namespace": ("", "Namespace of the nodes and their topics."),
     "uncertainty": ("uniform", "What the plant draws: uniform, vertices or none."),
     "lockstep": ("false", "Step on each command, not in real time."),
+    "signals": ("", "The signals: a list of numbers, row after row. The last row holds."),
     "record": ("", "Folder of a new bag of the run."),
     "rviz": ("false", "Show the truck, the trailer and the tube in RViz."),
     "markers": (LaunchConfiguration("rviz"), "Publish the markers, with or without RViz."),
@@ -23,6 +24,13 @@ ARGUMENTS = {
 
 def value(name: str, kind: type) -> ParameterValue:
     return ParameterValue(LaunchConfiguration(name), value_type=kind)
+
+
+def numbers(name: str, text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise ValueError(f"{name}: expected numbers, such as [0, 0.5]; got {text!r}") from None
 
 
 def config(*parts: str) -> PathJoinSubstitution:
@@ -46,6 +54,8 @@ def node(executable: str, parameters: dict[str, object], **options: object) -> N
 def nodes(context: LaunchContext) -> list[Node]:
     kinds = {"seed": int, "steps": int, "uncertainty": str, "lockstep": bool}
     plant: dict[str, object] = {name: value(name, kind) for name, kind in kinds.items()}
+    if signals := context.launch_configurations["signals"].strip("[] "):
+        plant["signals"] = numbers("signals", signals)
     recording = bool(context.launch_configurations["record"])
     plant["listeners"] = 2 if recording else 1
     recorder = Node(
