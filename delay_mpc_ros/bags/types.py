@@ -7,12 +7,13 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.messages.fields import Field
+from delay_mpc_ros.messages.fields import Field, Schema
 from delay_mpc_ros.resources import share_path
 
 STATUS = "delay_mpc_ros/msg/ControllerStatus"
 ESTIMATE = "delay_mpc_ros/msg/Estimate"
 PREDICTION = "delay_mpc_ros/msg/Prediction"
+_SPELLING = {"boolean": "bool", "octet": "byte"}
 _DRIVE = "steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk"
 _ACKERMANN = {  # common as a command, and unknown to rosbags
     "ackermann_msgs/msg/AckermannDrive": "\n".join(f"float32 {name}" for name in _DRIVE),
@@ -66,6 +67,20 @@ class Types:
             time = types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
             fields["header"] = types["std_msgs/msg/Header"](time, "")
         return bytes(self.store.serialize_cdr(types[self.name](**fields), self.name))
+
+
+def definition_of(name: str, schema: Schema) -> str:
+    """The text that a bag holds for a type, from its fields."""
+    names, parts = [name], []
+    for known in names:
+        lines = [f"MSG: {known.replace('/msg/', '/')}"] * (known != name)
+        for key, (kind, length) in schema(known).items():
+            if "/" in kind and kind not in names:
+                names.append(kind)
+            brackets = "" if length is None else f"[{length or ''}]"
+            lines.append(f"{_SPELLING.get(kind, kind).replace('/msg/', '/')}{brackets} {key}")
+        parts.append("\n".join(lines))
+    return f"\n{'=' * 80}\n".join(parts)
 
 
 def _parse(name: str, definition: str) -> dict[str, Any]:

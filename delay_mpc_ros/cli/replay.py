@@ -108,14 +108,12 @@ def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
 def _live(recording: "Recording", arguments: argparse.Namespace) -> int:
     require_ros()
     from delay_mpc_ros.bags.reader import summarised
-    from delay_mpc_ros.ros.live_replay import INPUTS, play
+    from delay_mpc_ros.ros.live_replay import input_topics, play
 
     output.warn(recording.warnings if arguments.all else summarised(recording.warnings))
     recording.require("state")
     print(f"waiting for a subscriber of {recording.roles['state']}", file=sys.stderr)
-    total = sum(
-        recording.counts[recording.roles[role]] for role in INPUTS if role in recording.roles
-    )
+    total = sum(recording.counts[topic] for topic in input_topics(recording))
     with output.progress(total, "message") as bar:
         counts = play(recording, arguments.rate, 60.0, bar.update)
     if arguments.json:

@@ -17,9 +17,15 @@ from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
 from delay_mpc_ros.ros import installed_types
 
-INPUTS = ("state", "applied_input", "reference", "signals", "clock")
+_INPUTS = ("state", "applied_input", "reference", "signals", "clock")
 _CLOCK_PERIOD = 0.01  # real seconds
 _SETTLE = 1.0  # real seconds for the other side's discovery, and for the last time to reach it
+
+
+def input_topics(recording: Recording) -> list[str]:
+    """Those that the recorded controller listened to."""
+    roles = (*_INPUTS, *recording.sources)
+    return list(dict.fromkeys(recording.roles[role] for role in roles if role in recording.roles))
 
 
 def play(
@@ -29,12 +35,13 @@ def play(
 
     What the controller published is left out: it does so again.
     """
-    recording.require("state")
+    measured = ("state", *recording.sources)
+    for role in measured:
+        recording.require(role)
     roles = recording.roles
     kinds = {
-        roles[role]: installed_types.message_class(recording.topics[roles[role]].type, roles[role])
-        for role in INPUTS
-        if role in roles
+        topic: installed_types.message_class(recording.topics[topic].type, topic)
+        for topic in input_topics(recording)
     }
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
@@ -53,12 +60,11 @@ def play(
                 clock.publish(message)
 
         end = time.monotonic() + patience
-        while not publishers[roles["state"]].get_subscription_count():
-            if time.monotonic() > end:
-                raise InputError(
-                    f"nothing has subscribed to {roles['state']} within {patience:g} s"
-                )
-            executor.spin_once(0.05)
+        for topic in (roles[role] for role in measured):
+            while not publishers[topic].get_subscription_count():
+                if time.monotonic() > end:
+                    raise InputError(f"nothing has subscribed to {topic} within {patience:g} s")
+                executor.spin_once(0.05)
         first, started = None, time.monotonic() + _SETTLE
         for topic, at, data in recording.messages(kinds):
             first = at if first is None else first

@@ -1,4 +1,4 @@
-"""The node delay_mpc_recorder: a bag of the simulation's topics, without rosbag2 installed."""
+"""The node delay_mpc_recorder: a bag of a controller's topics, without rosbag2 installed."""
 
 import time
 from typing import Any
@@ -7,26 +7,20 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
+from rclpy.qos import ReliabilityPolicy
 
 from delay_mpc_ros.bags.recording import TOPICS
-from delay_mpc_ros.bags.types import ESTIMATE, PREDICTION, STATUS, Types
+from delay_mpc_ros.bags.types import ESTIMATE, PREDICTION, STATUS, Types, definition_of
 from delay_mpc_ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.fields import full_type_name
-from delay_mpc_ros.messages.parameters import (
-    CONTROLLER,
-    FLOAT_ARRAY,
-    JOINT_STATE,
-    PREVIEWS,
-    RECORDER,
-)
+from delay_mpc_ros.messages.parameters import CONTROLLER, PREVIEWS, RECORDER
+from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import declaration, installed_types
 from delay_mpc_ros.ros.intake import Intake
 from delay_mpc_ros.ros.served import Served
 
 _TYPES = {
-    "command": FLOAT_ARRAY,
-    "applied_input": JOINT_STATE,
     TOPICS["status"]: STATUS,
     TOPICS["estimate"]: ESTIMATE,
     TOPICS["prediction"]: PREDICTION,
@@ -56,6 +50,7 @@ class RecorderNode(Served, Node):
         self._bag: BagWriter | None = None
         self._intake = Intake(self)
         self._heard: dict[str, tuple[str, Types]] = {}
+        self._copies: set[str] = set()
         self._written = self._opened = 0
 
     def serve(self, executor: Executor) -> None:
@@ -74,7 +69,7 @@ class RecorderNode(Served, Node):
         if "state" not in self._heard and all(
             self.count_publishers(self._heard[t][0]) for t in outputs
         ):
-            self._listen("state", JOINT_STATE)
+            self._listen("state", self._state_type)
 
     def interrupt(self) -> None:
         self._intake.wake()
@@ -98,14 +93,24 @@ class RecorderNode(Served, Node):
         self._opened = time.time_ns()
         for topic, kind in _TYPES.items():
             self._listen(topic, kind)
-        for topic in PREVIEWS:  # their publishers may be the user's
-            self._listen(topic, full_type_name(parameters[f"{topic}.type"]), lasting=True)
+        for topic in ("command", "applied_input", *PREVIEWS):
+            self._listen(topic, parameters[f"{topic}.type"], lasting=topic in PREVIEWS)
+        self._state_type = parameters["state.type"]
+        for topic, source in parse_sources(parameters[KEY]).items():
+            self._listen(topic, source.type)
 
     def _listen(self, topic: str, kind: str, lasting: bool = False) -> None:
-        self._heard[topic] = self.resolve_topic_name(topic), Types(kind)
-        message = installed_types.message_class(kind)
+        """Reliably, unless a publisher that is there already does not offer that."""
+        name, kind = self.resolve_topic_name(topic), full_type_name(kind)
+        message = installed_types.message_class(kind, topic)
+        twice = any(name == other for other, _ in self._heard.values())
+        self._heard[topic] = name, Types(kind, _definition(kind))
+        if twice:  # two roles share the topic
+            self._copies.add(topic)
+        offers = [info.qos_profile.reliability for info in self.get_publishers_info_by_topic(name)]
+        reliable = not lasting and ReliabilityPolicy.BEST_EFFORT not in offers
         self._intake.listen(
-            topic, message, lasting=lasting, reliable=not lasting, depth=_DEPTH, raw=True
+            topic, message, lasting=lasting, reliable=reliable, depth=_DEPTH, raw=True
         )
 
     def _keep(self, bag: BagWriter) -> bool:
@@ -113,8 +118,10 @@ class RecorderNode(Served, Node):
         before = self._written
         for topic, (name, types) in self._heard.items():
             for data, times in self._intake.take(topic):
+                if topic in self._copies:
+                    continue
                 if not bag.has(name):
-                    offers = [info.qos_profile for info in self.get_publishers_info_by_topic(topic)]
+                    offers = [info.qos_profile for info in self.get_publishers_info_by_topic(name)]
                     policies = (offers[0].reliability, offers[0].durability) if offers else ()
                     bag.add_topic(name, types, *(policy.name.lower() for policy in policies))
                 sent = max(times["source_timestamp"], self._opened)  # a latched one may be old
@@ -122,3 +129,12 @@ class RecorderNode(Served, Node):
                 bag.write(name, sent, data[: types.decode(data)[1]])
                 self._written += 1
         return self._written > before
+
+
+def _definition(kind: str) -> str:
+    """Of a type that a reader cannot know: its fields, and those of the types inside it."""
+    try:
+        Types(kind)
+    except InputError:
+        return definition_of(kind, installed_types.schema)
+    return ""
