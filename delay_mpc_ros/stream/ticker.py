@@ -238,7 +238,7 @@ class Ticker(Slots):
         if self._from_initial:
             states, inputs = problem.initial_history()
             self._core.reset(states[:-1], inputs)
-            if not np.allclose(sample.x, first_sample(problem), rtol=1e-6, atol=1e-9):
+            if not np.allclose(sample.x, first_sample(problem), 1e-6, problem.noise.max() + 1e-9):
                 self._core.mark_past_assumed()  # the plant is not where that past led
             self._inputs.anchor_rate()
         else:

@@ -62,7 +62,6 @@ def test_a_picture_gets_the_estimates(bag, cart, tmp_path, monkeypatch, command)
     assert np.array_equal(traces[0].errors[STEPS - 1], steps[-1].estimate_error)
 
 
-@pytest.mark.xfail(reason="`history: initial` distrusts a first sample that has noise", strict=True)
 def test_a_replay_certifies_as_many_ticks_as_the_simulation(bag, cart):
     steps = simulate(cart, STEPS, 1, "vertices").steps
     assert replay(bag).certified == sum(step.certified for step in steps)
