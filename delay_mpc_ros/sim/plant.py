@@ -12,6 +12,15 @@ from delay_mpc_ros.sim.models import models_of
 UNCERTAINTIES = ("uniform", "vertices", "none")
 
 
+def check_draws(seed: int, uncertainty: str) -> None:
+    if uncertainty not in UNCERTAINTIES:
+        raise InputError(
+            f"uncertainty: expected one of {', '.join(UNCERTAINTIES)}; got {uncertainty!r:.60}"
+        )
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed: expected a whole number, 0 or more; got {seed!r:.60}")
+
+
 class Plant:
     """Starts from the problem's `initial`, and draws a new model and disturbance at every step.
 
@@ -24,12 +33,7 @@ class Plant:
 
     def __init__(self, problem: Problem, seed: int = 0, uncertainty: str = "uniform"):
         require_problem(problem)
-        if uncertainty not in UNCERTAINTIES:
-            raise InputError(
-                f"uncertainty: expected one of {', '.join(UNCERTAINTIES)}; got {uncertainty!r:.60}"
-            )
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise InputError(f"seed: expected a whole number, 0 or more; got {seed!r:.60}")
+        check_draws(seed, uncertainty)
         inner = sampled(problem)
         self._system = system = inner.system
         self._has_outputs = problem.outputs is not None

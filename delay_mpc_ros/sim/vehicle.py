@@ -1,0 +1,121 @@
+"""The simulated vehicle of a path problem: nonlinear, late, and measured with noise."""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from delay_mpc_ros.arrays import Array, vector
+from delay_mpc_ros.problem.problem import Problem, family_of, sampled
+from delay_mpc_ros.sim.course import checked_course, path_settings, start_of
+from delay_mpc_ros.sim.motion import Draw, motion_of
+from delay_mpc_ros.sim.plant import check_draws
+
+PUSH_SHARE = 0.5  # of the disturbance's bound; the rest is for what the linear model leaves out
+
+
+class Vehicle:
+    """Starts at rest at the beginning of a `course`, off it by the problem's `initial`.
+
+    Without a course it starts on the default one. Parameters, the delay, pushes and noise are drawn
+    on each tick, as `Plant` draws them. Pushes fade with the speed, so a vehicle at rest stays
+    there. The speed follows its command exactly, but as late as the first input does.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int = 0,
+        uncertainty: str = "uniform",
+        course: ArrayLike | None = None,
+    ):
+        self._cruise = path_settings(problem).speed
+        check_draws(seed, uncertainty)
+        self._problem, self._family, self._uncertainty = problem, family_of(problem), uncertainty
+        self._random = np.random.default_rng(seed)
+        self._noise_random = np.random.default_rng([seed, 2])  # measuring changes no other draw
+        self._noise: Array | None = None  # of this tick, once it is drawn
+        self._motion = motion_of(problem)
+        self._pose = start_of(problem, None if course is None else checked_course(course))
+        self._speeds = deque([0.0] * _usual_lag(problem))
+        self.speed = 0.0
+
+    @property
+    def pose(self) -> Array:
+        """The true x, y and yaw. The yaw does not wrap."""
+        return self._pose.copy()
+
+    @property
+    def state(self) -> Array:
+        """The model's true state, as if the path went straight through the pose."""
+        return self._motion.state
+
+    @property
+    def sample(self) -> Array:
+        """x, y, yaw, speed and the further outputs, without noise."""
+        return np.concatenate([self._pose, [self.speed], self._motion.outputs[2:]])
+
+    def measure(self) -> Array:
+        """The sample with this tick's noise, and the yaw between -pi and pi."""
+        if self._noise is None:
+            self._noise = self._noise_share() * self._problem.noise
+        sample, (left, turn, *further) = self.sample, self._noise
+        yaw = sample[2]
+        sample += [-left * math.sin(yaw), left * math.cos(yaw), turn, 0.0, *further]
+        sample[2] = math.remainder(sample[2], math.tau)
+        return sample
+
+    def step(self, u: ArrayLike, speed: float) -> Array:
+        """Command an input and a signed speed, as they are, and return the next pose."""
+        u = vector("u", u, self._problem.n_u)
+        self._speeds.append(float(vector("speed", speed, 1)[0]))
+        self.speed = self._speeds.popleft()
+        ahead, left, turn = self._motion.step(u, self.speed, self._draw_tick())
+        cos, sin = math.cos(self._pose[2]), math.sin(self._pose[2])
+        self._pose += [ahead * cos - left * sin, ahead * sin + left * cos, turn]
+        self._noise = None
+        return self.pose
+
+    def _draw_tick(self) -> Draw:
+        family, count = self._family, len(self._problem.vertices)
+        *shares, late = (self._model_share(len(family.names) + 1) + 1) / 2
+        values = family.lower + shares * (family.upper - family.lower)
+        if "speed" in family.names:
+            values[family.names.index("speed")] = self.speed
+        shortest, longest = family.delays
+        fading = min(abs(self.speed / self._cruise), 1.0)
+        return Draw(
+            values.clip(family.lower, family.upper),
+            shortest + late * (longest - shortest),
+            self._mix(count) if count else None,
+            PUSH_SHARE * fading * self._push_share() * sampled(self._problem).disturbance,
+        )
+
+    def _draw(self, size: int, random: np.random.Generator) -> Array:
+        """A point of the box from -1 to 1."""
+        if self._uncertainty == "vertices":
+            return random.choice([-1.0, 1.0], size)
+        return np.zeros(size) if self._uncertainty == "none" else random.uniform(-1, 1, size)
+
+    def _mix(self, count: int) -> Array | None:
+        if self._uncertainty == "vertices":
+            return np.asarray(np.eye(count)[self._random.integers(count)])
+        return None if self._uncertainty == "none" else self._random.dirichlet(np.ones(count))
+
+    def _model_share(self, size: int) -> Array:
+        return self._draw(size, self._random)
+
+    def _push_share(self) -> Array:
+        return self._draw(self._problem.n_x, self._random)
+
+    def _noise_share(self) -> Array:
+        return self._draw(self._problem.n_y, self._noise_random)
+
+
+def _usual_lag(problem: Problem) -> int:
+    """Ticks until the first input acts, with every range at its middle."""
+    family, system = family_of(problem), sampled(problem).system
+    whole = family.whole((family.lower + family.upper) / 2, sum(family.delays) / 2)
+    acts = whole[:, system.n_past_states : system.n_window : system.n_u].any(axis=0)
+    return int(np.flip(acts).argmax())
