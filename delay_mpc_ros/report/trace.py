@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
@@ -25,7 +26,11 @@ class Row(NamedTuple):
 
 
 class Trace:
-    """Takes the fields of the controller's messages. It keeps an even sample of tubes."""
+    """Takes the fields of the controller's messages. It keeps an even sample of tubes.
+
+    A run along a path needs one call more, `add_path`. Its statuses' `x` is the sample: x, y, yaw,
+    speed and the further outputs.
+    """
 
     def __init__(self) -> None:
         self.rows: list[Row] = []
@@ -39,6 +44,8 @@ class Trace:
         self.true_outputs: dict[int, Array] = {}
         self.output_tubes: dict[int, Array] = {}  # (2, steps, outputs)
         self.output_bars: dict[int, Array] = {}  # (2, outputs): where a certified plan starts
+        self.paths: dict[int, Array] = {}  # by the first row for which each holds
+        self.ahead: dict[int, Array] = {}  # by tick: the rows of `PathStep.predicted`
         self.names: tuple[Sequence[str], Sequence[str]] | None = None
         self.dt: float | None = None
         self._stride = 1
@@ -48,12 +55,19 @@ class Trace:
         rest = status["status"], status["certified"], status["latency"], status["deadline"]
         self.rows.append(Row(status["tick"], x, u, *rest, target, status["safe_steps"]))
 
+    def add_path(self, points: ArrayLike) -> None:
+        """Rows of x, y, which hold from the status that is added next. There may be none."""
+        rows = np.array(points, float).reshape(-1, 2)
+        if not self.paths or not np.array_equal(rows, next(reversed(self.paths.values()))):
+            self.paths[len(self.rows)] = rows
+
     def add_estimate(self, fields: Mapping[str, Any] | None) -> None:
         if fields is not None:
             self.estimates[fields["tick"]] = np.array(fields["state"])
             self.errors[fields["tick"]] = np.array(fields["error"])
 
     def add_truth(self, tick: int, state: Array, outputs: Array) -> None:
+        """On a path, `outputs` is the sample without its noise."""
         self.true_states[tick], self.true_outputs[tick] = state, outputs
 
     def add_given(self, tick: int, reference: Array | None, signals: Array | None) -> None:
@@ -66,7 +80,8 @@ class Trace:
     def add_prediction(
         self, prediction: Mapping[str, Any] | None, step: Step | None = None
     ) -> None:
-        """The `step` behind it gives the outputs' tubes and error bars, which no message does."""
+        """The `step` behind it gives the outputs' tubes and error bars, and the poses ahead on a
+        path, which no message does."""
         if prediction is None:
             return
         self.names, self.dt = (
