@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from delay_mpc_ros.control.controller import Controller
     from delay_mpc_ros.control.step import Step
     from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
+    from delay_mpc_ros.path.follower import PathFollower
+    from delay_mpc_ros.path.step import PathStep
     from delay_mpc_ros.problem.continuous import from_continuous, from_control
     from delay_mpc_ros.problem.file import load_problem
     from delay_mpc_ros.problem.path import PathSettings
@@ -28,7 +30,9 @@ __all__ = [
     "Controller",
     "DelayMpcError",
     "InputError",
+    "PathFollower",
     "PathSettings",
+    "PathStep",
     "Plan",
     "Plant",
     "Polytope",
@@ -53,6 +57,8 @@ _HOMES = {
     "errors": ("DelayMpcError", "InputError", "ProblemError", "SolverError"),
     "problem.continuous": ("from_continuous", "from_control"),
     "problem.file": ("load_problem",),
+    "path.follower": ("PathFollower",),
+    "path.step": ("PathStep",),
     "problem.path": ("PathSettings",),
     "problem.polytope": ("Polytope",),
     "problem.problem": ("Problem",),

@@ -35,15 +35,10 @@ class Controller:
         exact: bool = False,
         offset_gain: float = OFFSET_GAIN,
     ):
-        require_problem(problem)
-        if deadline is not None and not (isinstance(deadline, _REAL) and deadline > 0):
-            raise InputError(f"deadline: expected seconds above zero, got {deadline!r:.60}")
-        if solver not in SOLVERS:
-            raise InputError(f"solver: expected one of {', '.join(SOLVERS)}; got {solver!r:.60}")
+        seconds = checked_options(problem, deadline, solver)
         if not (isinstance(offset_gain, _REAL) and 0 <= offset_gain <= 1):
             raise InputError(f"offset_gain: expected 0 to 1, got {offset_gain!r:.60}")
         self.problem = problem
-        seconds = math.inf if deadline is None else float(deadline)
         self._core = Core(problem, seconds, solver, exact, offset_gain)
 
     @property
@@ -91,8 +86,7 @@ class Controller:
         state = vector("x", x, self.problem.n_y)
         wanted = None if reference is None else checked_reference(reference, self.problem.n_y)
         known = None if signals is None else checked_signals(signals, len(self.problem.signals))
-        if not (isinstance(elapsed, _REAL) and 0 <= elapsed < math.inf):
-            raise InputError(f"elapsed: expected seconds, zero or more; got {elapsed!r:.60}")
+        checked_elapsed(elapsed)
         if applied is not None:
             self.correct_input(applied)
         if wanted is not None:
@@ -120,6 +114,21 @@ class Controller:
         if isinstance(age, bool) or not isinstance(age, int | np.integer) or age < 0:
             raise InputError(f"age: expected a whole number of ticks, 0 or more; got {age!r:.60}")
         self._core.correct_input(vector("applied", applied, self.problem.n_u), int(age))
+
+
+def checked_options(problem: Problem, deadline: float | None, solver: str) -> float:
+    """The deadline in seconds, infinite if there is none."""
+    require_problem(problem)
+    if deadline is not None and not (isinstance(deadline, _REAL) and deadline > 0):
+        raise InputError(f"deadline: expected seconds above zero, got {deadline!r:.60}")
+    if solver not in SOLVERS:
+        raise InputError(f"solver: expected one of {', '.join(SOLVERS)}; got {solver!r:.60}")
+    return math.inf if deadline is None else float(deadline)
+
+
+def checked_elapsed(elapsed: float) -> None:
+    if not (isinstance(elapsed, _REAL) and 0 <= elapsed < math.inf):
+        raise InputError(f"elapsed: expected seconds, zero or more; got {elapsed!r:.60}")
 
 
 def core_of(controller: Controller) -> Core:

@@ -26,7 +26,14 @@ from delay_mpc_ros.sls.preview import held, moved_on
 class Core:
     """`deadline` is in seconds, and infinite where there is none. `single` marks the inputs that
     are sent as float32.
+
+    A subclass may say that the model does not hold over the buffer (`modelled`) or over the coming
+    horizon (`modelled_ahead`), and may draw the first output's limits in by a `margin`.
     """
+
+    step_type = Step
+    modelled = modelled_ahead = True
+    margin = 0.0
 
     def __init__(
         self,
@@ -145,6 +152,13 @@ class Core:
             older = whole[system.n_x : system.n_past_states]
             return np.nan_to_num(system.C @ np.concatenate([older, system.whole @ whole]))
 
+    def limited(self, u: Array) -> Array:
+        """The nearest command that can follow the last input."""
+        u = self.problem.U.project(u)
+        if self._limiter is not None:
+            u = self._limiter(u, self.history.input(1))
+        return u if self._rounding is None else self._rounding(u)
+
     def _is_covered(self, sent: Array, planned: Array) -> bool:
         """Whether a plan's promise extends to this command."""
         rounding = self._rounding
@@ -202,11 +216,11 @@ class Core:
     def _tick(
         self, started: float, elapsed: float, predicted: bool = False, trusted: bool = True
     ) -> Step:
-        history, promise, tracking = self.history, self.promise, self._tracking
-        reading = self.sensor.read()
+        promise, tracking = self.promise, self._tracking
+        reading = self.sensor.read(self.modelled)
         self.checked = reading.checked and not predicted
         complete, violated = reading.complete and not predicted, reading.violated
-        if violated:
+        if violated or not (self.modelled and self.modelled_ahead):
             promise.on_model_violation()
         self.sensor.follow(promise, reading)
         if self.checked and tracking.references is not None:
@@ -215,16 +229,14 @@ class Core:
         budget, signals = Budget(started - elapsed, self.deadline), self._known_signals()
         goal, target, outside_set, _ = tracking.aim(signals, promise.for_ever, budget)
         past = self.chain.form.horizon.given(reading.history, signals)
-        doubt = None if reading.doubt is None else Doubt(reading.doubt, promise.safe_steps)
-        proved = complete and not violated
+        doubt = (
+            None if reading.doubt is None else Doubt(reading.doubt, promise.safe_steps, self.margin)
+        )
+        proved = complete and not violated and self.modelled_ahead
         choice = self.chain.choose(past, goal, outside_set, proved, budget, doubt)
         if not trusted:
             promise.on_failed_assumption()
-        u = self.problem.U.project(choice.u)
-        if self._limiter is not None:
-            u = self._limiter(u, history.input(1))
-        if self._rounding is not None:
-            u = self._rounding(u)
+        u = self.limited(choice.u)
         if promise.safe_steps and not self._is_covered(u, choice.u):
             promise.on_other_input(0)
         self.sensor.set_input(u, 0)
@@ -235,14 +247,14 @@ class Core:
         elif status == "stored" and not promise.safe_steps:
             status = "fallback"
         tube, spent = promise.tube, perf_counter() - started
-        return Step(
+        return self.step_type(
             u=u,
             status=status,
             rung="fallback" if status == "fallback" else choice.rung,
             safe_steps=promise.safe_steps,
             cost=choice.cost,
             slack=tube.slack if tube else None,
-            history_complete=complete,
+            history_complete=complete and self.modelled_ahead,
             model_violated=violated,
             solve_time=spent,
             deadline_missed=spent + elapsed > self.deadline,

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
 
@@ -26,7 +27,7 @@ class History:
 
     def __init__(self, n_y: int, n_u: int, n_s: int, length: int):
         self._y, self._u, self._d = slice(n_y), slice(n_y, n_y + n_u), slice(n_y + n_u, None)
-        self._length, self._has_signals = length, n_s > 0
+        self.length, self._has_signals = length, n_s > 0
         self._flat = np.ones(length * (n_y + n_u + n_s) + 1)  # it ends with the offset's 1
         self._slots = self._flat[:-1].reshape(length, -1)
         self._every = (1 << length) - 1
@@ -38,11 +39,11 @@ class History:
 
         def at(head: int) -> np.ndarray:
             parts = zip(ages, (self._y, self._u, self._d), strict=True)
-            found = [index[(head - age) % self._length, part].ravel() for age, part in parts]
+            found = [index[(head - age) % self.length, part].ravel() for age, part in parts]
             return np.concatenate([*found, np.full(int(one), index.size)])
 
         masks = [sum(1 << age for age in each.tolist()) for each in ages]
-        return View([at(head) for head in range(self._length)], masks)
+        return View([at(head) for head in range(self.length)], masks)
 
     def take(self, view: View) -> Array:
         return self._flat.take(view.indices[self._head])
@@ -101,7 +102,7 @@ class History:
             self._slots[:, self._d] = signal
         self._lacks_samples = self.lacks_inputs = self._lacks_signals = False
         last = self._slots[self._head]
-        self._head = (self._head + 1) % self._length
+        self._head = (self._head + 1) % self.length
         self.count += 1
         slot = self._slots[self._head]
         slot[self._y], slot[self._u], slot[self._d] = sample, last[self._u], signal
@@ -110,20 +111,25 @@ class History:
         self._assumed_signals = self._assumed_signals << 1 & self._every
 
     def holds(self, age: int) -> bool:
-        return 0 <= age < self._length
+        return 0 <= age < self.length
 
     def sample(self, age: int = 0) -> Array:
-        return self._slots[(self._head - age) % self._length, self._y]
+        return self._slots[(self._head - age) % self.length, self._y]
 
     def input(self, age: int = 0) -> Array:
-        return self._slots[(self._head - age) % self._length, self._u]
+        return self._slots[(self._head - age) % self.length, self._u]
 
     def input_is_real(self, age: int = 0) -> bool:
         return not self._assumed_inputs >> age & 1
+
+    def rewrite(self, age: int, sample: ArrayLike, signal: ArrayLike) -> None:
+        """The same slot, measured from something else."""
+        slot = self._slots[(self._head - age) % self.length]
+        slot[self._y], slot[self._d] = sample, signal
 
     def mark_sample_assumed(self, age: int) -> None:
         self._assumed_samples |= 1 << age
 
     def set_input(self, value: Array, age: int = 0, assumed: bool = False) -> None:
-        self._slots[(self._head - age) % self._length, self._u] = value
+        self._slots[(self._head - age) % self.length, self._u] = value
         self._assumed_inputs = self._assumed_inputs & ~(1 << age) | assumed << age

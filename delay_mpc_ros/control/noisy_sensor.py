@@ -86,9 +86,9 @@ class NoisySensor(Sensor):
         before = self._unsure.get(history.count - 1, 0.0)
         self._unsure[history.count] = abs(history.input() - history.input(1)) + before
 
-    def read(self) -> Reading:
+    def read(self, modelled: bool = True) -> Reading:
         history, system, estimator = self.history, self._system, self._estimator
-        data, checked = history.take(self._data), history.is_real(self._data)
+        data, checked = history.take(self._data), modelled and history.is_real(self._data)
         states, residual, doubt = self._fit(data)
         bars, violated = self._bars.dot(doubt), False
         if history.count <= estimator.window:

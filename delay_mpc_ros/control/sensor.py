@@ -65,8 +65,8 @@ class Sensor(ABC):
         self.history.set_input(self.history.input(), assumed=True)
 
     @abstractmethod
-    def read(self) -> Reading:
-        """The newest slot's history, checked against the model."""
+    def read(self, modelled: bool = True) -> Reading:
+        """The newest slot's history, checked against the model if that is to hold."""
 
     @abstractmethod
     def follow(self, promise: Promise, reading: Reading) -> None:
@@ -122,17 +122,17 @@ class ExactSensor(Sensor):
         self.history.push(self._system.newest(states), signal, assumed=True)
         return self.sample_of(self._system.newest(states))
 
-    def read(self) -> Reading:
+    def read(self, modelled: bool = True) -> Reading:
         history = self.history
         past, step = history.take(self._plan), history.take(self._step)
-        checked = history.is_real(self._step)
+        checked = modelled and history.is_real(self._step)
         state = self._system.newest(past).copy()
         exact = checked or history.is_real(self._newest)
         return Reading(
             past,
             state,
             self._rounding.dot(abs(state)) if exact else self._unknown.copy(),
-            checked or history.is_real(self._needed),
+            checked or (modelled and history.is_real(self._needed)),
             checked,
             checked and self._model.violated(step),
             lambda _: self._model.departure(step),

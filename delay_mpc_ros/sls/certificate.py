@@ -49,7 +49,9 @@ class Policy:
             self.of_noise = self.noisy.of_noise
             certified = horizon.limits.rows[: horizon.limits.n_certified]
             # From what is known to its part in each group's channels, and then in each limit.
-            self.of_known = self.noisy.bars(np.vstack([*horizon.errors, certified]))
+            bars = self.noisy.bars(np.vstack([*horizon.errors, certified]))
+            of_margin = np.r_[np.zeros(len(bars) - len(certified)), horizon.on_first_output]
+            self.of_known = np.column_stack([bars, of_margin])
         filtered = horizon.defect @ N + np.eye(len(channels))  # -S of the full filter, else zero
         errors = horizon.errors @ N
         if horizon.problem.filter == "full":
@@ -80,14 +82,18 @@ class Policy:
 
 
 class Doubt(NamedTuple):
-    """Of a tick with an estimator: its `widths`, and the coming steps that are already `proved`."""
+    """Of a tick with an estimator: its `widths`, and the coming steps that are already `proved`.
+
+    The limits on the first output are drawn in by `margin`.
+    """
 
     widths: Array
     proved: float = 0
+    margin: float = 0.0
 
 
 class Known(NamedTuple):
-    """The half-widths (doubt, 1, defect), and the limits that are not asked of this plan."""
+    """The half-widths (doubt, 1, defect, margin), and the limits that this plan is spared."""
 
     widths: Array
     doubt: Doubt
@@ -144,7 +150,7 @@ class Tube(NamedTuple):
         if policy.noisy is not None and self.known is not None:
             radius += (
                 policy.own_bars if rows is None else policy.noisy.bars(rows)
-            ) @ self.known.widths
+            ) @ self.known.widths[:-1]
         return np.asarray(radius)
 
     def bounds(self, rows: Array | None = None) -> tuple[Array, Array]:
@@ -198,7 +204,7 @@ class Certificate:
         doubt = doubt or Doubt(estimator.at_rest(y.take(self._first)))
         waived = self._settled_at <= doubt.proved
         defect = magnitude(sizes[first:second] / self._channel_units)
-        known = Known(np.concatenate([doubt.widths, (1.0, defect)]), doubt, waived)
+        known = Known(np.concatenate([doubt.widths, (1.0, defect, doubt.margin)]), doubt, waived)
         return Nominal(y, values, direct, np.where(waived, self._far, room), goal, known)
 
     def known_parts(self, nominal: Nominal, policy: Policy) -> Array | None:

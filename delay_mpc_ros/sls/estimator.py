@@ -36,7 +36,8 @@ def exact_measurement(problem: Problem) -> Array | None:
     """The map from a sample to the state, if one sample gives the whole state exactly."""
     inner = sampled(problem)
     now = inner.system.newest(inner.system.C)
-    if inner.noise.any() or lags_of(inner)[0]:
+    # A path's errors are measured again from each new path, which takes a window of them.
+    if inner.noise.any() or lags_of(inner)[0] or problem.path is not None:
         return None
     sizes = np.linalg.norm(now, axis=0)
     if not sizes.all() or len(now) < problem.n_x or np.linalg.cond(now / sizes) > 100:

@@ -93,6 +93,16 @@ class Horizon(Stack):
         return output_sizes(self.system, self.units[self.z[0]])
 
     @cached_property
+    def on_first_output(self) -> Array:
+        """How far each certified limit's row moves with the first output."""
+        limits, first = self.limits, self.system.C[0].reshape(-1, self.system.n_x).sum(axis=0)
+        along = {"state": first / (first @ first or 1.0), "output": np.eye(len(self.system.C))[0]}
+        rows = zip(limits.kind[: limits.n_certified], limits.facet, strict=False)
+        return np.array(
+            [abs(facet @ along[kind]) if kind in along else 0.0 for kind, facet in rows]
+        )
+
+    @cached_property
     def safe_steps(self) -> float:
         """How many coming states and outputs a certified plan keeps inside their limits."""
         p, states, inputs = self.problem, self.sampled.state_sets, self.sampled.input_sets
