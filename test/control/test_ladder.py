@@ -171,6 +171,7 @@ def test_a_tick_runs_with_one_blas_thread_and_no_collection(truck, monkeypatch):
     )
     with threadpoolctl.threadpool_limits(2):
         real_time._threaded_libraries.cache_clear()
+        before = conditions()  # another package may have loaded a BLAS that has no threads
         controller.step([0, 0, 0])
-        assert seen == [(False, {1})] and conditions() == (True, {2})
+        assert seen == [(False, {1})] and conditions() == before and before[0] and 2 in before[1]
     real_time._threaded_libraries.cache_clear()
