@@ -21,7 +21,7 @@ def test_the_parameter_tables_match_the_declarations(parameters):
 
 
 def test_the_python_page_runs_and_names_every_export():
-    for code in blocks("python.md", "python"):
+    for code in blocks("python.md", "python") + blocks("paths.md", "python"):
         exec(code, {})
     text = (ROOT / "docs" / "python.md").read_text()
     assert all(name in text and getattr(delay_mpc_ros, name) for name in delay_mpc_ros.__all__)

@@ -1,7 +1,7 @@
 """A vehicle's pose, as errors from a route; and back.
 
 The errors are measured from a point that moves along the route with the vehicle. It is not put at
-the pose's foot anew on each tick, since in a bend the noise along the path would then turn into noise
+the pose's foot anew on each tick, since in a bend the noise along the path would turn into noise
 on the heading. It goes on by the measured speed, and makes up part of what it is behind. That step
 is known a tick ahead, so the tick's signal is exact.
 """

@@ -31,7 +31,7 @@ def profile(s: Array, curvature: Array, end: float, vehicle: Abilities) -> Array
     squares = np.minimum.accumulate((limit**2 + 2 * braking * s)[::-1])[::-1] - 2 * braking * s
     easing = braking * (_SETTLE + vehicle.delay / 2)
     to_rest = np.sqrt(easing**2 + 2 * braking * (end - s).clip(0)) - easing
-    return np.asarray(np.minimum(np.sqrt(squares.clip(0)), to_rest))
+    return np.asarray(np.minimum(np.minimum(np.sqrt(squares.clip(0)), limit), to_rest))
 
 
 class Preview:
