@@ -1,6 +1,8 @@
 """From the controller's incoming messages to its `Ticker`. The node and replay share this."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.paths import Paths
+from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.stream.measured import sample_names
 from delay_mpc_ros.stream.merging import Merger
 from delay_mpc_ros.stream.ticker import SECOND, Tick, Ticker
@@ -18,11 +22,21 @@ _OTHERS = ("command", "applied_input", *PREVIEWS)  # any other topic carries a p
 
 
 class Inbox:
-    """A message that cannot be used is counted, and `rejected` is told its topic and the cause."""
+    """A message that cannot be used is counted, and `rejected` is told its topic and the cause.
+
+    `worker` prepares long paths. Without one, every path counts at once.
+    """
 
     def __init__(
-        self, layouts: Mapping[str, Layout], ticker: Ticker, rejected: Callable[[str, str], None]
+        self,
+        layouts: Mapping[str, Layout],
+        ticker: Ticker,
+        rejected: Callable[[str, str], None],
+        worker: Executor | None = None,
     ):
+        self.paths: Paths | None = None
+        if isinstance(ticker.core, Driver):
+            self.paths = Paths(ticker.core, partial(self.reject, "path"), worker)
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
         self._goal: tuple[Array, int, frozenset[str]] | None = None  # waits for those frames
@@ -64,7 +78,10 @@ class Inbox:
         ticker = self._ticker
         if topic in self._entries:
             return self._take_state(topic, message, now, elapsed)
-        if topic == "reference" and adapters.is_empty(self._layouts[topic], message):
+        if topic == "path" and self.paths is not None:
+            self.paths.take(message)
+            self.poll()
+        elif topic == "reference" and adapters.is_empty(self._layouts[topic], message):
             self._goal = None
             ticker.notices.pop("frame", None)
             ticker.on_reference(None)
@@ -75,8 +92,14 @@ class Inbox:
             elif topic == "signals":
                 ticker.on_signals(*sample, now)
             else:
-                ticker.on_applied(*sample, now)
+                ticker.on_applied(sample[0][: ticker.problem.n_u], sample[1], now)
         return None
+
+    def poll(self) -> None:
+        """Let a path count that has been prepared meanwhile. It serves `require_reference`."""
+        if self.paths is not None:
+            self.paths.poll()
+            self._ticker.awaits_reference &= not self.paths.has_path
 
     def missing(self) -> str | None:
         """Why the parts that have come make no sample, while they do not."""
@@ -99,6 +122,9 @@ class Inbox:
         if topic == "state" and given.any():
             self._frames = frames(self._layouts[topic], message)
             self._pass_on_goal(now)
+        has_frame = self._layouts[topic].stamp[:1] == ("header",)
+        if self.paths is not None and has_frame and 0 in self._entries[topic] and given.any():
+            self.paths.on_pose(message.header.frame_id)
         if len(values) == len(self._names) and given.all():
             self._whole_at, self._waiting_since = now, None
             return self._ticker.on_state(values, stamp, now, elapsed)

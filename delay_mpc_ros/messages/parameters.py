@@ -152,7 +152,7 @@ CONTROLLER = (
         "0 means never.",
         limits=(0, 1e9),
     ),
-    Parameter("require_reference", "flag", False, "No control until the first reference."),
+    Parameter("require_reference", "flag", False, "No control until the first reference, or path."),
     Parameter(
         "state_clock",
         "text",

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.ticker import Tick
 
@@ -36,10 +38,20 @@ def status_fields(tick: Tick, latency: float, deadline: float) -> dict[str, Any]
     }
 
 
+def path_figures(step: Step | None) -> dict[str, Any]:
+    """A path follower's values in the diagnostics."""
+    if not isinstance(step, PathStep):
+        return {}
+    figures = {"done": str(bool(step.done)).lower(), "speed": f"{step.speed:.3f}"}
+    if step.notice_kind not in ("no path", "blocked", "far"):
+        figures |= {"remaining": f"{step.remaining:.3f}", "offset": f"{step.offset:.3f}"}
+    return figures
+
+
 def estimate_fields(tick: Tick, problem: Problem) -> dict[str, Any] | None:
     """None for a tick that only sends the safe input."""
     step = tick.step
-    if step is None:
+    if step is None or step.estimate is None:
         return None
     return {
         "tick": tick.slot,

@@ -11,7 +11,9 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import single_precision
 from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
 from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
+from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.measured import reference_names, sample_names
@@ -29,6 +31,7 @@ def problem_of(values: Mapping[str, Any]) -> Problem:
 
 
 def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
+    values = with_defaults(values, problem)
     sources = parse_sources(values[KEY])
     on_state = left_for_state(sources, sample_names(problem))
     if source := sources.get(topic):
@@ -43,11 +46,19 @@ def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema
         raise InputError(f"{topic}.fields: the problem {problem.name} has no signals")
     type_name = full_type_name(values[f"{topic}.type"])
     key = f"{topic}.fields"
+    if problem.path is not None and topic in ("command", "applied_input"):
+        if topic == "applied_input" and len(values[key]) == problem.n_u:
+            alone = layout(key, schema, type_name, values[key], names)
+            if not alone.whole or alone.paths[0].hops[-1].names:
+                return alone
+        names = (*names, "speed")
     return layout(key, schema, type_name, values[key], names, rows=topic in PREVIEWS)
 
 
 def input_topics(problem: Problem) -> tuple[str, ...]:
-    """What the controller listens to, beside `state`."""
+    """The topics with a layout that the controller listens to, beside `state`."""
+    if problem.path is not None:
+        return ("applied_input",)
     return ("applied_input", "reference", *(["signals"] if problem.signals else []))
 
 
@@ -65,11 +76,17 @@ def make_core(
     values: Mapping[str, Any], problem: Problem, deadline: float, command: Layout | None
 ) -> Core:
     options = {name: values[name] for name in ("solver", "exact", "offset_gain")}
-    return Core(problem, deadline, **options, single=single_precision(command) if command else None)
+    single = single_precision(command)[: problem.n_u] if command else None
+    return (Core if problem.path is None else Driver)(problem, deadline, **options, single=single)
 
 
 def make_ticker(values: Mapping[str, Any], core: Core, warn: Callable[[str], Any]) -> Ticker:
     problem = core.problem
+    values = with_defaults(values, problem)
+    if problem.path is not None and values["history"] == "initial":
+        values["history"] = "auto"  # the file's past has no poses
+    if problem.path and values["safe_action"] == "hold" and "path_rate" in problem.signals:
+        warn("safe_action: hold keeps the last turn rate, so a stopped vehicle may go on turning")
     asked = vector("safe_input", values["safe_input"] or np.zeros(problem.n_u), problem.n_u)
     safe_input = problem.U.project(asked)
     if values["safe_input"] and not problem.U.contains(asked):

@@ -5,18 +5,22 @@ import gc
 import heapq
 import itertools
 import math
+import sys
 import threading
 import time
 import traceback
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from rclpy.node import Node
 
-from delay_mpc_ros.messages import wiring
+from delay_mpc_ros.messages import reports, wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.path_defaults import with_defaults
+from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import installed_types, peers
 from delay_mpc_ros.ros.arrivals import Arrivals
@@ -29,6 +33,8 @@ from delay_mpc_ros.stream.health import LATE, WARN, health
 _SURVEY = 0.5  # real seconds between looks at the other ends of the topics
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
 _GARBAGE = 2000  # new objects after which garbage is collected, between ticks
+_PATHS = 2  # that a queue holds: each may have megabytes, and only the newest counts
+_TURN = 0.0002  # seconds for which the worker may keep the interpreter from a tick
 
 
 class ControlThread:
@@ -41,6 +47,7 @@ class ControlThread:
         self._node, self._diagnostics = node, diagnostics
         self._ros_clock: Any = node.get_clock()
         self.problem = problem = wiring.problem_of(values)
+        values = with_defaults(values, problem)
         others = wiring.input_topics(problem)
         kinds = {
             topic: installed_types.message_class(
@@ -71,10 +78,19 @@ class ControlThread:
             node.get_logger().warning,
         )
         self._rejection, self._rejected_at = "", -math.inf
-        self._inbox = Inbox(self._layouts, self._ticker, self._reject)
+        self._worker = ThreadPoolExecutor(1, "paths")  # its thread starts with the first long path
+        self._inbox = Inbox(self._layouts, self._ticker, self._reject, self._worker)
         stamp_now = values["command.stamp"] == "now"
-        self._outlet = Outlet(node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now)
+        self._outlet = Outlet(
+            node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now, self._inbox.paths
+        )
         self._intake = Intake(node)
+        self._types = {topic: layout.type for topic, layout in self._layouts.items()}
+        if problem.path is not None:
+            others, self._types["path"] = (*others, "path"), PATH
+            kind = installed_types.message_class(PATH)
+            self._intake.listen("path", kind, lasting=True, depth=_PATHS, raw=True)
+            sys.setswitchinterval(_TURN)
         for topic, kind in kinds.items():
             self._intake.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
         self._arrivals = Arrivals(
@@ -102,6 +118,7 @@ class ControlThread:
         self._closed = True
         self.wake()
         self._thread.join()
+        self._worker.shutdown(wait=False)
         self._intake.close()
         self._outlet.close()
         gc.unfreeze()
@@ -173,7 +190,7 @@ class ControlThread:
             arrival = time.perf_counter() - waited
             self._arrivals.hand_over(times)
             now = self._now(message if topic == "state" else None)
-            if self.problem.signals and topic == "state":
+            if "signals" in self._layouts and topic == "state":
                 due = functools.partial(self._inbox.signals_are_due, message, now)
                 self._arrivals.await_signals(due, arrival + self._signal_wait)
             tick = self._inbox.take(topic, message, now, time.perf_counter() - arrival)
@@ -182,6 +199,7 @@ class ControlThread:
         self._arrivals.hand_over()
         arrival = time.perf_counter()
         self._outlet.send(ticker.poll(self._now()), arrival)
+        self._inbox.poll()
 
     def _measurements(self) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         """The waiting parts of samples, in the order in which they were sent."""
@@ -196,7 +214,7 @@ class ControlThread:
         self._surveyed, self._remarks = time.monotonic(), []
         ends = {**self._intake.subscriptions, "command": [self._outlet.command_out]}
         for topic, ours in ends.items():
-            found = peers.mismatch(self._node, topic, self._layouts[topic].type, ours)
+            found = peers.mismatch(self._node, topic, self._types[topic], ours)
             self._ticker.set_fault(f"{topic} peers", found.text if found and found.total else None)
             if found and not found.total:
                 self._remarks.append(found.text)
@@ -219,6 +237,7 @@ class ControlThread:
             figures = {
                 "status": step.status if step else "none",
                 "safe steps": step.safe_steps if step else 0,
+                **reports.path_figures(step),
                 "latency": f"{outlet.latency:.6f}",
                 "deadline": f"{outlet.deadline:.6f}",
                 **({} if self._intake.knows_receipt else {"time in the queue": "estimated"}),

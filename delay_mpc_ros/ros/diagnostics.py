@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from delay_mpc_ros.ros import qos
-from delay_mpc_ros.stream.health import ERROR, LATE_STATE, OK, Details
+from delay_mpc_ros.stream.health import ERROR, LATE_STATE, NOTICE, OK, Details
 
 _PERIOD = 0.5  # real seconds, so that a paused clock does not silence it
 _LOG_PERIOD = 5.0
@@ -36,9 +36,10 @@ class Diagnostics:
     def publish(
         self, reasons: list[tuple[int, str]], hardware: str, values: Mapping[str, object]
     ) -> None:
-        level, message = reasons[0][0], "; ".join(text for _, text in reasons)
         now = time.monotonic()
         details = self._details.read(reasons, now)
+        told = {text: f"{text}: {said}" for text, (key, said) in details.items() if key == NOTICE}
+        level, message = reasons[0][0], "; ".join(told.get(text, text) for _, text in reasons)
         values = {**dict(details.values()), **values}
         status = DiagnosticStatus(
             level=bytes([level]),

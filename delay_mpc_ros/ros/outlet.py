@@ -13,9 +13,11 @@ from rclpy.node import Node
 
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.messages import adapters, reports, wiring
+from delay_mpc_ros.messages.paths import Paths
 from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos
+from delay_mpc_ros.ros.path_outlet import PathOutlet
 from delay_mpc_ros.stream.ticker import Tick, Ticker
 
 
@@ -41,7 +43,9 @@ class Outlet:
         ticker: Ticker,
         deadline: float,
         stamp_now: bool,
+        paths: Paths | None = None,
     ):
+        self._on_path = None if paths is None else PathOutlet(node, paths, ticker.period)
         self._node, self._writer, self._ticker = node, writer, ticker
         self.deadline, self._stamp_now = deadline, stamp_now
         self.step: Step | None = None
@@ -64,6 +68,7 @@ class Outlet:
             self.command_out,
             self._status_out,
             *(out for out, *_ in self._on_demand),
+            *(self._on_path.publishers if self._on_path else ()),
         ):
             self._node.destroy_publisher(publisher)
 
@@ -83,7 +88,10 @@ class Outlet:
     def _publish(self, tick: Tick, arrival: float) -> None:
         stamp = self._node.get_clock().now().nanoseconds if self._stamp_now else tick.stamp
         stopped = tick.step is None and self._ticker.settings.safe_action == "input"
-        self.command_out.publish(self._writer.write(tick.u, stamp, stopped))
+        values = tick.u
+        if tick.speed is not None:
+            values, stopped = np.append(tick.u, tick.speed), tick.step is None
+        self.command_out.publish(self._writer.write(values, stamp, stopped))
         self.step, self.latency = tick.step, time.perf_counter() - arrival
         os.sched_yield()  # the command's receiver may be waiting for this core
         counts = self._ticker.counts
@@ -94,6 +102,8 @@ class Outlet:
         for out, message, fields_of in self._on_demand:
             if out.get_subscription_count() and (found := fields_of(tick, self._ticker.problem)):
                 out.publish(_filled(message, found, tick.stamp))
+        if self._on_path is not None:
+            self._on_path.send(tick)
 
 
 def _filled(message: Any, fields: Mapping[str, Any], stamp: int) -> Any:

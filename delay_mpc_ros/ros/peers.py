@@ -28,9 +28,10 @@ def mismatch(node: Node, topic: str, type_name: str, ours: Sequence[Any]) -> Mis
         pairs = [(own.qos_profile, peer.qos_profile)[:: 1 if sending else -1] for own in ours]
         clashes = [_clash(*pair) for pair in pairs]
         if peer.topic_type != type_name:
+            settable = node.has_parameter(f"{topic}.type")
             causes.append(
-                f"type mismatch on {topic}: {who} {verb} {peer.topic_type}, not {type_name}; "
-                f"set {topic}.type and {topic}.fields"
+                f"type mismatch on {topic}: {who} {verb} {peer.topic_type}, not {type_name}"
+                + f"; set {topic}.type and {topic}.fields" * settable
             )
         elif all(clashes):
             policy = clashes[-1]

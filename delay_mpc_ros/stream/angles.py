@@ -16,7 +16,8 @@ _STICKY = 0.2  # radians past the far side of the target, so that noise does not
 class Angles:
     """`angles` marks the entries that are known only up to whole turns.
 
-    A turn that lies within an angle's limits comes before a nearer one that does not.
+    A turn that lies within an angle's limits comes before a nearer one that does not. An angle
+    that no reference can name, such as the yaw on a path, is only kept continuous.
     """
 
     def __init__(self, core: Core, sample: Measured, angles: Mask | None):
@@ -59,7 +60,7 @@ class Angles:
         """Take a continued sample. Where another turn is nearer, the buffer moves there, and the
         result is what to add to the sample."""
         shift = np.zeros(len(x))
-        for i in self._which:
+        for i in self._outputs:
             best, target = self._nearest(i, x[i], self._target[i]), self._target[i]
             gained = abs(x[i] - target) - abs(best - target)
             outside = not self._lower[i] <= x[i] <= self._upper[i]

@@ -31,6 +31,7 @@ class Given:
     def __init__(self, core: Core, angles: Angles, period: int, patience: int):
         self._core, self._angles, self._period = core, angles, period
         self._system = system_of(core.problem)
+        self._n_s = 0 if core.problem.path else self._system.n_s  # a path gives its own signals
         self._signals, self._references = Preview(period, patience), Preview(period)
         self._steady: Array | None = None  # a reference of one row, until a preview follows it
         self._time: int | None = None
@@ -65,7 +66,7 @@ class Given:
         self._set_reference(self._steady, moving=False)
 
     def signals_are_due(self, time: int, ticks_before: int) -> bool:
-        return self._system.n_s > 0 and self._signals.is_due(time, ticks_before)
+        return self._n_s > 0 and self._signals.is_due(time, ticks_before)
 
     def on_start(self, time: int) -> None:
         """The buffer starts again. Where time has gone back, the reference goes on, and the
@@ -86,8 +87,8 @@ class Given:
         self._time = time
         if found := self._references.rows(time):
             self._set_reference(found[0], moving=True)
-        if self._system.n_s:
-            rows, held = self._signals.rows(time) or (np.zeros((1, self._system.n_s)), math.inf)
+        if self._n_s:
+            rows, held = self._signals.rows(time) or (np.zeros((1, self._n_s)), math.inf)
             self._core.set_signals(rows)
             guessed = held > HELD
             self.fault = (NO_SIGNALS if math.isinf(held) else STOPPED_SIGNALS) if guessed else None

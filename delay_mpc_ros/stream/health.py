@@ -3,12 +3,23 @@
 from collections.abc import Callable, Iterator
 
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.stream.ticker import Ticker
 
 OK, WARN, ERROR = 0, 1, 2
 LATE = 1.5  # periods without a state, from which it counts as late
 LATE_STATE = "the state is late"
 HALTED = "stopped by violation_timeout: the plant stayed outside its model; call ~/reset to go on"
+NOTICE = "notice"
+# By `notice_kind`. The notice itself is a detail, since its figures change with each tick.
+_NOTICES = {
+    "no path": (WARN, "waiting"),
+    "blocked": (ERROR, "stopped"),
+    "far": (ERROR, "off the path"),
+    "bend": (WARN, "too tight"),
+    "speed": (WARN, "not certified"),
+    "turning": (WARN, "aligning"),
+}
 
 
 class Detailed(tuple[int, str]):
@@ -61,10 +72,14 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
         *((WARN, text, True) for text in ticker.symptoms.found()),
     ]
     reasons: list[tuple[int, str]] = []
-    if step is not None and ticker.active and not (ticker.timed_out or ticker.halted):
+    commanding = ticker.active and not (ticker.timed_out or ticker.halted)
+    if commanding and isinstance(step, PathStep):
+        reasons += _of_path(step)
+    if commanding and step is not None and step.status != "safe_input":
         reasons += _with_details(step)
         excused = ticker.symptoms.mistimed or ticker.symptoms.slow
         proved_but_for_history = step.cost is not None and step.history_complete
+        explained = isinstance(step, PathStep) and step.notice_kind in ("speed", "turning")
         found += [
             (WARN, "the plant has left its model", step.model_violated and not excused),
             (WARN, "the command missed its deadline", missed),
@@ -72,12 +87,20 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
             (
                 WARN,
                 "the plan is too short to prove anything",
-                proved_but_for_history and not (step.certified or step.status == "recovery"),
+                proved_but_for_history
+                and not (step.certified or step.status == "recovery" or explained),
             ),
         ]
     reasons += [(level, text) for level, text, applies in found if applies]
     fine = "certified" if step is not None else "waiting for the first tick"
     return sorted(reasons, key=lambda reason: -reason[0]) or [(OK if step else WARN, fine)]
+
+
+def _of_path(step: PathStep) -> Iterator[tuple[int, str]]:
+    if step.done or (step.status == "safe_input" and step.notice_kind is None):
+        yield OK, "at the end of the path" if step.done else "stopping"
+    if step.notice_kind is not None:
+        yield Detailed.of(*_NOTICES[step.notice_kind], NOTICE, lambda: step.notice)
 
 
 def _with_details(step: Step) -> Iterator[Detailed]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.path.driver import sample_names as names_on_path
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sls.estimator import needs_estimator
 
@@ -23,6 +24,8 @@ class Measured(NamedTuple):
 
 
 def sample_names(problem: Problem) -> tuple[str, ...]:
+    if problem.path is not None:
+        return names_on_path(problem)
     return problem.outputs or problem.states
 
 
@@ -49,5 +52,9 @@ def measured(core: Core) -> Measured:
     if core.problem.output_set is not None:
         least, most = inner.output_set.bounds
         lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+    lower, upper = lower - inner.noise, upper + inner.noise
+    if core.problem.path is not None:  # the pose and the speed stand for the first two outputs
+        free = np.full(4, np.inf)
+        return Measured(np.r_[-free, lower[2:]], np.r_[free, upper[2:]], core.units, {})
     same = {entry: entry for entry in range(len(C))}
-    return Measured(lower - inner.noise, upper + inner.noise, core.units, same)
+    return Measured(lower, upper, core.units, same)

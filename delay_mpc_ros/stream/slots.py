@@ -7,6 +7,7 @@ from time import perf_counter
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.problem.problem import sampled
 from delay_mpc_ros.stream.angles import Angles
 from delay_mpc_ros.stream.cadence import Cadence
@@ -55,11 +56,16 @@ class Slots:
         self._waiting: dict[int, Sample] = {}  # samples that the timer has not yet taken
         self._resampler: Resampler | None = None
         self._cadence, self._clearance = Cadence(self.period, inner.input_lag), Clearance(core)
-        self._carries = has_exact_states(core.problem)
+        # Whether the model can carry a sample on in time. A pose is not among its states.
+        self._carries = has_exact_states(core.problem) and core.problem.path is None
         self.halted = False  # by `violation_timeout`
         self._now = 0
         self._heard: int | None = None  # when the last usable state came
         self.given = Given(core, self._angles, self.period, max(self._timeout, SECOND))
+
+    @property
+    def core(self) -> Core:
+        return self._core
 
     @property
     def lag(self) -> float | None:
@@ -84,7 +90,7 @@ class Slots:
         if u is None or self.awaits_reference:
             return None
         self._inputs.in_force = u
-        return Tick(slot, now, None, u, None)
+        return Tick(slot, now, None, u, None, speed=None if self.problem.path is None else 0.0)
 
     def _next_sample(self, grid: Grid) -> Sample | None:
         """That of the slot which opens next. The core gets its signals and its reference."""
@@ -145,7 +151,9 @@ class Slots:
             self._inputs.in_force = step.u
         self._open_slot(step.u)
         rows = given.signals, given.reference
-        return Tick(slot, stamp, x, step.u, step, sample is None, *rows, self.symptoms.mistimed)
+        speed = float(step.speed) if isinstance(step, PathStep) else None
+        mistimed = self.symptoms.mistimed
+        return Tick(slot, stamp, x, step.u, step, sample is None, *rows, mistimed, speed)
 
     def _step(self, x: Array, elapsed: float, trusted: bool) -> Step:
         core, resampler, started = self._core, self._resampler, perf_counter()

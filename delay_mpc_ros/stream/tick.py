@@ -24,7 +24,8 @@ class Tick(NamedTuple):
     """A command to publish. Without a `step` it is the safe input, and there is no state.
 
     `signals` and `reference` are the rows that were given for it. A `mistimed` state has
-    left the model only by the time at which it was sampled.
+    left the model only by the time at which it was sampled. `speed` is commanded beside `u`
+    on a path, and is None for any other problem.
     """
 
     slot: int
@@ -36,3 +37,4 @@ class Tick(NamedTuple):
     signals: Array | None = None
     reference: Array | None = None
     mistimed: bool = False
+    speed: float | None = None
