@@ -41,9 +41,9 @@ def test_the_regression_recipe_runs(cli, tmp_path, monkeypatch):
     names["test_docking"]()
 
 
-def test_the_guide_shows_the_tested_parameter_file():
-    tested = ROOT / "config" / "params" / "odometry_twist.yaml"
-    assert blocks("robot-guide.md", "yaml") == [tested.read_text()]
+def test_the_guide_shows_the_tested_parameter_files():
+    tested = [ROOT / "config" / "params" / f"{n}.yaml" for n in ("path_twist", "odometry_twist")]
+    assert blocks("robot-guide.md", "yaml") == [file.read_text() for file in tested]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
