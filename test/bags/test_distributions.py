@@ -22,7 +22,7 @@ def test_qos_is_everywhere_a_text_with_integer_policies(cli, tmp_path):
     for metadata in (outer["rosbag2_bagfile_information"], inner):
         assert metadata["version"] == 8
         described += [topic["topic_metadata"] for topic in metadata["topics_with_message_count"]]
-    assert len(described) == 15 and notes["delay_mpc_ros"]["version"] == "1"
+    assert len(described) == 18 and notes["delay_mpc_ros"]["version"] == "1"
     for topic in described:
         (qos,) = yaml.safe_load(topic["offered_qos_profiles"])
         policies = [qos[key] for key in ("history", "reliability", "durability", "liveliness")]

@@ -154,15 +154,15 @@ HEATER = Problem(
     A=[[0.9, 0], [0.2, 0.8]],
     B={1: [[0.06], [0]]},
     offset=[2.1, 0],
-    outputs=["sensor"],
-    C=[[0, 1]],
+    outputs=["sensor", "element"],
+    C=[[0, 1], [1, 0]],
     dt=1.0,
     vertices=[
         Vertex([[s * 0.002, 0], [0, 0]], {1: [[-s * 0.001], [0]]}, d_offset=[-s * 0.042, 0])
         for s in (-1, 1)
     ],
     disturbance=[0.05, 0.02],
-    output_set=Polytope.box([30], [44]),
+    output_set=Polytope.box([30, -np.inf], [44, np.inf]),
     input_set=Polytope.box([5], [100]),
     input_rate=([-2], [3]),
     horizon=8,
@@ -219,6 +219,6 @@ def test_with_an_offset_no_change_of_target_voids_the_guarantee(heater):
     plant = ConstantPlant(HEATER, 3)
     heater.reset([], HEATER.past_inputs)
     for k in range(150):
-        step = heater.step(plant.state, reference={1: [90], 50: [0], 100: [36]}.get(k))
+        step = heater.step(plant.outputs, reference={1: [90, 90], 50: [0, 0], 100: [36, 36]}.get(k))
         assert step.safe_steps == math.inf and 30 <= plant.step(step.u)[1] <= 44
     assert plant.state[1] == pytest.approx(36, abs=0.5)
