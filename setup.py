@@ -75,6 +75,7 @@ setup(
             "ros-kilted-visualization-msgs",
         ],
         "test": [
+            "commonroad-vehicle-models>=3.0",
             "cvxpy>=1.4",
             "control>=0.10",
             "gymnasium[mujoco]>=1.0",
