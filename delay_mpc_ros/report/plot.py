@@ -8,16 +8,29 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.report.animation import save_animation
 from delay_mpc_ros.report.curves import Band, Curves, by_tick, curves, filled
+from delay_mpc_ros.report.journey import Journey, is_journey
+from delay_mpc_ros.report.panels import (
+    BAD,
+    ESTIMATED,
+    GIVEN,
+    GOOD,
+    GREY,
+    LINE,
+    WARM,
+    finish,
+    legend,
+    statuses,
+    tick_times,
+)
+from delay_mpc_ros.report.path_plot import path_figure
 from delay_mpc_ros.report.trace import Trace
 
-FORMATS = (".png", ".svg", ".pdf")
+FORMATS = (".png", ".svg", ".pdf", ".gif")
 _MOST_PANELS = 12  # of each kind
-_LINE, _BAD, _GOOD, _WARM = "#12436d", "#c62828", "#2e9e5b", "#e08a00"
-_GIVEN, _ESTIMATED, _GREY = "#7b4fa3", "#1f9bcf", "#777777"
-_STATUSES = ("optimal", "robust", "stored", "recovery", "fallback", "safe_input")
+NO_ANIMATION = "--plot: only a run along a path can be animated; use .png, .svg or .pdf"
 
 
 def check_plot_path(path: str | Path) -> Path:
@@ -37,12 +50,21 @@ def save_plot(trace: Trace, problem: Problem | None, path: Path, title: str) -> 
 
     if not any(len(row.x) for row in trace.rows):
         raise InputError("--plot: there is no tick to draw")
+    journey = Journey(trace, problem) if is_journey(trace, problem) else None
+    animated = path.suffix.lower() == ".gif"
+    if animated and journey is None:
+        raise InputError(NO_ANIMATION)
     # Names are the user's text, never mathematics or TeX. SVG keeps them as text.
     style = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 9}
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
         try:
-            _figure(trace, problem, title).savefig(path, dpi=110)
+            if journey is None:
+                _figure(trace, problem, title).savefig(path, dpi=110)
+            elif animated:
+                save_animation(journey, path, title)
+            else:
+                path_figure(journey, title).savefig(path, dpi=110)
         except OSError as error:
             raise InputError(f"--plot: cannot write {path}: {error.strerror}") from None
 
@@ -75,31 +97,26 @@ def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
         _curves(panels, group, trace, dt)
     signals = by_tick(trace, trace.signals, len(signal_names))
     for i, panel in enumerate(of_signals):
-        panel.step(time, signals[:, i], where="post", color=_GIVEN, label="signal")
-        _finish(panel, signal_names[i], signals[:, i], None, i)
+        panel.step(time, signals[:, i], where="post", color=GIVEN, label="signal")
+        finish(panel, signal_names[i], signals[:, i], None, i)
     inputs = filled([row.u for row in rows], sizes[1])
     for i, panel in enumerate(of_inputs):
-        panel.step(time, inputs[:, i], where="post", color=_LINE)
+        panel.step(time, inputs[:, i], where="post", color=LINE)
         if trace.recorded:
             recorded = [u[i] for u in trace.recorded.values()]
             panel.plot(
                 np.array(list(trace.recorded)) * dt,
                 recorded,
                 ".",
-                color=_WARM,
+                color=WARM,
                 ms=3,
                 label="recorded command",
             )
-        _finish(panel, input_names[i], inputs[:, i], problem.U if problem else None, i)
-    _statuses(axes[-2], trace, time)
-    _times(axes[-1], trace, time)
+        finish(panel, input_names[i], inputs[:, i], problem.U if problem else None, i)
+    statuses(axes[-2], trace, time)
+    tick_times(axes[-1], trace, time)
     axes[-1].set_xlabel("seconds" if problem or trace.dt else "ticks")
-    labelled = {
-        label: handle
-        for panel in axes
-        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=5, frameon=False)
+    legend(figure)
     figure.align_ylabels()
     return figure
 
@@ -113,29 +130,29 @@ def _curves(panels: Any, group: Curves, trace: Trace, dt: float) -> None:
         _tubes(panel, group.tubes, proved, i, dt)
         _estimate(panel, group, i, time)
         if np.isfinite(group.values).any():
-            panel.plot(time, group.values[:, i], color=_LINE, label="run")
+            panel.plot(time, group.values[:, i], color=LINE, label="run")
         if np.isfinite(group.references).any():
-            panel.plot(time, group.references[:, i], color=_GIVEN, lw=0.8, label="reference")
+            panel.plot(time, group.references[:, i], color=GIVEN, lw=0.8, label="reference")
         if np.isfinite(group.targets).any():
             panel.plot(time, group.targets[:, i], ":", color="black", label="target")
         if (outside := broken[:, i]).any():
             panel.plot(
-                time[outside], values[outside, i], ".", color=_BAD, ms=4, label="outside the limits"
+                time[outside], values[outside, i], ".", color=BAD, ms=4, label="outside the limits"
             )
-        _finish(panel, group.names[i], np.append(values[:, i], group.measured[:, i]), limits, i)
+        finish(panel, group.names[i], np.append(values[:, i], group.measured[:, i]), limits, i)
 
 
 def _estimate(panel: Any, group: Curves, i: int, time: Array) -> None:
     """The noisy samples, and the estimate with its error bar where that is proved."""
     many = len(time) > 5000
     if np.isfinite(group.measured).any():
-        style = {"color": _GREY, "ms": 2, "rasterized": many}
+        style = {"color": GREY, "ms": 2, "rasterized": many}
         panel.plot(time, group.measured[:, i], ".", label="measured", **style)
     middle, error = group.estimates[:, i], group.errors[:, i]
     if np.isfinite(middle).any():
-        panel.plot(time, middle, color=_ESTIMATED, lw=0.9, label="estimate")
+        panel.plot(time, middle, color=ESTIMATED, lw=0.9, label="estimate")
     if (bar := np.isfinite(error) & (error > 0)).any():
-        style = {"color": _ESTIMATED, "alpha": 0.2, "linewidth": 0, "rasterized": many}
+        style = {"color": ESTIMATED, "alpha": 0.2, "linewidth": 0, "rasterized": many}
         panel.fill_between(time, middle - error, middle + error, bar, label="error bar", **style)
 
 
@@ -146,62 +163,6 @@ def _tubes(panel: Any, tubes: list[Band], proved: dict[int, float], i: int, dt: 
         lower, upper = tube.lower[:steps, i], tube.upper[:steps, i]
         if np.isnan(lower).all():
             continue
-        colour, label = (_GOOD, "certified tube") if tube.certified else (_WARM, "uncertified tube")
+        colour, label = (GOOD, "certified tube") if tube.certified else (WARM, "uncertified tube")
         time = (tube.tick + np.arange(len(lower))) * dt
         panel.fill_between(time, lower, upper, color=colour, alpha=0.25, linewidth=0, label=label)
-
-
-def _finish(panel: Any, name: str, values: Array, limits: Polytope | None, i: int) -> None:
-    """Draw the bounds, and keep to the run: a far bound or a wild tube must not flatten it."""
-    known = values[np.isfinite(values)]
-    low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
-    span = max(high - low, 1e-3 * max(abs(low), abs(high)), 1e-9)
-    for bound in np.array(limits.bounds)[:, i] if limits else ():
-        if low - 3 * span <= bound <= high + 3 * span:
-            panel.axhline(bound, color=_BAD, linestyle="--", linewidth=1, label="limit")
-            low, high = min(low, bound), max(high, bound)
-    panel.set_ylim(low - 0.15 * (high - low or span), high + 0.15 * (high - low or span))
-    panel.set_ylabel(name if len(name) < 22 else f"{name[:20]}…")
-    panel.grid(alpha=0.25)
-
-
-def _statuses(panel: Any, trace: Trace, time: Array) -> None:
-    seen = {row.status for row in trace.rows}
-    order = [status for status in _STATUSES if status in seen] + sorted(seen - set(_STATUSES))
-    level = np.array([order.index(row.status) for row in trace.rows])
-    certified = np.array([row.certified for row in trace.rows], dtype=bool)
-    for chosen, colour, label in (
-        (certified, _GOOD, "certified"),
-        (~certified, _BAD, "not certified"),
-    ):
-        if chosen.any():
-            panel.plot(
-                time[chosen],
-                level[chosen],
-                "|",
-                color=colour,
-                mew=2,
-                label=label,
-                rasterized=len(time) > 5000,
-            )
-    panel.set_yticks(range(len(order)), order)
-    panel.set_ylim(len(order) - 0.4, -0.6)
-
-
-def _times(panel: Any, trace: Trace, time: Array) -> None:
-    from matplotlib.ticker import FuncFormatter, NullFormatter
-
-    seconds, deadlines = np.array([(row.seconds, row.deadline) for row in trace.rows]).T
-    timed = seconds > 0
-    panel.plot(
-        time[timed], 1e3 * seconds[timed], ".", color=_LINE, ms=3, rasterized=len(time) > 5000
-    )
-    if deadlines.max() > 0:
-        panel.axhline(
-            1e3 * deadlines.max(), color="black", linestyle="-.", linewidth=1, label="deadline"
-        )
-    values = 1e3 * np.append(seconds[timed], deadlines.max() or 1e-3)
-    panel.set(yscale="log", ylabel="tick, ms", ylim=(min(values.min() / 2, 0.1), values.max() * 2))
-    panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    panel.yaxis.set_minor_formatter(NullFormatter())
-    panel.grid(alpha=0.25)

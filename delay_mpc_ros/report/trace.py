@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.sls.certificate import Tube
 
 _MOST_TUBES = 48
+_MOST_FRAMES = 160
 
 
 class Row(NamedTuple):
@@ -45,7 +47,9 @@ class Trace:
         self.output_tubes: dict[int, Array] = {}  # (2, steps, outputs)
         self.output_bars: dict[int, Array] = {}  # (2, outputs): where a certified plan starts
         self.paths: dict[int, Array] = {}  # by the first row for which each holds
-        self.ahead: dict[int, Array] = {}  # by tick: the rows of `PathStep.predicted`
+        # On a path, by tick: `PathStep.predicted`, or a prediction whose step is not known.
+        self.ahead: dict[int, Array | Mapping[str, Any]] = {}
+        self.ahead_stride = 1  # they are kept for the ticks that are a multiple of this
         self.names: tuple[Sequence[str], Sequence[str]] | None = None
         self.dt: float | None = None
         self._stride = 1
@@ -88,6 +92,8 @@ class Trace:
             (prediction["state_names"], prediction["input_names"]),
             prediction["dt"],
         )
+        if self.paths:
+            self._add_ahead(prediction, step)
         tube = None if step is None else step._tube
         if step and tube and tube.known and step.certified and not step.plan_age:
             self.output_bars[prediction["tick"]] = _output_tube(tube, 1)[:, 0]
@@ -98,6 +104,15 @@ class Trace:
                 self.output_tubes[prediction["tick"]] = ends[:, step.plan_age :]
         if len(self.tubes) > _MOST_TUBES:
             self.tubes, self._stride = self.tubes[::2], 2 * self._stride
+
+    def _add_ahead(self, prediction: Mapping[str, Any], step: Step | None) -> None:
+        if prediction["tick"] % self.ahead_stride:
+            return
+        rows = step.predicted() if isinstance(step, PathStep) else None
+        self.ahead[prediction["tick"]] = prediction if rows is None else rows
+        if len(self.ahead) > _MOST_FRAMES:
+            self.ahead_stride = stride = 2 * self.ahead_stride
+            self.ahead = {tick: rows for tick, rows in self.ahead.items() if not tick % stride}
 
 
 def _output_tube(tube: Tube, steps: int) -> Array:

@@ -106,6 +106,24 @@ def offset_from(points: ArrayLike, xy: ArrayLike) -> float:
     return nearest(checked_course(points), vector("xy", xy, 2))[0]
 
 
+def errors_from(problem: Problem, course: Array, pose: Array) -> tuple[float, float]:
+    """The first two outputs, measured from the polyline. In reverse its left is their right."""
+    offset, direction = nearest(course, pose[:2])
+    if path_settings(problem).speed < 0:
+        offset, direction = -offset, direction + math.pi
+    return offset, math.remainder(pose[2] - direction, math.tau)
+
+
+def corridor(problem: Problem) -> tuple[float, float]:
+    """The limits on the offset, as an output or as a state. They may be infinite."""
+    inner = sampled(problem)
+    row = outputs_at_rest(inner.system)[0]
+    lower, upper = (side[0] for side in inner.output_set.bounds)
+    if len(problem.X.b):
+        lower, upper = max(lower, -problem.X.support(-row)), min(upper, problem.X.support(row))
+    return float(lower), float(upper)
+
+
 def nearest(course: Array, xy: Array) -> tuple[float, float]:
     """The signed distance to a checked course, and the direction of its nearest segment."""
     steps = np.diff(course, axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.problem import Problem, family_of, system_of
 from delay_mpc_ros.problem.sampling import periods
+from delay_mpc_ros.problem.system import System
 
 
 class Draw(NamedTuple):
@@ -25,6 +26,19 @@ class Move(NamedTuple):
     ahead: float
     left: float
     turn: float
+
+
+def line_modes(system: System, whole: Array) -> tuple[Array, Array, float]:
+    """The past states of a vehicle that drives 1 m beside a straight path; those of one that drives
+    across it, per radian; and the metres per tick of the model `whole`."""
+    n = system.n_past_states
+    change = np.vstack([np.eye(n)[system.n_x :], whole[:, :n]]) - np.eye(n)
+    rows = np.vstack([change, system.C])
+    wanted = np.eye(len(rows))[n : n + 2]
+    shift = np.linalg.lstsq(rows, wanted[0], rcond=None)[0]
+    drift = np.append(-shift, np.zeros(len(system.C)))
+    tilt = np.linalg.lstsq(np.column_stack([rows, drift]), wanted[1], rcond=None)[0]
+    return shift, tilt[:n], float(tilt[n])
 
 
 class Linear:
@@ -65,21 +79,11 @@ class Linear:
         return Move(chord * math.cos(turn / 2), chord * math.sin(turn / 2) + slip, turn)
 
     def _rebase(self, whole: Array) -> tuple[float, float, float]:
-        """Take the offset and the heading out. Return them, and the model's metres per tick.
-
-        `shift` is the past of a vehicle that drives beside the line, and `tilt` that of one which
-        drives straight across it.
-        """
-        system, n = self._system, self._system.n_past_states
-        change = np.vstack([np.eye(n)[system.n_x :], whole[:, :n]]) - np.eye(n)
-        rows = np.vstack([change, system.C])
-        wanted = np.eye(len(rows))[n : n + 2]
-        shift = np.linalg.lstsq(rows, wanted[0], rcond=None)[0]
-        drift = np.append(-shift, np.zeros(len(system.C)))
-        tilt = np.linalg.lstsq(np.column_stack([rows, drift]), wanted[1], rcond=None)[0]
+        """Take the offset and the heading out. Return them, and the model's metres per tick."""
+        shift, tilt, distance = line_modes(self._system, whole)
         left, turn = self.outputs[:2]
-        self._history[:n] -= left * shift + turn * tilt[:n]
-        return float(left), float(turn), float(tilt[n])
+        self._history[: len(shift)] -= left * shift + turn * tilt
+        return float(left), float(turn), distance
 
 
 class Steered:

@@ -1,0 +1,81 @@
+"""A run along a path as an animated GIF, whose view follows the vehicle."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from delay_mpc_ros.report import above
+from delay_mpc_ros.report.journey import Journey
+from delay_mpc_ros.report.panels import BAD, GOOD, LINE
+from delay_mpc_ros.report.path_plot import draw_offsets
+
+_MOST_FRAMES = 160
+_LONGEST = 12.0  # seconds; a longer run is shown faster
+_COLOURS = 32
+
+
+def save_animation(journey: Journey, path: Path, title: str) -> None:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from PIL import Image
+
+    figure = Figure(figsize=(7.2, 3.4), dpi=100)
+    canvas = FigureCanvasAgg(figure)
+    close = figure.add_axes((0.01, 0.02, 0.58, 0.88), xticks=[], yticks=[])
+    whole = figure.add_axes((0.61, 0.44, 0.38, 0.46), xticks=[], yticks=[])
+    offsets = figure.add_axes((0.695, 0.13, 0.295, 0.27), xlabel="seconds")
+    figure.text(0.01, 0.94, title)
+    rows = _frames(journey)
+    for start in {0, *journey.trace.paths} if len(journey.trace.paths) < 3 else rows[::20]:
+        above.draw_path(whole, journey, journey.path_at(start))
+    whole.update_datalim(journey.samples[journey.known, :2])
+    whole.set_aspect(1, adjustable="datalim")
+    whole.margins(0.08)
+    draw_offsets(offsets, journey)
+    canvas.draw()
+    # What does not move is drawn once.
+    still, shown, road = canvas.copy_from_bbox(figure.bbox), None, list[Any]()
+    whole.autoscale(False)
+    frames = []
+    for i in rows:
+        if (course := journey.path_at(i)) is not shown:
+            for artist in road:
+                artist.remove()
+            shown, road = course, above.draw_path(close, journey, course)
+        above.look_at(close, journey, i, 0.58 * 7.2 / (0.88 * 3.4))
+        moving = [
+            *above.draw_track(close, journey, i + 1),
+            *above.draw_vehicle(close, journey, i),
+            *above.draw_tube(close, journey, i),
+            *above.draw_track(whole, journey, i + 1),
+            *whole.plot(*journey.samples[i, :2], "o", color=LINE, ms=4, zorder=4),
+            offsets.axvline(journey.time[i], color="black", lw=0.8),
+            _caption(figure, journey, i),
+        ]
+        canvas.restore_region(still)
+        for artist in sorted([*road, *moving], key=lambda artist: artist.get_zorder()):
+            figure.draw_artist(artist)
+        frames.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
+        for artist in moving:
+            artist.remove()
+    # With one palette and no dithering, a frame holds only what has changed.
+    strip = np.vstack([np.asarray(frame) for frame in frames[:: len(frames) // 8 + 1]])
+    palette = Image.fromarray(strip).quantize(_COLOURS, Image.Quantize.FASTOCTREE)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    each = max(round(100 * min(np.ptp(journey.time), _LONGEST) / len(frames)), 2) * 10
+    durations = [each] * len(rest) + [1000]
+    first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def _frames(journey: Journey) -> Any:
+    """Rows, evenly in time, of which the trace has kept the tube."""
+    known = journey.known
+    rows = known[journey.ticks[known] % journey.trace.ahead_stride == 0]
+    return rows[:: (len(rows) - 1) // _MOST_FRAMES + 1] if len(rows) else known[:1]
+
+
+def _caption(figure: Any, journey: Journey, i: int) -> Any:
+    proved = journey.certified[i]
+    text = f"{journey.samples[i, 3] + 0:.1f} m/s, {'certified' if proved else 'not certified'}"
+    return figure.text(0.99, 0.94, text, ha="right", color=GOOD if proved else BAD, weight="bold")

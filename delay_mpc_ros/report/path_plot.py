@@ -1,0 +1,122 @@
+"""Draw a run along a path: all of it from above, one moment closely, and its course in time."""
+
+from typing import Any
+
+import numpy as np
+
+from delay_mpc_ros.report import above
+from delay_mpc_ros.report.curves import filled
+from delay_mpc_ros.report.journey import Journey
+from delay_mpc_ros.report.panels import BAD, LINE, WARM, finish, legend, statuses, tick_times
+
+_MOST_PANELS = 4  # of further outputs, and of inputs
+_MOST_PATHS = 12
+_VEHICLES = 7
+_TUBES = 40
+
+
+def path_figure(journey: Journey, title: str) -> Any:
+    from matplotlib.figure import Figure
+
+    problem, trace, time = journey.problem, journey.trace, journey.time
+    inputs = filled([row.u for row in trace.rows], len(trace.rows[0].u))
+    n_y, n_u = (min(n, _MOST_PANELS) for n in (journey.samples.shape[1] - 4, inputs.shape[1]))
+    heights = [1.4, *[0.8] * (n_y + n_u + 3)]
+    figure = Figure(figsize=(9, 5.6 + sum(heights)), layout="constrained")
+    figure.suptitle(title)
+    grid = figure.add_gridspec(2, height_ratios=[4.6, sum(heights)])
+    top, bottom = grid[0], grid[1]
+    whole, close = top.subgridspec(1, 2, width_ratios=[3, 2]).subplots()
+    moment = _telling_row(journey)
+    _whole(whole, journey, moment)
+    above.draw_path(close, journey, journey.path_at(moment))
+    above.draw_track(close, journey, moment + 1)
+    above.draw_vehicle(close, journey, moment)
+    above.draw_tube(close, journey, moment)
+    above.look_at(close, journey, moment, 0.8)
+    close.set_title(f"at {time[moment]:.1f} s", fontsize=9)
+
+    offset, speed, *rest = bottom.subgridspec(len(heights), 1, height_ratios=heights).subplots(
+        sharex=True
+    )
+    draw_offsets(offset, journey)
+    speed.plot(time, journey.samples[:, 3], color=LINE)
+    finish(speed, "speed, m/s", journey.samples[:, 3], None, 0)
+    for i, panel in enumerate(rest[:n_y]):
+        name = (problem.outputs or problem.states)[2 + i] if problem else f"y{i + 3}"
+        panel.plot(time, journey.samples[:, 4 + i], color=LINE)
+        limits, index = problem.output_set if problem else None, 2 + i
+        if problem and not limits and name in problem.states:
+            limits, index = problem.X, problem.states.index(name)
+        finish(panel, name, journey.samples[:, 4 + i], limits, index)
+    for i, panel in enumerate(rest[n_y : n_y + n_u]):
+        panel.step(time, inputs[:, i], where="post", color=LINE)
+        if trace.recorded:
+            ticks, recorded = (
+                np.array(list(trace.recorded)),
+                [u[i] for u in trace.recorded.values()],
+            )
+            panel.plot(
+                ticks * journey.dt, recorded, ".", color=WARM, ms=3, label="recorded command"
+            )
+        name = problem.inputs[i] if problem else f"u{i + 1}"
+        finish(panel, name, inputs[:, i], problem.U if problem else None, i)
+    statuses(rest[-2], trace, time)
+    tick_times(rest[-1], trace, time)
+    rest[-1].set_xlabel("seconds" if problem or trace.dt else "ticks")
+    legend(figure)
+    figure.align_ylabels([offset, speed, *rest])
+    return figure
+
+
+def draw_offsets(panel: Any, journey: Journey) -> None:
+    """The distance to the path as given, inside the corridor."""
+    time, offsets, (lower, upper) = journey.time, journey.offsets, journey.corridor
+    panel.plot(time, offsets, color=LINE, lw=1)
+    if np.isfinite(journey.corridor).all():
+        panel.axhspan(lower, upper, color=above.CORRIDOR, zorder=0)
+    for bound in filter(np.isfinite, journey.corridor):
+        panel.axhline(bound, color=BAD, linestyle="--", linewidth=1, label="limit")
+    if (outside := (offsets < lower) | (offsets > upper)).any():
+        panel.plot(
+            time[outside], offsets[outside], ".", color=BAD, ms=4, label="outside the limits"
+        )
+    panel.set_ylabel("offset, m")
+    panel.margins(y=0.12)
+
+
+def _whole(panel: Any, journey: Journey, moment: int) -> None:
+    starts = np.array(list(journey.trace.paths), dtype=int)
+    for start in _some(starts, _MOST_PATHS):
+        above.draw_path(panel, journey, journey.path_at(start))
+    above.draw_track(panel, journey)
+    known = journey.known
+    for i in _some(known[np.isin(journey.ticks[known], list(journey.trace.ahead))], _TUBES):
+        above.draw_tube(panel, journey, i, plan=False)
+    travelled = np.append(0, np.hypot(*np.diff(journey.samples[known, :2], axis=0).T).cumsum())
+    count = min(_VEHICLES, 1 + int(travelled[-1] / (2 * journey.size)))
+    for i in known[np.searchsorted(travelled, np.linspace(0, travelled[-1], count))]:
+        above.draw_vehicle(panel, journey, i)
+    for i, text in ((known[0], "start"), (moment, f"{journey.time[moment]:.1f} s")):
+        place = journey.samples[i, :2]
+        panel.annotate(text, place, (8, -14), textcoords="offset points", zorder=8)
+    panel.set(xlabel="x, m", ylabel="y, m")
+    panel.set_aspect(1, adjustable="datalim")
+    panel.margins(0.08)
+
+
+def _some(values: Any, most: int) -> Any:
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
+
+
+def _telling_row(journey: Journey) -> int:
+    """Where the corridor was left furthest; or else the row with a tube that turns most."""
+    known, (lower, upper) = journey.known, journey.corridor
+    excess = np.nan_to_num(np.maximum(journey.offsets - upper, lower - journey.offsets))
+    if excess.max() > 0:
+        return int(excess.argmax())
+    yaw, reach = np.unwrap(journey.samples[known, 2]), len(known) // 30 + 1
+    padded = np.pad(yaw, reach, "edge")
+    turning = np.abs(padded[2 * reach :] - padded[: -2 * reach])
+    has_tube = np.isin(journey.ticks[known], list(journey.trace.ahead))
+    return int(known[np.lexsort([turning, journey.certified[known], has_tube])[-1]])
