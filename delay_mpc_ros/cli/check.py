@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli import drive, options, output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
 from delay_mpc_ros.problem.file import load_problem
@@ -40,6 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     errors, lookahead = system_of(p).whole_errors, p.lookahead or p.horizon
     remarks = notes(p, horizon.safe_steps)
     estimator = horizon.estimator
+    vehicle = p.path and drive.abilities(p)
     result = {
         "valid": True,
         "name": p.name,
@@ -70,6 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         "initial_feasible": verdict.feasible,
         "reason": verdict.reason,
         "tube": [entry._asdict() for entry in verdict.usage],
+        "path": vehicle,
         "notes": remarks,
     }
     if arguments.json:
@@ -102,6 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
             ("look-ahead", f"{lookahead} ticks"),
             ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
             *([("for ever", _describe(invariant, p.states))] if invariant else []),
+            *(drive.describe(vehicle) if vehicle else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             ("initial", _VERDICTS[verdict.feasible] + (verdict.reason or "")),
             *(("note", note) for note in remarks),

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from delay_mpc_ros.arrays import vector
-from delay_mpc_ros.cli.signals import add_signals, read_signals
+from delay_mpc_ros.cli.signals import add_signals, read_path, read_signals
 from delay_mpc_ros.control.ladder import SOLVERS
+from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.report.plot import check_plot_path
+from delay_mpc_ros.report.plot import NO_ANIMATION, check_plot_path
 from delay_mpc_ros.resources import example_names
+from delay_mpc_ros.sim.loop import STEPS
 from delay_mpc_ros.sim.plant import UNCERTAINTIES
 from delay_mpc_ros.sls.preview import checked_reference
 
@@ -53,7 +55,8 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
 
 
 def add_plot(parser: argparse.ArgumentParser, default: str = "") -> None:
-    parser.add_argument("--plot", metavar="FILE", help=f"draw the run: .png, .svg or .pdf{default}")
+    kinds = ".png, .svg or .pdf; along a path, also an animated .gif"
+    parser.add_argument("--plot", metavar="FILE", help=f"draw the run: {kinds}{default}")
 
 
 def add_reference_and_signals(parser: argparse.ArgumentParser) -> None:
@@ -75,12 +78,33 @@ def problem_of(arguments: argparse.Namespace) -> Problem:
         arguments.reference = checked_reference(row, problem.n_y)[0]
     if arguments.signals is not None:
         arguments.signals = read_signals(arguments.signals, problem)
+    if getattr(arguments, "path", None) is not None:
+        arguments.path = read_path(arguments.path, problem)
+        if not follows_path(arguments, problem):
+            raise InputError("--path: it cannot be given with --reference or --signals")
+    if not follows_path(arguments, problem):
+        arguments.steps = getattr(arguments, "steps", None) or STEPS
+        if str(getattr(arguments, "plot", "")).lower().endswith(".gif"):
+            raise InputError(NO_ANIMATION)
     return problem
+
+
+def follows_path(arguments: argparse.Namespace, problem: Problem) -> bool:
+    """With a reference or signals, a path problem's linear model is run like any other."""
+    return problem.path is not None and arguments.reference is None and arguments.signals is None
+
+
+def add_path(parser: argparse.ArgumentParser, default: str) -> None:
+    """For a command that runs a path problem to the end, unless --steps is given."""
+    parser.add_argument("--path", metavar="FILE", help=f"a CSV file of x, y; default: {default}")
+    parser.set_defaults(steps=None)
 
 
 def add_loop(parser: argparse.ArgumentParser, recorded: str) -> None:
     """The arguments of any closed loop."""
-    parser.add_argument("--steps", type=whole(1), default=150, help="default: 150")
+    parser.add_argument(
+        "--steps", type=whole(1), default=STEPS, help=f"default: {STEPS}, or to a path's end"
+    )
     parser.add_argument("--seed", type=whole(0), default=0, help="of the plant's draws; default: 0")
     parser.add_argument(
         "--solver", choices=SOLVERS, default="osqp", help="of the small QP; default: osqp"

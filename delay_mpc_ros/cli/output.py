@@ -74,8 +74,11 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
     latency = ", ".join(f"{name} {ms:.2f} ms" for name, ms in summary["latency_ms"].items())
     certified = f"{summary['certified']} of {summary['ticks']}"
     certified += f", {summary['safe_for_ever']} for ever" if summary["safe_for_ever"] else ""
-    certified += once_filled(summary["certified"], summary["ticks"], summary["filling"])
+    if "done" not in summary:
+        certified += once_filled(summary["certified"], summary["ticks"], summary["filling"])
     wrong = summary["estimate_violations"]
+    if slow := summary.get("outside_speeds"):
+        certified += f"; {slow} were outside the certified speeds"
     final, strays = summary["final_state"], summary["model_violations"]
     outputs = final and problem.outputs and named(problem.outputs, summary["final_outputs"])
     print_rows(
@@ -88,12 +91,21 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
             *([("outside the model", f"{strays} ticks")] if strays else []),
             *([("outside the error bar", f"{wrong} ticks")] if wrong else []),
             ("latency", latency),
-            ("cost", f"{summary['cost']:.6g}"),
+            *(_on_path(summary) if "done" in summary else [("cost", f"{summary['cost']:.6g}")]),
             ("final state", "none" if final is None else named(states, final)),
             *([("final outputs", outputs)] if outputs else []),
             *adjusted_target(states, summary["adjusted_target"], summary["target_limit"]),
         ]
     )
+
+
+def _on_path(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    end = f"{summary['distance_to_end'] or 0:.3g} m from the end"
+    return [
+        ("off the path", "at most {worst_offset:.3g} m, rms {rms_offset:.3g} m".format(**summary)),
+        ("arrived", f"{'yes' if summary['done'] else 'no'}, {end}"),
+        *([("notice", summary["notice"])] if summary["notice"] and not summary["done"] else []),
+    ]
 
 
 def once_filled(certified: int, ticks: int, filling: int) -> str:

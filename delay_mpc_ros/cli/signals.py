@@ -1,4 +1,4 @@
-"""The argument --signals: values, or a file with a row per tick."""
+"""The arguments --signals and --path, and their files of rows."""
 
 import argparse
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.sim.course import checked_course
 from delay_mpc_ros.sim.schedule import schedule
 
 
@@ -24,10 +25,16 @@ def read_signals(words: list[str], problem: Problem) -> Array:
     if not names:
         raise InputError(f"--signals: {problem.name} has no signals")
     if len(words) == 1 and _number(words[0]) is None:
-        rows = _table(Path(words[0]), names)
+        rows = _table("--signals", Path(words[0]), names)
     else:
         rows = [_row("--signals", words, names)]
     return schedule("--signals", rows, len(names))
+
+
+def read_path(file: str, problem: Problem) -> Array:
+    if problem.path is None:
+        raise InputError(f"--path: {problem.name} has no `path` section")
+    return checked_course(_table("--path", Path(file), ("x", "y")))
 
 
 def _number(word: str) -> float | None:
@@ -47,14 +54,14 @@ def _row(where: str, words: list[str], names: tuple[str, ...]) -> list[float]:
     return row
 
 
-def _table(path: Path, names: tuple[str, ...]) -> list[list[float]]:
-    """A heading picks the columns by name. Without one they are the signals, in their order."""
+def _table(flag: str, path: Path, names: tuple[str, ...]) -> list[list[float]]:
+    """A heading picks the columns by name. Without one they are in the order of `names`."""
     try:
         text = path.read_text(encoding="utf-8-sig", errors="replace")
     except OSError as error:
-        raise InputError(f"--signals: cannot read {path}: {error.strerror}") from None
+        raise InputError(f"{flag}: cannot read {path}: {error.strerror}") from None
     lines = [
-        (f"--signals: {path}, line {n}", [w.strip("\"' \t") for w in _cells(content)])
+        (f"{flag}: {path}, line {n}", [w.strip("\"' \t") for w in _cells(content)])
         for n, line in enumerate(text.splitlines(), 1)
         if (content := line.partition("#")[0].strip())
     ]
@@ -64,7 +71,7 @@ def _table(path: Path, names: tuple[str, ...]) -> list[list[float]]:
         if missing := [name for name in names if name not in heading]:
             raise InputError(f"{where}: the heading has no column {missing[0]!r}")
     if not lines:
-        raise InputError(f"--signals: {path} has no rows")
+        raise InputError(f"{flag}: {path} has no rows")
     rows = []
     for where, words in lines:
         if heading and len(words) != len(heading):

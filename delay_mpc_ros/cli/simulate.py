@@ -3,7 +3,7 @@
 import argparse
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli import drive, options, output
 from delay_mpc_ros.cli.watch import watch
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.step import Step
@@ -14,11 +14,14 @@ from delay_mpc_ros.sim.summary import Summary
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
     options.add_run(parser, "none")
+    options.add_path(parser, "a course that suits the vehicle")
 
 
 def run(arguments: argparse.Namespace) -> int:
     problem = options.problem_of(arguments)
     options.check_outputs(arguments)
+    if options.follows_path(arguments, problem):
+        return drive.simulate(arguments, problem)
     controller = Controller(
         problem, arguments.deadline, solver=arguments.solver, exact=arguments.exact
     )

@@ -1,4 +1,4 @@
-"""Plants that stay inside the model, and do their worst there."""
+"""Plants and vehicles that stay inside the model, and do their worst there."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.steady import outputs_at_rest
+from delay_mpc_ros.sim.vehicle import Vehicle
 
 
 def corner_size(problem: Problem) -> int:
@@ -99,3 +100,42 @@ class Adversary(Plant):
         errors = self._models.extremes @ window
         worst = errors[(errors @ direction).argmax()]
         return np.asarray(worst + np.sign(direction) * self._disturbance)
+
+
+class ConstantVehicle(Vehicle):
+    """One corner of the parameters, the push and the noise, throughout."""
+
+    def __init__(self, problem: Problem, seed: int, course: Array):
+        super().__init__(problem, seed, "vertices", course)
+        self._model = super()._model_share(len(self._family.names) + 1)
+        self._push, self._share = super()._push_share(), super()._noise_share()
+
+    def _model_share(self, size: int) -> Array:
+        return self._model
+
+    def _push_share(self) -> Array:
+        return self._push
+
+    def _noise_share(self) -> Array:
+        return self._share
+
+
+class AdversaryVehicle(ConstantVehicle):
+    """It takes its pushes and its noise from an `Adversary`. Its parameters jump between corners,
+    about once in a horizon."""
+
+    def __init__(self, problem: Problem, seed: int, course: Array):
+        super().__init__(problem, seed, course)
+        self._adversary = Adversary(problem, seed)
+
+    def _watch(self, step: Step) -> None:
+        self._adversary._watch(step)
+        if self._random.random() * self._problem.horizon < 1:
+            self._model = self._draw(len(self._model), self._random)
+
+    def _push_share(self) -> Array:
+        direction = self._adversary._direction
+        return self._push if direction is None else np.sign(direction)
+
+    def _noise_share(self) -> Array:
+        return self._adversary._noise_share()

@@ -10,18 +10,27 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.path.follower import PathFollower, driver_of
+from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
+from delay_mpc_ros.sim.course import checked_course, default_course, errors_from
+from delay_mpc_ros.sim.drive import drive
+from delay_mpc_ros.sim.motion import line_modes
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.schedule import coming, schedule
+from delay_mpc_ros.sim.vehicle import Vehicle
 from delay_mpc_ros.sls.preview import checked_reference
+
+STEPS = 150
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     """`states` and `outputs` are true, and `measurements` are the outputs with their noise.
 
-    They have one row more than `inputs` and `steps`.
+    They have one row more than `inputs` and `steps`. On a `path`, so have the true `poses` and
+    `speeds`; the errors count from the path as given, and a measurement is x, y, yaw, the speed and
+    the further outputs.
     """
 
     states: Array
@@ -29,6 +38,9 @@ class Run:
     steps: tuple[Step, ...]
     outputs: Array | None = None
     measurements: Array | None = None
+    path: Array | None = None
+    poses: Array | None = None
+    speeds: Array | None = None
 
 
 def closed_loop(
@@ -62,21 +74,34 @@ def closed_loop(
 
 def simulate(
     problem: Problem,
-    steps: int = 150,
+    steps: int | None = None,
     seed: int = 0,
     uncertainty: str = "uniform",
-    controller: Controller | None = None,
+    controller: Controller | PathFollower | None = None,
     reference: ArrayLike | None = None,
     signals: ArrayLike | None = None,
+    path: ArrayLike | None = None,
 ) -> Run:
-    """Run from the problem's `initial`.
+    """Run from the problem's `initial`, by default for 150 steps.
 
     A `controller` is reset first, and may have another model. `reference` and `signals` are one
     row, or a row per tick of which the last holds; the controller sees the coming rows.
+
+    A problem with a `path` section drives a nonlinear vehicle along the points of `path`, or along
+    a course that suits it; by default to the end. Given a `Controller`, a reference or signals, its
+    linear model is run like any other.
     """
-    if not isinstance(steps, int | np.integer) or steps < 1:
+    require_problem(problem)
+    if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
         raise InputError(f"steps: expected a whole number, 1 or more; got {steps!r:.60}")
-    plant = Plant(problem, seed, uncertainty)
+    linear = isinstance(controller, Controller) or reference is not None or signals is not None
+    if path is not None or isinstance(controller, PathFollower) or (problem.path and not linear):
+        if linear or isinstance(controller, Controller):
+            raise InputError("path: it takes a PathFollower, and no reference or signals")
+        course = default_course(problem) if path is None else checked_course(path)
+        vehicle = Vehicle(problem, seed, uncertainty, course)
+        return _along(problem, controller or PathFollower(problem), vehicle, course, steps)
+    plant, steps = Plant(problem, seed, uncertainty), steps or STEPS
     states, outputs, measured, ticks = [plant.state], [plant.outputs], [plant.measure()], []
     for _, tick in closed_loop(controller or Controller(problem), plant, steps, reference, signals):
         states.append(plant.state)
@@ -85,3 +110,22 @@ def simulate(
         ticks.append(tick)
     inputs = np.array([t.u for t in ticks])
     return Run(np.array(states), inputs, tuple(ticks), np.array(outputs), np.array(measured))
+
+
+def _along(
+    problem: Problem, follower: PathFollower, vehicle: Vehicle, course: Array, steps: int | None
+) -> Run:
+    moments, system = list(drive(driver_of(follower), vehicle, course, steps)), system_of(problem)
+    rows = [*(moment[:3] for moment in moments), (vehicle.sample, vehicle.state, vehicle.measure())]
+    samples, states, measured = map(np.array, zip(*rows, strict=True))
+    errors = np.array([errors_from(problem, course, sample[:3]) for sample in samples])
+    return Run(
+        states=states + errors @ system.newest(np.array(line_modes(system, system.whole)[:2])),
+        inputs=np.array([moment.step.u for moment in moments]),
+        steps=tuple(moment.step for moment in moments),
+        outputs=np.hstack([errors, samples[:, 4:]]),
+        measurements=measured,
+        path=course,
+        poses=samples[:, :3],
+        speeds=samples[:, 3],
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.cost import Cost
 
@@ -60,7 +61,9 @@ class Summary:
     def add_state(self, x: Array) -> None:
         self._state, self._past = x, np.concatenate([self._past[len(x) :], x])
         self._outputs = self._inner.system.C @ self._past
-        limited = (self._problem.X, x), (self._inner.output_set, self._outputs)
+        self._judge((self._problem.X, x), (self._inner.output_set, self._outputs))
+
+    def _judge(self, *limited: tuple[Polytope, Array]) -> None:
         self.worst_excess = max(self.worst_excess, *(float(s.excess(v)) for s, v in limited))
         if not all(limits.contains(value) for limits, value in limited):
             self.state_violations += 1
@@ -70,8 +73,8 @@ class Summary:
     def add_step(self, x: Array, step: Step) -> None:
         """`x` is the true state."""
         if step.estimate is not None and step.estimate_error is not None:
-            bar = step.estimate_error + _ROUNDING * np.abs(x).max()
-            self.estimate_violations += bool((np.abs(x - step.estimate) > bar).any())
+            wrong = self._estimate_is_wrong(x, step.estimate, step.estimate_error)
+            self.estimate_violations += wrong
         self.filling += self.filling == self.ticks and not step.history_complete
         self.target = step.target if step.target_adjusted else None
         self.target_limit = step.target_limit
@@ -79,6 +82,9 @@ class Summary:
         self.add_tick(
             x, step.u, step.status, step.safe_steps, step.solve_time, step.deadline_missed
         )
+
+    def _estimate_is_wrong(self, x: Array, estimate: Array, error: Array) -> bool:
+        return bool((np.abs(x - estimate) > error + _ROUNDING * np.abs(x).max()).any())
 
     def skip_to(self, tick: int) -> None:
         """The next tick's number. Over ticks that were not seen, no rate is judged."""
@@ -100,10 +106,13 @@ class Summary:
         # The safe input may jump, and so must one that follows an input outside the limits.
         jumped = status != "safe_input" and p.U.contains(last) and self._too_fast(last, u)
         self.input_violations += jumped or not p.U.contains(u)
-        self.cost += self._cost(self._tick, x, self._outputs, u, u - last)
+        self._account(x, u, u - last)
         self._tick, self._last_input = self._tick + 1, u
         self._promised = max(self._promised, safe_steps)
         self._times.append(seconds)
+
+    def _account(self, x: Array, u: Array, change: Array) -> None:
+        self.cost += self._cost(self._tick, x, self._outputs, u, change)
         for values, value in zip(self._trajectory.values(), (x, u, self._outputs), strict=False):
             values.append(value)
 

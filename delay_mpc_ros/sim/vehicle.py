@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, vector
+from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import Problem, family_of, sampled
 from delay_mpc_ros.sim.course import checked_course, path_settings, start_of
 from delay_mpc_ros.sim.motion import Draw, motion_of
@@ -65,6 +66,9 @@ class Vehicle:
         sample += [-left * math.sin(yaw), left * math.cos(yaw), turn, 0.0, *further]
         sample[2] = math.remainder(sample[2], math.tau)
         return sample
+
+    def _watch(self, step: Step) -> None:
+        """An adversary may look at the follower's answer before it moves."""
 
     def step(self, u: ArrayLike, speed: float) -> Array:
         """Command an input and a signed speed, as they are, and return the next pose."""

@@ -4,17 +4,28 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant, corner_size
+from delay_mpc_ros.sim.adversary import (
+    Adversary,
+    AdversaryVehicle,
+    ConstantPlant,
+    ConstantVehicle,
+    corner_size,
+)
+from delay_mpc_ros.sim.course import random_course
+from delay_mpc_ros.sim.drive import drive, driver_for
 from delay_mpc_ros.sim.excitation import moving_signals
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sim.models import models_of
+from delay_mpc_ros.sim.path_summary import PathSummary
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.summary import Summary
+from delay_mpc_ros.sim.vehicle import Vehicle
 
 KINDS = ("uniform", "vertices", "constant", "adversary")
 
@@ -30,6 +41,13 @@ class Trial(NamedTuple):
             return Adversary(problem, self.seed)
         return Plant(problem, self.seed, self.kind)
 
+    def vehicle(self, problem: Problem, course: Array) -> Vehicle:
+        if self.kind == "constant":
+            return ConstantVehicle(problem, self.seed, course)
+        if self.kind == "adversary":
+            return AdversaryVehicle(problem, self.seed, course)
+        return Vehicle(problem, self.seed, self.kind, course)
+
 
 class Task(NamedTuple):
     steps: int
@@ -44,8 +62,21 @@ class Task(NamedTuple):
         return self._replace(signals=signals)
 
 
+class PathTask(NamedTuple):
+    """Without `steps` a run goes to the end. Without a `course`, each trial has its own."""
+
+    steps: int | None
+    course: Array | None
+
+    def course_of(self, problem: Problem, trial: Trial) -> Array:
+        return random_course(problem, trial.seed) if self.course is None else self.course
+
+
 class Finding(NamedTuple):
-    """`excess` is the furthest that a state or output went beyond its limits, or negative."""
+    """`excess` is the furthest that a state or output went beyond its limits, or negative.
+
+    On a path, `cost` is the furthest that the vehicle was from it.
+    """
 
     trial: Trial
     ticks: int
@@ -58,14 +89,17 @@ class Finding(NamedTuple):
     model_violations: int
     estimate_violations: int
     filling: int
+    unfinished: bool = False  # the vehicle did not arrive
+    outside_speeds: int = 0
 
     @property
-    def badness(self) -> tuple[int, float, int, int, float]:
+    def badness(self) -> tuple[int, float, bool, int, int, float]:
         return (
             self.false_certificates + self.input_violations + self.estimate_violations,
             max(self.excess, 0.0),
+            self.unfinished,
             self.model_violations,
-            self.uncertified,
+            self.uncertified - self.outside_speeds,
             self.cost,
         )
 
@@ -86,13 +120,39 @@ def trials(problem: Problem, runs: int, seed: int) -> list[Trial]:
     return found
 
 
-def run_trial(controller: Controller, trial: Trial, task: Task) -> Finding:
+def controller_for(
+    problem: Problem, options: dict[str, Any], task: Task | PathTask
+) -> Controller | Driver:
+    return (Controller if isinstance(task, Task) else driver_for)(problem, **options)
+
+
+def run_trial(controller: Controller | Driver, trial: Trial, task: Task | PathTask) -> Finding:
+    if isinstance(task, PathTask):
+        return _drive_trial(cast(Driver, controller), trial, task)
     problem = controller.problem
     plant, task = trial.plant(problem), task.of(problem, trial)
     summary = Summary(problem, reference=task.reference, signals=task.signals)
-    for x, step in closed_loop(controller, plant, *task):
+    for x, step in closed_loop(cast(Controller, controller), plant, *task):
         summary.add_step(x, step)
     summary.add_state(plant.state)
+    return _finding(trial, summary)
+
+
+def _drive_trial(driver: Driver, trial: Trial, task: PathTask) -> Finding:
+    course = task.course_of(driver.problem, trial)
+    vehicle, summary = trial.vehicle(driver.problem, course), PathSummary(driver.problem, course)
+    for sample, summary.state, _, step in drive(driver, vehicle, course, task.steps):
+        summary.add_step(sample, step)
+    summary.state = vehicle.state
+    summary.add_state(vehicle.sample)
+    return _finding(trial, summary)._replace(
+        cost=summary.worst_offset,
+        unfinished=not summary.done and summary.ticks != task.steps,
+        outside_speeds=summary.slow,
+    )
+
+
+def _finding(trial: Trial, summary: Summary) -> Finding:
     return Finding(
         trial,
         summary.ticks,
@@ -113,7 +173,11 @@ def cores() -> int:
 
 
 def verify(
-    controller: Controller, options: dict[str, Any], chosen: list[Trial], task: Task, jobs: int
+    controller: Controller | Driver,
+    options: dict[str, Any],
+    chosen: list[Trial],
+    task: Task | PathTask,
+    jobs: int,
 ) -> Iterator[Finding]:
     """A finding per trial, in order.
 
@@ -130,13 +194,13 @@ def verify(
 
 
 class _Worker:
-    controller: Controller
-    task: Task
+    controller: Controller | Driver
+    task: Task | PathTask
 
     @classmethod
-    def start(cls, problem: Problem, options: dict[str, Any], task: Task) -> None:
+    def start(cls, problem: Problem, options: dict[str, Any], task: Task | PathTask) -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # the parent ends the pool
-        cls.controller, cls.task = Controller(problem, **options), task
+        cls.controller, cls.task = controller_for(problem, options, task), task
 
     @classmethod
     def run(cls, trial: Trial) -> Finding:
