@@ -10,6 +10,7 @@ from delay_mpc_ros.control.model_check import ModelCheck
 from delay_mpc_ros.control.sensors import sensor_for
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 from delay_mpc_ros.sls.estimator import Estimator, exact_measurement
+from delay_mpc_ros.stream.tick import Tick
 
 _MOST_LOST = 10  # samples in a row that a window is carried over
 
@@ -38,6 +39,9 @@ class ModelFit:
         self.steps += outside is not None
         self.outside += bool(outside)
 
+    def add_tick(self, tick: Tick, u: Array | None) -> None:
+        self.add(tick.stamp, None if tick.predicted or tick.mistimed else tick.x, u, tick.signals)
+
     def as_dict(self) -> dict[str, Any]:
         """Only exact states tell a disturbance from noise, and so give its size."""
         check, excess, covering = self._check, None, None
@@ -51,6 +55,32 @@ class ModelFit:
             "excess": excess,
             "covering_disturbance": covering,
         }
+
+
+class PathFit:
+    """The replayed follower's verdicts: only it turns the poses into the model's outputs."""
+
+    def __init__(self, problem: Problem):
+        self._window = Estimator(problem).window + system_of(problem).n_b
+        self._doubted = 0  # ticks whose window still holds an input that the bag lacks
+        self.steps = self.outside = self.unchecked = 0
+
+    def add_tick(self, tick: Tick, u: Array | None) -> None:
+        step = tick.step
+        if step and step.status != "safe_input" and not (tick.predicted or tick.mistimed):
+            if self._doubted:
+                self.unchecked += 1
+            elif step.history_complete or step.model_violated:
+                self.steps += 1
+                self.outside += step.model_violated
+        self._doubted = self._window if u is None else max(self._doubted - 1, 0)
+
+    def as_dict(self) -> dict[str, Any]:
+        counts = {"steps": self.steps, "unchecked": self.unchecked, "outside": self.outside}
+        return counts | {"excess": None, "covering_disturbance": None}
+
+
+Fit = ModelFit | PathFit
 
 
 class _OfStates:

@@ -1,10 +1,13 @@
 """Pair replayed ticks with recorded commands, which carry no stamp to go by."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
+
+import numpy as np
 
 from delay_mpc_ros.arrays import Array, equal, magnitude
 from delay_mpc_ros.stream.ticker import Tick
@@ -12,6 +15,11 @@ from delay_mpc_ros.stream.ticker import Tick
 _OPEN = 100  # ticks that are kept open for what is recorded about them later
 _BACKLOG = 8  # ticks that a command can be behind
 _HOLD_TICKS, _HOLD_TIME = 10, 10**9  # a command is held for the longer of these; drives time out
+
+
+def commanded(tick: Tick) -> Array:
+    """The numbers of its command: the inputs, and on a path the speed after them."""
+    return tick.u if tick.speed is None else np.append(tick.u, tick.speed)
 
 
 @dataclass(slots=True)
@@ -30,11 +38,12 @@ class Pair:
     def recorded(self) -> Array | None:
         """The input of this very tick, by the best witness that the bag has."""
         reported = self.status.u if self.status else None
-        return next((u for u in (self.applied, self.command, reported) if u is not None), None)
+        witnesses = (self.applied, self.command, reported)
+        return next((u[: len(self.tick.u)] for u in witnesses if u is not None), None)
 
     @property
     def difference(self) -> float | None:
-        return None if self.command is None else magnitude(self.command - self.tick.u)
+        return None if self.command is None else magnitude(self.command - commanded(self.tick))
 
 
 class Pairing:
@@ -63,10 +72,11 @@ class Pairing:
     def add_tick(self, tick: Tick, time: int) -> Iterator[Pair]:
         """Yields the pair that this closes."""
         pair, early, self._early = Pair(tick, time), self._early, None
-        pair.held = self._in_force if self._ticks_left > 0 else None
+        if self._in_force is not None and self._ticks_left > 0:
+            pair.held = self._in_force[: len(tick.u)]
         self._ticks_left -= 1
         # A recorder may log a command just before the state that caused it.
-        if early and time - early[1] < self._period / 10 and self.agree(early[0], tick.u):
+        if early and time - early[1] < self._period / 10 and self.agree(early[0], commanded(tick)):
             pair.command = early[0]
         else:
             self._unanswered.append(pair)
@@ -82,7 +92,9 @@ class Pairing:
             self._early = u, time
             return None
         recent = (
-            p for p in waiting if time - p.time < 3 * self._period and self.agree(u, p.tick.u)
+            p
+            for p in waiting
+            if time - p.time < 3 * self._period and self.agree(u, commanded(p.tick))
         )
         pair = next(recent, waiting[-1])
         while waiting.popleft() is not pair:
@@ -92,7 +104,7 @@ class Pairing:
 
     def add_status(self, status: Any) -> None:
         for pair in islice(reversed(self._open), 2 * _BACKLOG):
-            if pair.status is None and pair.tick.x is not None and equal(pair.tick.x, status.x):
+            if pair.status is None and _has_sample(pair.tick, status.x):
                 pair.status = status
                 return
 
@@ -102,3 +114,11 @@ class Pairing:
 
     def close(self) -> Iterator[Pair]:
         yield from self._open
+
+
+def _has_sample(tick: Tick, x: Array) -> bool:
+    """On a path the yaw has been through a quaternion, and may differ by whole turns."""
+    if tick.x is None or tick.speed is None or len(x) != len(tick.x):
+        return tick.x is not None and equal(tick.x, x)
+    gap = tick.x - x
+    return not np.delete(gap, 2).any() and abs(math.sin(gap[2] / 2)) < 1e-9

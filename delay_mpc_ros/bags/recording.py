@@ -11,8 +11,12 @@ from delay_mpc_ros.bags.reader import Bag
 from delay_mpc_ros.bags.types import Types
 from delay_mpc_ros.bags.writer import NOTE, NOTE_VERSION
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages import wiring
+from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.parameter_file import read_parameter_file
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked, unknown_names
+from delay_mpc_ros.messages.path_defaults import with_defaults
+from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.problem.document import suggestion
 from delay_mpc_ros.problem.file import load_problem, parse_problem
@@ -26,6 +30,7 @@ TOPICS = {
     "applied_input": "applied_input",
     "reference": "reference",
     "signals": "signals",
+    "path": "path",
     "status": "delay_mpc_controller/status",
     "estimate": "delay_mpc_controller/estimate",
     "prediction": "delay_mpc_controller/prediction",
@@ -58,10 +63,11 @@ class Recording(Bag):
         try:
             self.given = self._carried_parameters() | from_file
             self.values = checked(CONTROLLER, self.given)
-            self.sources = tuple(parse_sources(self.values[KEY]))
+            filled = with_defaults(self.values, self.problem) if self.problem else self.values
+            self.sources = tuple(parse_sources(filled[KEY]))
             if not known.keys() >= set(self.sources):  # only the bag itself has named them
                 self.__exit__()
-                known = self._open(path, self.values, remap)
+                known = self._open(path, filled, remap)
             for role in remap.keys() - known.keys():
                 raise InputError(f"remap: there is no topic {role!r}; {suggestion(role, known)}")
             self.warnings += unknown_names(CONTROLLER, from_file)
@@ -107,16 +113,26 @@ class Recording(Bag):
 
     def types(self, role: str) -> Types:
         topic = self.topics[self.roles[role]]
+        if role == "path" and topic.type != PATH:
+            raise InputError(f"{topic.name}: expected {PATH}, got {topic.type}")
         try:
             # Every distribution after Humble records the definitions.
             return Types(topic.type, topic.definition, humble=not topic.definition.strip())
         except InputError as error:
             raise InputError(f"{topic.name}: {error}") from None
 
+    def layout(self, role: str) -> Layout:
+        """By the type that the bag has for it."""
+        types, problem, key = self.types(role), self.needed_problem(), f"{role}.type"
+        values = self.values | {key: types.name}
+        if with_defaults(values, problem)[key] != types.name:
+            raise InputError(f"{role}.fields: on a path, these must be given for {types.name}")
+        return wiring.topic_layout(role, values, problem, types.schema)
+
     def decoded(self, types: Mapping[str, Types]) -> Iterator[tuple[str, int, Any]]:
         """Role, time and message for these roles.
 
-        One that cannot be decoded counts as `damaged`.
+        One that cannot be decoded counts as `damaged`. A path stays bytes, as in the node.
         """
         by_topic: dict[str, list[str]] = {}
         for role in types:
@@ -124,7 +140,7 @@ class Recording(Bag):
         for topic, time, data in self.messages(by_topic):
             for role in by_topic[topic]:
                 try:
-                    message = types[role].decode(data)[0]
+                    message = data if role == "path" else types[role].decode(data)[0]
                 except InputError:
                     self.damaged[topic] += 1
                 else:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.bags.model_fit import ModelFit
+from delay_mpc_ros.bags.model_fit import Fit, ModelFit, PathFit
 from delay_mpc_ros.bags.order import signals_first
 from delay_mpc_ros.bags.pairing import Pair, Pairing
 from delay_mpc_ros.bags.reader import summarised
@@ -57,14 +57,11 @@ class Replay:
         simulated = str(recording.given.get("use_sim_time")).lower() == "true"
         vectors = (*self._measured, "command", *wiring.input_topics(problem))
         roles = [*vectors, "status", *(["clock"] if simulated else [])]
+        if problem.path:
+            recording.require("path")
+            roles.append("path")
         self._types = {role: recording.types(role) for role in roles if role in recording.roles}
-        self._layouts = {
-            role: wiring.topic_layout(
-                role, recording.values | {f"{role}.type": types.name}, problem, types.schema
-            )
-            for role, types in self._types.items()
-            if role in vectors
-        }
+        self._layouts = {role: recording.layout(role) for role in self._types if role in vectors}
         self._values = dict(recording.values)
         self._core = wiring.make_core(self._values, problem, math.inf, self._layouts.get("command"))
         self._warnings: list[str] = []
@@ -74,21 +71,20 @@ class Replay:
         self._wait = round(wiring.signal_wait(self._values, problem) * 1e9)
         self._holding = False
         if "command" in self._types:
-            if "history" not in recording.given:
+            if "history" not in recording.given and not problem.path:
                 self._guess_history()
             self._holding = self._must_hold()
 
     def run(self, skip: int = 0, each: Callable[[Pair], None] = lambda _: None) -> ReplayResult:
-        result, fit = ReplayResult(), ModelFit(self.problem)
+        result = ReplayResult()
+        fit: Fit = PathFit(self.problem) if self.problem.path else ModelFit(self.problem)
         limited = -math.inf  # the last tick that the deadline decided
         for pair in self.pairs():
             each(pair)
             tick, step, status, difference = pair.tick, pair.tick.step, pair.status, pair.difference
             took = pair.held if pair.recorded is None else pair.recorded
             result.held_ticks += bool(step) and pair.recorded is None and took is not None
-            fit.add(
-                tick.stamp, None if tick.predicted or tick.mistimed else tick.x, took, tick.signals
-            )
+            fit.add_tick(tick, took)
             result.ticks += 1
             result.statuses[step.status if step else "safe_input"] += 1
             result.certified += bool(step and step.certified)
@@ -130,11 +126,11 @@ class Replay:
             if role == "clock" or "clock" not in self._types:
                 now = adapters.nanoseconds(message.clock) if role == "clock" else time
                 for tick, at in self._until(now):
-                    yield from pairing.add_tick(tick, time - (now - at))
+                    yield from pairing.add_tick(self._as_sent(tick), time - (now - at))
             if role == "status":
                 pairing.add_status(message)
             elif role != "clock" and (found := self._take(role, message, time, now)):
-                yield from pairing.add_tick(found, time)
+                yield from pairing.add_tick(self._as_sent(found), time)
         yield from pairing.close()
 
     def given(self) -> Iterator[tuple[int, Array | None, Array | None]]:
@@ -149,6 +145,13 @@ class Replay:
             if role == "state":
                 stamp = adapters.stamp_of(self._layouts[role], message) or time
                 yield stamp, ticker.given.signals, ticker.given.reference
+
+    def _as_sent(self, tick: Tick) -> Tick:
+        """The speed as the command's field holds it. The core has seen to the inputs."""
+        command = self._layouts.get("command")
+        if tick.speed is None or not (command and adapters.single_precision(command)[-1]):
+            return tick
+        return tick._replace(speed=float(np.float32(tick.speed)))
 
     def _until(self, now: int) -> Iterator[tuple[Tick, int]]:
         """The ticks that the node's clock would have made."""
@@ -169,9 +172,9 @@ class Replay:
             return self._inbox.take(role, message, now)
         if (sample := self._inbox.read(role, message)) is None:
             return None
-        values, stamp = sample
+        values, stamp = sample[0][: self.problem.n_u], sample[1]
         if role == "command":
-            pair = pairing.add_command(values, time)
+            pair = pairing.add_command(sample[0], time)
             if pair and pair.applied is None:
                 ours = pairing.agree(values, pair.tick.u)
                 if pair.held_in_buffer or not ours:
@@ -230,7 +233,7 @@ class Replay:
             self._values["history"] = "initial"
             self._warnings.append("the first commands fit `history: initial`, so that is assumed.")
 
-    def _finished(self, result: ReplayResult, fit: ModelFit) -> ReplayResult:
+    def _finished(self, result: ReplayResult, fit: Fit) -> ReplayResult:
         recording = self._recording
         result.unpaired_commands = self._pairing.commands - (result.ticks - result.unanswered_ticks)
         result.events = dict(+self._ticker.counts)
@@ -239,7 +242,7 @@ class Replay:
             for topic, count in recording.damaged.items()
         ]
         result.warnings = [*recording.warnings, *damaged, *self._warnings]
-        if self.problem.signals and "signals" not in recording.roles:
+        if "signals" in set(wiring.input_topics(self.problem)) - recording.roles.keys():
             result.warnings.append(
                 "the bag has no signals, so they are taken as zero, and nothing is certified. "
                 "Name their topic with --remap signals:=TOPIC"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.bags.model_fit import ModelFit
-from delay_mpc_ros.bags.pairing import Pair
+from delay_mpc_ros.bags.model_fit import Fit
+from delay_mpc_ros.bags.pairing import Pair, commanded
 
 NOTABLE = 0.05  # the share of ticks that earns a warning
 
@@ -40,7 +40,7 @@ class ReplayResult:
         return self.compared > 0 and self.differing == 0
 
 
-def gaps(result: ReplayResult, fit: ModelFit) -> Iterator[str]:
+def gaps(result: ReplayResult, fit: Fit) -> Iterator[str]:
     """Warnings of what went unchecked. A few ticks, as at the ends of any bag, earn none."""
     few = max(NOTABLE * result.ticks, 3)
     if result.unanswered_ticks > few:
@@ -66,6 +66,6 @@ def described(pair: Pair, after_deadline: bool) -> dict[str, Any]:
         "stamp": pair.tick.stamp / 1e9,
         "difference": pair.difference,
         "recorded": np.asarray(pair.command).tolist(),
-        "replayed": pair.tick.u.tolist(),
+        "replayed": commanded(pair.tick).tolist(),
         "after_a_deadline_tick": after_deadline,
     }

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.bags.pairing import commanded
 from delay_mpc_ros.bags.types import ESTIMATE, PREDICTION, STATUS, Types
 from delay_mpc_ros.bags.writer import BagWriter
-from delay_mpc_ros.messages import reports
-from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, JOINT_STATE
+from delay_mpc_ros.messages import adapters, reports, wiring
+from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, JOINT_STATE, checked
+from delay_mpc_ros.messages.path_defaults import JOINTS, ODOMETRY, TWIST
+from delay_mpc_ros.messages.path_message import PATH
+from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.measured import sample_names
 from delay_mpc_ros.stream.ticker import Tick
@@ -26,10 +30,14 @@ class SimulationWriter(BagWriter):
     def __init__(
         self, folder: str | os.PathLike[str], problem: Problem, parameters: Mapping[str, Any]
     ):
-        super().__init__(folder, {"history": "initial", **parameters})
         self._problem = problem
-        kinds = JOINT_STATE, FLOAT_ARRAY, STATUS, ESTIMATE, PREDICTION
+        kinds = [JOINT_STATE, FLOAT_ARRAY, STATUS, ESTIMATE, PREDICTION]
+        kinds += [PATH, ODOMETRY, TWIST] if problem.path else []
         self._types = {name: Types(name) for name in kinds}
+        if problem.path:
+            self._odometry = self._writer_of("state", self._types[ODOMETRY])
+            self._twist = self._writer_of("command", self._types[TWIST])
+        super().__init__(folder, {"history": "initial", **parameters})
 
     def __enter__(self) -> "SimulationWriter":
         return self
@@ -43,18 +51,43 @@ class SimulationWriter(BagWriter):
         signals that do not come again count as stopped, soon after their last row."""
         self._put("/signals", FLOAT_ARRAY, at, None, self._array(np.ravel(rows)))
 
+    def add_path(self, points: Array, at: int) -> None:
+        """Rows of x, y, which count from the tick that is added next."""
+        types = self._types[PATH]
+        if not self.has("/path"):
+            self.add_topic("/path", types, durability="transient_local")
+        message = path_message(np.reshape(points, (-1, 2)), at, types.blank)
+        self.write("/path", at, types.serialised(message))
+
     def add_tick(self, tick: Tick, status: Mapping[str, Any]) -> None:
         problem = self._problem
-        sample = _joints(sample_names(problem), status["x"])
-        self._put("/state", JOINT_STATE, tick.stamp, tick.stamp, sample)
         later = tick.stamp + round(min(status["latency"], problem.dt / 2) * 1e9)
-        self._put("/command", FLOAT_ARRAY, later, None, self._array(tick.u))
-        self._put("/applied_input", JOINT_STATE, later, tick.stamp, _joints(problem.inputs, tick.u))
+        (self._add_vehicle if problem.path else self._add_plant)(tick, status["x"], later)
         self._put(_STATUS, STATUS, later, tick.stamp, status)
         if estimated := reports.estimate_fields(tick, problem):
             self._put(_ESTIMATE, ESTIMATE, later, tick.stamp, estimated)
         if planned := reports.prediction_fields(tick, problem):
             self._put(_PREDICTION, PREDICTION, later, tick.stamp, planned)
+
+    def _add_plant(self, tick: Tick, x: Array, later: int) -> None:
+        problem = self._problem
+        self._put("/state", JOINT_STATE, tick.stamp, tick.stamp, _joints(sample_names(problem), x))
+        self._put("/command", FLOAT_ARRAY, later, None, self._array(tick.u))
+        self._put("/applied_input", JOINT_STATE, later, tick.stamp, _joints(problem.inputs, tick.u))
+
+    def _add_vehicle(self, tick: Tick, x: Array, later: int) -> None:
+        if names := sample_names(self._problem)[POSE_AND_SPEED:]:
+            further = _joints(names, x[POSE_AND_SPEED:])
+            self._put(f"/{JOINTS}", JOINT_STATE, tick.stamp, tick.stamp, further)
+        odometry = self._odometry.write(x[:POSE_AND_SPEED], tick.stamp)
+        self._put("/state", ODOMETRY, tick.stamp, None, vars(odometry))
+        twist = self._twist.write(commanded(tick), tick.stamp)
+        for topic in ("/command", "/applied_input"):
+            self._put(topic, TWIST, later, None, vars(twist))
+
+    def _writer_of(self, topic: str, types: Types) -> adapters.Writer:
+        layout = wiring.topic_layout(topic, checked(CONTROLLER, {}), self._problem, types.schema)
+        return adapters.Writer(topic, layout, types.blank, FRAME)
 
     def _array(self, values: Array) -> dict[str, Any]:
         layout = self._types[FLOAT_ARRAY].store.types["std_msgs/msg/MultiArrayLayout"]([], 0)

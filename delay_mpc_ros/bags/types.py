@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import numpy as np
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
@@ -60,13 +61,29 @@ class Types:
             raise InputError(f"it cannot be decoded as {self.name}") from None
         return message, length + 4
 
+    def blank(self, name: str) -> Any:
+        """A message of this type or of one inside it, with zeros and empty texts and arrays."""
+
+        def empty(field: Field) -> Any:
+            if field.length is not None:
+                listed = "/" in field.type or field.type == "string"
+                return [] if listed else np.zeros(field.length, field.type)
+            if "/" in field.type:
+                return self.blank(field.type)
+            return "" if field.type == "string" else 0
+
+        return self.store.types[name](*map(empty, self.schema(name).values()))
+
+    def serialised(self, message: Any) -> bytes:
+        return bytes(self.store.serialize_cdr(message, self.name))
+
     def encode(self, stamp: int | None = None, **fields: Any) -> bytes:
         """A message of these fields, with a header if there is a `stamp`."""
         types = self.store.types
         if stamp is not None:
             time = types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
             fields["header"] = types["std_msgs/msg/Header"](time, "")
-        return bytes(self.store.serialize_cdr(types[self.name](**fields), self.name))
+        return self.serialised(types[self.name](**fields))
 
 
 def definition_of(name: str, schema: Schema) -> str:

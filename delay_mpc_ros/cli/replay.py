@@ -49,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from delay_mpc_ros.bags.pairing import commanded
     from delay_mpc_ros.bags.reader import summarised
     from delay_mpc_ros.bags.replay import Replay
 
@@ -60,16 +61,16 @@ def run(arguments: argparse.Namespace) -> int:
         problem = replay.problem
         listing = "command" not in recording.roles and not arguments.json
         total, seen = recording.counts[recording.roles["state"]], count()
-        least, most = np.full(problem.n_u, np.inf), np.full(problem.n_u, -np.inf)
+        least, most = np.outer([np.inf, -np.inf], np.ones(len(_names(problem))))
         with output.progress(total, hidden=listing and arguments.all) as bar:
 
             def each(pair: "Pair") -> None:
                 bar.update()
-                np.minimum(least, pair.tick.u, out=least)
-                np.maximum(most, pair.tick.u, out=most)
+                np.minimum(least, commanded(pair.tick), out=least)
+                np.maximum(most, commanded(pair.tick), out=most)
                 if listing and (arguments.all or next(seen) < _LISTED):
                     status = pair.tick.step.status if pair.tick.step else "safe_input"
-                    inputs = output.named(problem.inputs, pair.tick.u)
+                    inputs = output.named(_names(problem), commanded(pair.tick))
                     bar.write(f"tick {pair.tick.slot}: {status}, {inputs}")
                 if arguments.plot:
                     trace_pair(trace, pair, problem)
@@ -77,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
             result = replay.run(arguments.skip, each)
     if listing and not arguments.all and result.ticks > _LISTED:
         print(f"... and {result.ticks - _LISTED} more ticks; --all lists them, --plot draws them")
-        for name, low, high in zip(problem.inputs, least, most, strict=True):
+        for name, low, high in zip(_names(problem), least, most, strict=True):
             print(f"{name} runs from {low:.4g} to {high:.4g}")
     output.warn(result.warnings if arguments.all else summarised(result.warnings))
     if arguments.plot:
@@ -102,7 +103,12 @@ def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
     trace.add_prediction(reports.prediction_fields(pair.tick, problem), step)
     trace.add_given(pair.tick.slot, pair.tick.reference, pair.tick.signals)
     if pair.command is not None:
-        trace.recorded[pair.tick.slot] = pair.command
+        trace.recorded[pair.tick.slot] = pair.command[: problem.n_u]
+
+
+def _names(problem: Problem) -> tuple[str, ...]:
+    """Of a command's numbers."""
+    return (*problem.inputs, "speed") if problem.path else problem.inputs
 
 
 def _live(recording: "Recording", arguments: argparse.Namespace) -> int:
@@ -146,8 +152,8 @@ def _print(result: "ReplayResult", problem: Problem) -> None:
         after = "; the deadline had decided an earlier tick" * first["after_a_deadline_tick"]
         rows += [
             ("first difference", f"tick {first['tick']}, by {first['difference']:.3g}{after}"),
-            ("  recorded", output.named(problem.inputs, first["recorded"])),
-            ("  replayed", output.named(problem.inputs, first["replayed"])),
+            ("  recorded", output.named(_names(problem), first["recorded"])),
+            ("  replayed", output.named(_names(problem), first["replayed"])),
         ]
     if result.deadline_ticks:
         rows.append(

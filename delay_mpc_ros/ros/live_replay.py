@@ -15,7 +15,9 @@ from delay_mpc_ros.bags.recording import Recording
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
+from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.ros import installed_types
+from delay_mpc_ros.ros.qos import LATCHED
 
 _INPUTS = ("state", "applied_input", "reference", "signals", "clock")
 _CLOCK_PERIOD = 0.01  # real seconds
@@ -24,7 +26,8 @@ _SETTLE = 1.0  # real seconds for the other side's discovery, and for the last t
 
 def input_topics(recording: Recording) -> list[str]:
     """Those that the recorded controller listened to."""
-    roles = (*_INPUTS, *recording.sources)
+    path = "path" in recording.roles and recording.topics[recording.roles["path"]].type == PATH
+    roles = (*_INPUTS, *recording.sources, *["path"] * path)
     return list(dict.fromkeys(recording.roles[role] for role in roles if role in recording.roles))
 
 
@@ -48,7 +51,10 @@ def play(
         node, executor = rclpy.create_node("delay_mpc_replay"), SingleThreadedExecutor()
         executor.add_node(node)
         publishers = {
-            topic: node.create_publisher(kind, topic, QUEUE_DEPTH) for topic, kind in kinds.items()
+            topic: node.create_publisher(
+                kind, topic, LATCHED if topic == roles.get("path") else QUEUE_DEPTH
+            )
+            for topic, kind in kinds.items()
         }
         clock = None if "clock" in roles else node.create_publisher(Clock, "/clock", 10)
         counts: Counter[str] = Counter()

@@ -13,8 +13,11 @@ from delay_mpc_ros.bags.recording import TOPICS
 from delay_mpc_ros.bags.types import ESTIMATE, PREDICTION, STATUS, Types, definition_of
 from delay_mpc_ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.parameters import CONTROLLER, PREVIEWS, RECORDER
+from delay_mpc_ros.messages.path_defaults import with_defaults
+from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import declaration, installed_types
 from delay_mpc_ros.ros.intake import Intake
@@ -93,6 +96,10 @@ class RecorderNode(Served, Node):
         self._opened = time.time_ns()
         for topic, kind in _TYPES.items():
             self._listen(topic, kind)
+        problem = wiring.problem_of(parameters)
+        parameters = with_defaults(parameters, problem)
+        if problem.path:
+            self._listen("path", PATH, lasting=True)
         for topic in ("command", "applied_input", *PREVIEWS):
             self._listen(topic, parameters[f"{topic}.type"], lasting=topic in PREVIEWS)
         self._state_type = parameters["state.type"]

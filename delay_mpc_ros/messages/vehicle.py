@@ -1,0 +1,24 @@
+"""The messages of a simulated vehicle, on the default topics of a path problem."""
+
+from collections.abc import Callable
+from typing import Any
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.messages.adapters import set_stamp
+from delay_mpc_ros.messages.path_message import PATH
+
+FRAME = "map"
+POSE_AND_SPEED = 4  # entries of a sample, before the further outputs
+
+
+def path_message(points: Array, stamp: int, make: Callable[[str], Any]) -> Any:
+    """Without orientations, as many planners send it."""
+    message = make(PATH)
+    message.header.frame_id = FRAME
+    set_stamp(message.header.stamp, stamp)
+    for x, y in points.tolist():
+        entry = make("geometry_msgs/msg/PoseStamped")
+        entry.header = message.header
+        entry.pose.position.x, entry.pose.position.y, entry.pose.orientation.w = x, y, 1.0
+        message.poses.append(entry)
+    return message
