@@ -8,7 +8,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from delay_mpc_ros.ros.intake import Intake, Taken
+from delay_mpc_ros.ros.intake import Intake
+from delay_mpc_ros.ros.queues import Taken
 
 _NAP = 0.0005  # seconds; a wait on the queues would end at once while another state is in them
 

@@ -25,8 +25,9 @@ from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import installed_types, peers
 from delay_mpc_ros.ros.arrivals import Arrivals
 from delay_mpc_ros.ros.diagnostics import Diagnostics
-from delay_mpc_ros.ros.intake import Intake, Taken
+from delay_mpc_ros.ros.intake import Intake
 from delay_mpc_ros.ros.outlet import Outlet, command_writer
+from delay_mpc_ros.ros.queues import Rationed, Taken
 from delay_mpc_ros.stream.clock import COARSE, Clock
 from delay_mpc_ros.stream.health import LATE, WARN, health
 
@@ -89,7 +90,7 @@ class ControlThread:
         if problem.path is not None:
             others, self._types["path"] = (*others, "path"), PATH
             kind = installed_types.message_class(PATH)
-            self._intake.listen("path", kind, lasting=True, depth=_PATHS, raw=True)
+            self._intake.listen("path", kind, lasting=True, depth=_PATHS, raw=True, queues=Rationed)
             sys.setswitchinterval(_TURN)
         for topic, kind in kinds.items():
             self._intake.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
@@ -183,7 +184,7 @@ class ControlThread:
 
     def _serve(self) -> None:
         """Queued states come before the clock, since they show that there was no time-out."""
-        ticker = self._ticker
+        ticker, began = self._ticker, time.perf_counter()
         for topic, message, times in self._measurements():
             # The deadline counts from when DDS received the message, not from when its turn came.
             waited = self._intake.waited(times)
@@ -199,7 +200,12 @@ class ControlThread:
         self._arrivals.hand_over()
         arrival = time.perf_counter()
         self._outlet.send(ticker.poll(self._now()), arrival)
-        self._inbox.poll()
+        if self.problem.path is not None:
+            sent = self._outlet.sent_at
+            if sent > began or began - sent > LATE * self.problem.dt:  # no command is about due
+                self._intake.allow("path")
+                self._arrivals.hand_over()
+            self._inbox.poll()
 
     def _measurements(self) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         """The waiting parts of samples, in the order in which they were sent."""

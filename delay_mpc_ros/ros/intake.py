@@ -6,7 +6,6 @@ takes longer than a tick, and on Humble it drops the times. This uses the calls 
 """
 
 import time
-from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +17,7 @@ from rclpy.utilities import get_rmw_implementation_identifier
 
 from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
 from delay_mpc_ros.ros import qos
+from delay_mpc_ros.ros.queues import Queues, Rationed, Taken
 from delay_mpc_ros.stream.clock import QueueTime
 
 try:
@@ -25,7 +25,6 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,unused-ignore]
 
-Taken = tuple[Any, dict[str, Any]]
 _BLOCKED = 1_000_000  # nanoseconds in a wait that show that it found the queues empty
 
 
@@ -42,48 +41,12 @@ class _Unserved(CallbackGroup):
         """Nothing has begun."""
 
 
-class _Topic:
-    """The subscriptions of one topic, as one stream."""
-
-    def __init__(self, subscriptions: list[Any]):
-        self.subscriptions = subscriptions
-        self._sent: deque[int] = deque(maxlen=10 * QUEUE_DEPTH)
-        self._leader = -1
-
-    def take(self) -> Iterator[Taken]:
-        return _waiting(self.subscriptions[0]) if len(self.subscriptions) == 1 else self._merged()
-
-    def _merged(self) -> Iterator[Taken]:
-        """Copies are dropped, unless they follow a message that only their subscription had.
-
-        So the stream ends on the newest message, also after an older one was sent again.
-        """
-        found = [
-            (taken[1]["source_timestamp"], index, taken)
-            for index, subscription in enumerate(self.subscriptions)
-            for taken in _waiting(subscription)
-        ]
-        for sent, index, taken in sorted(found, key=lambda entry: entry[:2]):
-            if not sent or index == self._leader or sent not in self._sent:
-                self._sent.append(sent)
-                self._leader = index
-                yield taken
-
-
-def _waiting(subscription: Any) -> Iterator[Taken]:
-    for _ in range(QUEUE_DEPTH):
-        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        if taken is None:
-            return
-        yield taken
-
-
 class Intake:
     """One thread listens, waits and takes. Any thread may `wake` it."""
 
     def __init__(self, node: Node):
         self._node, self._group = node, _Unserved()
-        self._topics: dict[str, _Topic] = {}
+        self._topics: dict[str, Queues] = {}
         self._guard = node.create_guard_condition(lambda: None, self._group)
         self._all: list[Any] = []
         self._set = self._wait_set()
@@ -100,6 +63,7 @@ class Intake:
         reliable: bool = False,
         depth: int = QUEUE_DEPTH,
         raw: bool = False,
+        queues: type[Queues] = Queues,
     ) -> None:
         """A `lasting` topic may be published only once, and perhaps before this node began.
 
@@ -116,7 +80,7 @@ class Intake:
             profile = QoSProfile(depth=depth, durability=durability)
             made.append(node.create_subscription(kind, topic, _unused, profile, **options))
         made.append(qos.subscription(node, kind, topic, _unused, reliable, depth, **options))
-        self._topics[topic] = _Topic(made)
+        self._topics[topic] = queues(made)
         self._all += made
         self._set = self._wait_set()
 
@@ -126,8 +90,9 @@ class Intake:
 
     def wait(self, seconds: float) -> None:
         self._set.clear_entities()
-        for subscription in self._all:
-            self._set.add_subscription(subscription.handle)
+        for queues in self._topics.values():
+            for subscription in () if queues.held else queues.subscriptions:
+                self._set.add_subscription(subscription.handle)
         self._set.add_guard_condition(self._guard.handle)
         began = time.time_ns()
         self._set.wait(max(round(seconds * 1e9), 0))
@@ -140,6 +105,11 @@ class Intake:
     def take(self, topic: str) -> Iterator[Taken]:
         """The waiting messages, each with its DDS times; at most `QUEUE_DEPTH` of a queue."""
         return self._topics[topic].take()
+
+    def allow(self, topic: str) -> None:
+        """There is time now for a heavy message of this topic."""
+        if isinstance(queues := self._topics.get(topic), Rationed):
+            queues.allow()
 
     def waited(self, times: dict[str, Any]) -> float:
         """Seconds for which a message lay in its queue. Ask this for one topic only."""

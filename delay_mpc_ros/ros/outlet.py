@@ -1,6 +1,7 @@
 """Publish a tick: first its command, then the reports on it."""
 
 import array
+import math
 import os
 import threading
 import time
@@ -33,7 +34,7 @@ def command_writer(values: Mapping[str, Any], problem: Problem) -> adapters.Writ
 
 
 class Outlet:
-    """`step` and `latency` are those of the last command."""
+    """`step`, `latency` and `sent_at` (by `perf_counter`) are those of the last command."""
 
     def __init__(
         self,
@@ -49,7 +50,7 @@ class Outlet:
         self._node, self._writer, self._ticker = node, writer, ticker
         self.deadline, self._stamp_now = deadline, stamp_now
         self.step: Step | None = None
-        self.latency = 0.0
+        self.latency, self.sent_at = 0.0, -math.inf
         self._sending = threading.Lock()
         self._status = ControllerStatus()
         self.command_out = qos.publisher(node, kind, "command")
@@ -92,7 +93,8 @@ class Outlet:
         if tick.speed is not None:
             values, stopped = np.append(tick.u, tick.speed), tick.step is None
         self.command_out.publish(self._writer.write(values, stamp, stopped))
-        self.step, self.latency = tick.step, time.perf_counter() - arrival
+        self.step, self.sent_at = tick.step, time.perf_counter()
+        self.latency = self.sent_at - arrival
         os.sched_yield()  # the command's receiver may be waiting for this core
         counts = self._ticker.counts
         counts["commands"] += 1

@@ -116,6 +116,10 @@ def test_every_state_is_answered_while_paths_of_100_000_points_arrive(graph):
     assert all(status.certified for status in statuses)
     assert set(np.diff([status.tick for status in statuses])) == {1}
 
+    for length, count in ((400, 20_000), (50, 5)):  # a long path does not shut out the next
+        plain.publish(raw(path(line(length, count))))
+        graph.wait(lambda most=length: vehicle.figure("remaining") < most, vehicle.tick)
+
     count = len(robot.commands)
     assert vehicle.twist.linear.x > 0.4 and graph.change("deactivate")
     graph.wait(lambda: len(robot.commands) > count)
