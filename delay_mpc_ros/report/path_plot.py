@@ -24,7 +24,7 @@ def path_figure(journey: Journey, title: str) -> Any:
     heights = [1.4, *[0.8] * (n_y + n_u + 3)]
     figure = Figure(figsize=(9, 5.6 + sum(heights)), layout="constrained")
     figure.suptitle(title)
-    grid = figure.add_gridspec(2, height_ratios=[4.6, sum(heights)])
+    grid: Any = figure.add_gridspec(2, height_ratios=[4.6, sum(heights)])
     top, bottom = grid[0], grid[1]
     whole, close = top.subgridspec(1, 2, width_ratios=[3, 2]).subplots()
     moment = _telling_row(journey)
@@ -99,7 +99,7 @@ def _whole(panel: Any, journey: Journey, moment: int) -> None:
         above.draw_vehicle(panel, journey, i)
     for i, text in ((known[0], "start"), (moment, f"{journey.time[moment]:.1f} s")):
         place = journey.samples[i, :2]
-        panel.annotate(text, place, (8, -14), textcoords="offset points", zorder=8)
+        panel.annotate(text, place, (14, -22), textcoords="offset points", zorder=8)
     panel.set(xlabel="x, m", ylabel="y, m")
     panel.set_aspect(1, adjustable="datalim")
     panel.margins(0.08)
