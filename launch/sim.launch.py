@@ -11,13 +11,14 @@ from launch_ros.substitutions import FindPackageShare
 ARGUMENTS = {
     "problem": ("truck_trailer", "Path of a problem file, or the name of a shipped example."),
     "seed": ("0", "Seed of the plant's random draws."),
-    "steps": ("150", "Steps until the plant ends; 0 for never."),
+    "steps": ("", "Steps until the plant ends; 0 for never. Empty means 150, or a whole course."),
+    "course": ("", "For a path problem: a CSV file with rows of x, y."),
     "namespace": ("", "Namespace of the nodes and their topics."),
     "uncertainty": ("uniform", "What the plant draws: uniform, vertices or none."),
     "lockstep": ("false", "Step on each command, not in real time."),
     "signals": ("", "The signals: a list of numbers, row after row. The last row holds."),
     "record": ("", "Folder of a new bag of the run."),
-    "rviz": ("false", "Show the truck, the trailer and the tube in RViz."),
+    "rviz": ("false", "Show the truck, or a vehicle on its path, and the tube in RViz."),
     "markers": (LaunchConfiguration("rviz"), "Publish the markers, with or without RViz."),
 }
 
@@ -52,8 +53,14 @@ def node(executable: str, parameters: dict[str, object], **options: object) -> N
 
 
 def nodes(context: LaunchContext) -> list[Node]:
-    kinds = {"seed": int, "steps": int, "uncertainty": str, "lockstep": bool}
+    kinds = {"seed": int, "uncertainty": str, "lockstep": bool}
     plant: dict[str, object] = {name: value(name, kind) for name, kind in kinds.items()}
+    if context.launch_configurations["steps"]:
+        plant["steps"] = value("steps", int)
+    else:
+        plant |= {"steps": 150, "whole_course": True}
+    if context.launch_configurations["course"]:
+        plant["course"] = value("course", str)
     if signals := context.launch_configurations["signals"].strip("[] "):
         plant["signals"] = numbers("signals", signals)
     recording = bool(context.launch_configurations["record"])

@@ -33,6 +33,7 @@ class Pair:
     status: Any = None
     held: Array | None = None  # the input that was in force when the tick began
     held_in_buffer: bool = False
+    new_path: Array | None = None  # the points of a path that counts from this tick
 
     @property
     def recorded(self) -> Array | None:
@@ -55,6 +56,7 @@ class Pairing:
         self._unanswered: deque[Pair] = deque(maxlen=_BACKLOG)
         self._early: tuple[Array, int] | None = None
         self._in_force: Array | None = None
+        self._path: Array | None = None
         self._ticks_left = 0
         self.commands = 0
 
@@ -69,9 +71,11 @@ class Pairing:
     def agree(self, first: Array, second: Array) -> bool:
         return magnitude(first - second) <= self._tolerance
 
-    def add_tick(self, tick: Tick, time: int) -> Iterator[Pair]:
+    def add_tick(self, tick: Tick, time: int, path: Array | None = None) -> Iterator[Pair]:
         """Yields the pair that this closes."""
         pair, early, self._early = Pair(tick, time), self._early, None
+        if path is not self._path:
+            pair.new_path = self._path = path
         if self._in_force is not None and self._ticks_left > 0:
             pair.held = self._in_force[: len(tick.u)]
         self._ticks_left -= 1

@@ -126,11 +126,11 @@ class Replay:
             if role == "clock" or "clock" not in self._types:
                 now = adapters.nanoseconds(message.clock) if role == "clock" else time
                 for tick, at in self._until(now):
-                    yield from pairing.add_tick(self._as_sent(tick), time - (now - at))
+                    yield from self._add(tick, time - (now - at))
             if role == "status":
                 pairing.add_status(message)
             elif role != "clock" and (found := self._take(role, message, time, now)):
-                yield from pairing.add_tick(self._as_sent(found), time)
+                yield from self._add(found, time)
         yield from pairing.close()
 
     def given(self) -> Iterator[tuple[int, Array | None, Array | None]]:
@@ -146,12 +146,12 @@ class Replay:
                 stamp = adapters.stamp_of(self._layouts[role], message) or time
                 yield stamp, ticker.given.signals, ticker.given.reference
 
-    def _as_sent(self, tick: Tick) -> Tick:
-        """The speed as the command's field holds it. The core has seen to the inputs."""
-        command = self._layouts.get("command")
-        if tick.speed is None or not (command and adapters.single_precision(command)[-1]):
-            return tick
-        return tick._replace(speed=float(np.float32(tick.speed)))
+    def _add(self, tick: Tick, time: int) -> Iterator[Pair]:
+        """With the speed as the command's field holds it. The core has seen to the inputs."""
+        command, paths = self._layouts.get("command"), self._inbox.paths
+        if tick.speed is not None and command and adapters.single_precision(command)[-1]:
+            tick = tick._replace(speed=float(np.float32(tick.speed)))
+        return self._pairing.add_tick(tick, time, paths.points if paths else None)
 
     def _until(self, now: int) -> Iterator[tuple[Tick, int]]:
         """The ticks that the node's clock would have made."""

@@ -98,6 +98,8 @@ def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
     timing = (
         (status.latency, status.deadline) if status else (step.solve_time if step else 0.0, 0.0)
     )
+    if pair.new_path is not None:
+        trace.add_path(pair.new_path)
     trace.add_status(reports.status_fields(pair.tick, *timing))
     trace.add_estimate(reports.estimate_fields(pair.tick, problem))
     trace.add_prediction(reports.prediction_fields(pair.tick, problem), step)

@@ -3,6 +3,7 @@
 import argparse
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +12,14 @@ from delay_mpc_ros.cli.replay import trace_pair
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import nanoseconds
 from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.path_defaults import ODOMETRY
+from delay_mpc_ros.messages.path_message import PATH, read_path
+from delay_mpc_ros.path.route import checked_points
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 
 if TYPE_CHECKING:
+    from delay_mpc_ros.bags.recording import Recording
     from delay_mpc_ros.bags.replay import Replay
 
 
@@ -45,12 +50,19 @@ def run(arguments: argparse.Namespace) -> int:
                 "prediction": trace.add_prediction,
             }
             types = {role: recording.types(role) for role in takers if role in recording.roles}
+            if _follows_path(recording):
+                types["path"] = recording.types("path")
             ticks = {}
             for role, _, message in recording.decoded(types):
+                if role == "path":
+                    with suppress(InputError):  # the node has passed over it too
+                        trace.add_path(checked_points(read_path(message).points))
+                    continue
                 takers[role](vars(message))
                 if role == "status" and len(message.x):
                     ticks[nanoseconds(message.header.stamp)] = message.tick
-            if problem and "state" in recording.roles and recording.roles.keys() & set(PREVIEWS):
+            previews = "state" in recording.roles and recording.roles.keys() & set(PREVIEWS)
+            if problem and not problem.path and previews:
                 try:
                     _add_given(trace, Replay(recording), ticks)
                 except InputError as error:
@@ -71,6 +83,14 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print(f"drew {len(trace.rows)} ticks in {arguments.plot}")
     return 0
+
+
+def _follows_path(recording: "Recording") -> bool:
+    """Without a problem, the types of the topics tell."""
+    if recording.problem:
+        return recording.problem.path is not None and "path" in recording.roles
+    kinds = {role: recording.topics[topic].type for role, topic in recording.roles.items()}
+    return kinds.get("path") == PATH and kinds.get("state") == ODOMETRY
 
 
 def _add_given(trace: Trace, replay: "Replay", ticks: dict[int, int]) -> None:

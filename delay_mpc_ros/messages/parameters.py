@@ -212,6 +212,10 @@ PLANT = (
         "The signals, row after row, one row for each tick; the last holds. Empty means zero.",
     ),
     Parameter(
+        "course", "text", "", "On a path: a CSV file with rows of x, y. Empty means two bends."
+    ),
+    Parameter("whole_course", "flag", False, "On a path: drive to the end, whatever `steps` is."),
+    Parameter(
         "listeners",
         "whole",
         1,

@@ -45,6 +45,11 @@ class Paths:
         driver.block(None)
 
     @property
+    def points(self) -> Array:
+        """Of the path in force. They stay the same object until it changes."""
+        return self._given.points
+
+    @property
     def has_path(self) -> bool:
         return len(self._given.points) > 0
 

@@ -13,7 +13,7 @@ import rclpy
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Bool, Float64MultiArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import DelayMpcError, InputError
@@ -49,7 +49,9 @@ class Demo:
         self._reminder: Any = None
         self._trace: Trace | None = None
         self._statuses: deque[Any] = deque()
-        self._interrupted = False
+        self._verdicts: deque[bool] = deque()  # from ~/done: one for each tick with a sample
+        self.done = False
+        self.interrupted = False
         self.audit = true_state.Audit()
 
     def __enter__(self) -> "Demo":
@@ -75,6 +77,13 @@ class Demo:
             node.create_subscription(
                 Estimate, "delay_mpc_controller/estimate", self._on_estimate, 10_000
             )
+            if self._problem.path:
+                node.create_subscription(
+                    Bool,
+                    "delay_mpc_controller/done",
+                    lambda m: self._verdicts.append(m.data),
+                    10_000,
+                )
             self._executor = SingleThreadedExecutor()
             self._executor.add_node(node)
             self._log = stack.enter_context(tempfile.NamedTemporaryFile("ab"))
@@ -103,14 +112,15 @@ class Demo:
     def ticks(self, say: Callable[[str], Any]) -> Iterator[tuple[Any, Array, Array]]:
         """Each status with the plant's true state and the input, until the plant ends.
 
-        `say` gets the nodes' logs.
+        `say` gets the nodes' logs. On a path the state follows the true sample, and the last
+        tick is the first that is `done`.
         """
         servers = {"controller": self._start("delay_mpc_controller", self._controller_parameters)}
         if self._record:
             servers["recorder"] = self._start("delay_mpc_recorder", {"record": self._record})
         plant = None
         heard = time.monotonic()
-        while not self._interrupted:
+        while not self.interrupted:
             self._executor.spin_once(0.05)
             for line in self._lines.readlines():
                 say(line.rstrip())
@@ -123,9 +133,13 @@ class Demo:
                     self._reminder.cancel()
                 if self._trace is not None:
                     self._trace.add_status(_fields(status))
+                if self._problem.path and len(status.x):
+                    self.done = self._verdicts.popleft()
                 if (state := self._state_at(status)) is not None:
-                    self.audit.add_state(status.tick, state)
+                    self.audit.add_state(status.tick, state[-self._problem.n_x :])
                     yield status, state, np.array(status.u)
+                if self.done:
+                    return
             ended = [name for name, process in servers.items() if process.poll() is not None]
             if ended or (plant is not None and plant.poll()):
                 which = ended[0] if ended else "plant"
@@ -147,6 +161,8 @@ class Demo:
     def _can_judge(self, status: Any) -> bool:
         if self._truth is None or not len(status.x):
             return True
+        if self._problem.path and not self._verdicts:
+            return False
         return self._truth.has_reached(nanoseconds(status.header.stamp))
 
     def _state_at(self, status: Any) -> Array | None:
@@ -164,7 +180,7 @@ class Demo:
         return process
 
     def _interrupt(self, *_: object) -> None:
-        self._interrupted = True
+        self.interrupted = True
 
 
 def _fields(message: Any) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The node delay_mpc_markers: the truck, its trailer and the predicted tube, for RViz.
 
 The model has no coordinate along the road, so the trailer's rear stays at x = 0 and the tube is
-drawn ahead of it, in the direction of reversing.
+drawn ahead of it, in the direction of reversing. For a path problem it draws the vehicle and its
+corridor; the controller publishes that tube itself.
 """
 
 import math
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point
+from nav_msgs.msg import Path
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
@@ -17,9 +19,12 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.parameters import MARKERS
+from delay_mpc_ros.messages.path_message import read_path
 from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
+from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import declaration, qos
 from delay_mpc_ros.ros.served import Served
+from delay_mpc_ros.sim.course import corridor, path_settings
 
 STATES = ("hitch_angle", "trailer_angle", "rear_position")
 TRUCK, TRAILER, WIDTH = 2.8, 5.5, 1.8  # metres
@@ -34,10 +39,15 @@ class MarkersNode(Served, Node):
         super().__init__("delay_mpc_markers")
         declaration.declare(self, MARKERS)
         problem = wiring.problem_of(declaration.current(self, MARKERS))
-        if problem.states != STATES:
-            raise InputError(f"problem_file: markers need the states {', '.join(STATES)}")
-        self._limits = [bound[2] for bound in problem.X.bounds if math.isfinite(bound[2])]
         self._out = qos.publisher(self, MarkerArray, "markers")
+        if problem.path:
+            self._follow(problem)
+            return
+        if problem.states != STATES:
+            raise InputError(
+                f"problem_file: markers need a `path` section, or the states {', '.join(STATES)}"
+            )
+        self._limits = [bound[2] for bound in problem.X.bounds if math.isfinite(bound[2])]
         if problem.outputs:
             qos.subscription(
                 self, Estimate, "delay_mpc_controller/estimate", lambda m: self._draw(m.state)
@@ -47,6 +57,38 @@ class MarkersNode(Served, Node):
                 self, ControllerStatus, "delay_mpc_controller/status", lambda m: self._draw(m.x)
             )
         qos.subscription(self, Prediction, "delay_mpc_controller/prediction", self._on_prediction)
+
+    def _follow(self, problem: Problem) -> None:
+        self._limits = [side for side in corridor(problem) if math.isfinite(side)]
+        self._reverse = path_settings(problem).speed < 0
+        self._size = max(map(abs, self._limits), default=1.0)
+        self._edges: list[Any] = []
+        self._frame = "map"
+        self.create_subscription(Path, "path", self._on_path, qos.LATCHED, raw=True)
+        qos.subscription(self, ControllerStatus, "delay_mpc_controller/status", self._on_pose)
+        self.create_timer(1.0, lambda: self._out.publish(MarkerArray(markers=self._edges)))
+
+    def _on_path(self, data: bytes) -> None:
+        try:
+            points, frame = read_path(data)
+        except InputError:  # the controller reports it
+            return
+        points, self._frame = points[np.isfinite(points).all(axis=1)], frame or self._frame
+        steps = np.diff(points, axis=0)
+        starts, steps = points[:-1][steps.any(axis=1)], steps[steps.any(axis=1)]
+        left = steps[:, ::-1] * [-1, 1] / np.hypot(*steps.T)[:, None] * (-1 if self._reverse else 1)
+        edges = _marker("corridor", Marker.LINE_LIST, _RED, self._size / 10)
+        for side in self._limits:
+            ends = np.hstack([starts + side * left, starts + steps + side * left])
+            edges.points.extend(Point(x=x, y=y) for x, y in ends.reshape(-1, 2).tolist())
+        edges.header.frame_id, self._edges = self._frame, [edges]
+
+    def _on_pose(self, status: Any) -> None:
+        if len(status.x) > 2:
+            body = _body("vehicle", np.array(status.x[:2]), status.x[2], 3 * self._size, _BLUE)
+            body.scale.y = body.scale.z = self._size
+            body.header.frame_id = self._frame
+            self._out.publish(MarkerArray(markers=[body]))
 
     def _draw(self, state: Any) -> None:
         if len(state) != len(STATES):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.problem import Problem, require_problem, sampled
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sim.steady import outputs_at_rest
+from delay_mpc_ros.sim.table import read_table
 
 _LIMIT_SHARE = 0.29  # of the room to any limit, which a steady bend takes at most
 _SIDEWAYS = 4.0  # m/s², the most in a bend
@@ -71,6 +73,11 @@ def bend_radius(problem: Problem) -> float:
         room = limits.b > 0
         radii += (np.abs(limits.F[room] @ value) / (_LIMIT_SHARE * limits.b[room])).tolist()
     return float(f"{max(radii):.2g}")
+
+
+def read_course(key: str, file: str) -> Array:
+    """From a file with rows of x, y. An error names `key`."""
+    return checked_course(read_table(key, Path(file), ("x", "y")))
 
 
 def checked_course(points: ArrayLike) -> Array:

@@ -31,6 +31,7 @@ class PathSummary(Summary):
         self._course = course
         self.state: Array | None = None
         self._shift, self._tilt = map(system.newest, line_modes(system, system.whole)[:2])
+        self.own_states = np.abs(self._shift) + np.abs(self._tilt) < _NEGLIGIBLE
         self._from_outputs = np.linalg.pinv(outputs_at_rest(system))[:, 2:]
         self._limits = _without(problem.X, self._tilt), _without(limits, np.eye(problem.n_y)[1])
         kept = ("states", "inputs", "outputs", "poses", "speeds") if keep_trajectory else ()
@@ -59,7 +60,7 @@ class PathSummary(Summary):
 
     def _estimate_is_wrong(self, x: Array, estimate: Array, error: Array) -> bool:
         """Of the states that do not depend on where the path lies."""
-        own = np.abs(self._shift) + np.abs(self._tilt) < _NEGLIGIBLE
+        own = self.own_states
         if self.state is None or not own.any():
             return False
         return super()._estimate_is_wrong(self.state[own], estimate[own], error[own])

@@ -1,0 +1,127 @@
+"""What the plant node simulates, with the topics on which that is measured."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import Odometry, Path
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages import adapters, wiring
+from delay_mpc_ros.messages.fields import Layout
+from delay_mpc_ros.messages.parameters import CONTROLLER, checked
+from delay_mpc_ros.messages.path_defaults import JOINTS
+from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message
+from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.ros import installed_types, qos, true_state
+from delay_mpc_ros.sim.course import default_course, path_settings, read_course
+from delay_mpc_ros.sim.plant import Plant
+from delay_mpc_ros.sim.schedule import coming, schedule
+from delay_mpc_ros.sim.vehicle import Vehicle
+
+_PREVIEW = 200  # rows of signals in a message, unless a plan looks further
+_AT_REST = 1.0  # simulated seconds at the end, in which the controller sees that too
+_STRANDED = 10.0  # simulated seconds for which a vehicle may stand short of the end
+
+
+def default_layout(topic: str, problem: Problem) -> Layout:
+    return wiring.topic_layout(topic, checked(CONTROLLER, {}), problem, installed_types.schema)
+
+
+def default_writer(topic: str, problem: Problem) -> adapters.Writer:
+    frame = FRAME if problem.path else ""
+    return adapters.Writer(topic, default_layout(topic, problem), installed_types.make, frame)
+
+
+class PlantSide:
+    """`needed` are the publishers beside `state_out` that must have a subscriber."""
+
+    def __init__(self, node: Node, problem: Problem, values: Mapping[str, Any]):
+        if values["course"]:
+            raise InputError(f"course: {problem.name} has no `path` section")
+        self._problem, self._steps = problem, 0
+        self._plant = Plant(problem, values["seed"], values["uncertainty"])
+        self._signals = (
+            schedule("signals", values["signals"], len(problem.signals))
+            if values["signals"]
+            else np.zeros((1, len(problem.signals)))
+        )
+        self._writer = default_writer("state", problem)
+        past = problem.initial_history()[1]
+        self.first_command = past[-1] if len(past) else problem.U.project(np.zeros(problem.n_u))
+        self.needed = [qos.publisher(node, Float64MultiArray, "signals")] if problem.signals else []
+        self.truth = true_state.Source(node, problem) if true_state.differs(problem) else None
+        self.state_out = qos.publisher(node, JointState, "state")
+
+    @property
+    def state(self) -> Array:
+        return self._plant.state
+
+    def step(self, command: Array) -> str | None:
+        """How the run has ended, if it has."""
+        self._plant.step(command, signals=self._preview()[0])
+        self._steps += 1
+        return None
+
+    def publish(self, stamp: int) -> None:
+        for signals in self.needed:
+            signals.publish(Float64MultiArray(data=self._preview().ravel().tolist()))
+        if self.truth:
+            self.truth.publish(self._plant.state, stamp)
+        self.state_out.publish(self._writer.write(self._plant.measure(), stamp))
+
+    def _preview(self) -> Array:
+        ahead = max(_PREVIEW, (self._problem.lookahead or self._problem.horizon) + 1)
+        return coming(self._signals, self._steps)[:ahead]
+
+
+class VehicleSide:
+    """As `PlantSide`, for a path problem. A command holds the inputs, and then the speed."""
+
+    def __init__(self, node: Node, problem: Problem, values: Mapping[str, Any]):
+        if values["signals"]:
+            raise InputError(f"signals: {problem.name} takes its signals from the path")
+        file = values["course"]
+        course = read_course("course", file) if file else default_course(problem)
+        self._vehicle = Vehicle(problem, values["seed"], values["uncertainty"], course)
+        self._dt, self._goal = problem.dt, course[-1]
+        self._near = abs(path_settings(problem).speed) / 2
+        self._moved, self._standing = False, 0.0
+        self._writer = default_writer("state", problem)
+        self.first_command = np.append(problem.U.project(np.zeros(problem.n_u)), 0.0)
+        self.needed = [node.create_publisher(Path, "path", qos.LATCHED)]
+        self.needed[0].publish(path_message(course, 0, installed_types.make))
+        self._joints = default_writer(JOINTS, problem) if problem.n_y > 2 else None
+        if self._joints:
+            self.needed.append(qos.publisher(node, JointState, JOINTS))
+        self.truth = true_state.Source(node, problem)
+        self.state_out = qos.publisher(node, Odometry, "state")
+
+    @property
+    def state(self) -> Array:
+        return self._vehicle.sample
+
+    def step(self, command: Array) -> str | None:
+        vehicle, before = self._vehicle, self._vehicle.pose
+        pose = vehicle.step(command[:-1], command[-1])
+        self._moved = self._moved or bool(vehicle.speed)
+        if vehicle.speed or command[-1]:
+            self._standing = 0.0
+            return None
+        turning = abs(pose[2] - before[2]) > 0.01 * self._dt
+        self._standing = 0.0 if turning else self._standing + self._dt
+        if self._moved and np.hypot(*(pose[:2] - self._goal)) <= self._near:
+            return "arrived" if self._standing > _AT_REST else None
+        return "stranded" if self._standing > _STRANDED else None
+
+    def publish(self, stamp: int) -> None:
+        vehicle = self._vehicle
+        sample = vehicle.measure()
+        self.truth.publish(np.concatenate([vehicle.sample, vehicle.state]), stamp)
+        if self._joints:
+            self.needed[1].publish(self._joints.write(sample[POSE_AND_SPEED:], stamp))
+        self.state_out.publish(self._writer.write(sample[:POSE_AND_SPEED], stamp))
