@@ -1,6 +1,8 @@
 """The controller node on a path, over DDS."""
 
+import itertools
 import math
+import time
 
 import numpy as np
 import pytest
@@ -101,6 +103,10 @@ def test_a_problem_file_alone_follows_a_latched_path_to_its_end(graph):
 
 def test_every_state_is_answered_while_paths_of_100_000_points_arrive(graph):
     from geometry_msgs.msg import TwistStamped
+    from graph import joint_state
+    from rcl_interfaces.srv import SetParameters
+    from rclpy.parameter import Parameter
+    from sensor_msgs.msg import JointState
 
     vehicle, plain = Vehicle(graph, TwistStamped), planner(graph)
     given = share_path("config", "params", "path_twist_stamped.yaml")
@@ -124,4 +130,22 @@ def test_every_state_is_answered_while_paths_of_100_000_points_arrive(graph):
     assert vehicle.twist.linear.x > 0.4 and graph.change("deactivate")
     graph.wait(lambda: len(robot.commands) > count)
     assert vehicle.twist.linear.x == 0 and robot.commands[-1].header.frame_id == "base_link"
-    assert graph.change("cleanup") and graph.change("configure")
+
+    # The same process goes on with a truck, whose hitch angle comes on a topic of its own.
+    joints = graph.node.create_publisher(JointState, "joint_states", 10)
+    truck = Parameter("problem_file", value="path_trailer").to_parameter_msg()
+    assert graph.change("cleanup")
+    assert graph.call(SetParameters, "set_parameters", parameters=[truck]).results[0].successful
+    assert graph.change("configure") and graph.change("activate")
+    ticks = itertools.count()
+
+    def measure():
+        seconds = 2000 + 0.1 * next(ticks)
+        plain.publish(raw(path(-line(100, 5))))
+        robot.state_out.publish(raw(Unicycle().odometry(round(seconds * 1e9))))
+        joints.publish(joint_state([3.0, 0.01], seconds, ["wheel", "hitch"]))
+        graph.wait(lambda: time.monotonic() > began + seconds - 2000)
+
+    began = time.monotonic()
+    graph.wait(lambda: vehicle.twist.linear.x < 0 and len(robot.statuses[-1].x) == 5, measure)
+    assert list(robot.statuses[-1].x) == pytest.approx([0, 0, 0, 0, 0.01])
