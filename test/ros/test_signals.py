@@ -30,7 +30,7 @@ def test_the_node_follows_previews_in_either_order_and_replays(graph, robot, tmp
     send(references, WARMER)
     ticks = []
     for k in range(24):
-        state = joint_state(plant.state, 1000 + 0.1 * k)
+        state = joint_state(plant.outputs, 1000 + 0.1 * k)
         if k < 16 and k % 2:  # the signals lose the race, and no preview stands in for them
             robot.state_out.publish(state)
             send(signals, DRAUGHT[k])
@@ -43,7 +43,8 @@ def test_the_node_follows_previews_in_either_order_and_replays(graph, robot, tmp
         plant.step(np.array(ticks[-1].u), signals=DRAUGHT[min(k, 15)])
 
     assert not any(tick.model_violated for tick in ticks)
-    assert [tick.certified for tick in ticks[2:]] == [True] * 17 + [False] * 5
+    # The first three fill the window, and the signal's lag.
+    assert [tick.certified for tick in ticks[3:]] == [True] * 16 + [False] * 5
     robot.wait_for_report(2, "signals have stopped")
     assert np.abs(np.diff([tick.u[0] for tick in ticks])).max() <= MOST_CHANGE
     assert ticks[0].target[0] < 44 and ticks[-1].x[0] == pytest.approx(46, abs=1)
