@@ -1,6 +1,7 @@
 """A path made ready to follow: each question that a tick asks of it takes constant time."""
 
 import math
+from collections.abc import Sized
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +25,7 @@ def wrapped(angle: float) -> float:
 
 def checked_points(points: ArrayLike) -> Array:
     """Rows of x, y, with no point twice in a row."""
-    if not np.size(np.asarray(points, dtype=object)):
+    if isinstance(points, Sized) and not isinstance(points, str) and not len(points):
         return np.zeros((0, 2))
     rows = rows_of("points", points, 2)
     if np.abs(rows).max() > _FARTHEST:
