@@ -103,13 +103,20 @@ def draw_vehicle(panel: Any, journey: Journey, i: int) -> list[Any]:
 def look_at(panel: Any, journey: Journey, i: int, aspect: float) -> None:
     """Frame the vehicle and its horizon, in a panel `aspect` times as wide as high."""
     x, y, yaw = journey.samples[i, :3]
-    steps = journey.problem.horizon if journey.problem else 10
-    horizon = np.abs(journey.samples[journey.known, 3]).max() * steps * journey.dt
+    horizon = np.abs(journey.samples[journey.known, 3]).max() * journey.horizon
     ends = np.array([0, 1.2 * journey.size, 1.5 * journey.sign * horizon])
     middle, half = (ends.max() + ends.min()) / 2, 0.55 * np.ptp(ends) + 0.2 * journey.size
     half *= 1 if journey.lengths else 2
     x, y = x + middle * math.cos(yaw), y + middle * math.sin(yaw)
     panel.set(xlim=(x - aspect * half, x + aspect * half), ylim=(y - half, y + half), aspect=1)
+
+
+def draw_ground(panel: Any) -> list[Any]:
+    """Marks that stay where they are while the view moves."""
+    limits = panel.get_xlim(), panel.get_ylim()
+    step = float(f"{np.ptp(limits[1]) / 2.5:.1g}")
+    x, y = np.meshgrid(*(step * np.arange(low // step, high // step + 1) for low, high in limits))
+    return list(panel.plot(x.ravel(), y.ravel(), "+", color=GREY, ms=5, mew=0.7, zorder=0))
 
 
 def _left_of(yaw: Array) -> Array:

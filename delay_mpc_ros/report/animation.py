@@ -8,7 +8,7 @@ import numpy as np
 from delay_mpc_ros.report import above
 from delay_mpc_ros.report.journey import Journey
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE
-from delay_mpc_ros.report.path_plot import draw_offsets
+from delay_mpc_ros.report.path_plot import draw_corridor, draw_offset_tube, draw_offsets
 
 _MOST_FRAMES = 160
 _LONGEST = 12.0  # seconds; a longer run is shown faster
@@ -23,8 +23,8 @@ def save_animation(journey: Journey, path: Path, title: str) -> None:
     figure = Figure(figsize=(7.2, 3.4), dpi=100)
     canvas = FigureCanvasAgg(figure)
     close = figure.add_axes((0.01, 0.02, 0.58, 0.88), xticks=[], yticks=[])
-    whole = figure.add_axes((0.61, 0.44, 0.38, 0.46), xticks=[], yticks=[])
-    offsets = figure.add_axes((0.695, 0.13, 0.295, 0.27), xlabel="seconds")
+    whole = figure.add_axes((0.61, 0.54, 0.38, 0.36), xticks=[], yticks=[])
+    offsets = figure.add_axes((0.695, 0.13, 0.295, 0.37), xlabel="seconds from now")
     figure.text(0.01, 0.94, title)
     rows = _frames(journey)
     for start in {0, *journey.trace.paths} if len(journey.trace.paths) < 3 else rows[::20]:
@@ -32,7 +32,8 @@ def save_animation(journey: Journey, path: Path, title: str) -> None:
     whole.update_datalim(journey.samples[journey.known, :2])
     whole.set_aspect(1, adjustable="datalim")
     whole.margins(0.08)
-    draw_offsets(offsets, journey)
+    draw_corridor(offsets, journey)
+    offsets.set_xlim(-journey.horizon, journey.horizon)
     canvas.draw()
     # What does not move is drawn once.
     still, shown, road = canvas.copy_from_bbox(figure.bbox), None, list[Any]()
@@ -45,12 +46,14 @@ def save_animation(journey: Journey, path: Path, title: str) -> None:
             shown, road = course, above.draw_path(close, journey, course)
         above.look_at(close, journey, i, 0.58 * 7.2 / (0.88 * 3.4))
         moving = [
+            *above.draw_ground(close),
             *above.draw_track(close, journey, i + 1),
             *above.draw_vehicle(close, journey, i),
             *above.draw_tube(close, journey, i),
             *above.draw_track(whole, journey, i + 1),
             *whole.plot(*journey.samples[i, :2], "o", color=LINE, ms=4, zorder=4),
-            offsets.axvline(journey.time[i], color="black", lw=0.8),
+            *draw_offsets(offsets, journey, i + 1, journey.time[i]),
+            *draw_offset_tube(offsets, journey, i, journey.time[i]),
             _caption(figure, journey, i),
         ]
         canvas.restore_region(still)

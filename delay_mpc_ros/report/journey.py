@@ -44,6 +44,8 @@ class Journey:
         self.known = np.flatnonzero(np.isfinite(self.samples).all(axis=1))
         if not len(self.known):
             raise InputError("--plot: there is no pose to draw")
+        self.with_tubes = self.known[np.isin(self.ticks[self.known], list(trace.ahead))]
+        self.horizon = self.dt * (problem.horizon if problem else 10)
         speed = problem.path.speed if problem and problem.path else np.nansum(self.samples[:, 3])
         self.sign = math.copysign(1.0, speed)
         self.corridor = corridor(problem) if problem else (-math.inf, math.inf)
@@ -91,15 +93,13 @@ class Journey:
             for name in ("states", "state_lower", "state_upper")
         )
         along = np.append(0, np.hypot(*np.diff(path, axis=0).T).cumsum())
-        x, y, yaw, speed = self.samples[i, :4]
+        yaw, speed = self.samples[i, 2:4]
 
         def at(s: Array) -> Array:
             return np.array([np.interp(s, along, column) for column in path.T])
 
-        corner = along[np.hypot(*(path - [x, y]).T).argmin()]
-        near = corner + np.diff(along).max() * np.linspace(-1, 1, 401)
-        s = near[np.hypot(*(at(near).T - [x, y]).T).argmin()].clip(0, along[-1])
-        s = s + abs(speed) * self.dt * np.arange(len(middle))
+        start = np.interp(nearest(path, self.samples[i, :2])[2], np.arange(len(path)), along)
+        s = start + abs(speed) * self.dt * np.arange(len(middle))
         dx, dy = self.sign * (at(s + self.size / 2) - at(s - self.size / 2))
         heading = np.where((dx != 0) | (dy != 0), np.arctan2(dy, dx), yaw)
         points = at(s) + middle * np.array([-np.sin(heading), np.cos(heading)])

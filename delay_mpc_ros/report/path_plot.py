@@ -7,7 +7,8 @@ import numpy as np
 from delay_mpc_ros.report import above
 from delay_mpc_ros.report.curves import filled
 from delay_mpc_ros.report.journey import Journey
-from delay_mpc_ros.report.panels import BAD, LINE, WARM, finish, legend, statuses, tick_times
+from delay_mpc_ros.report.panels import BAD, GOOD, LINE, WARM, finish, legend, statuses, tick_times
+from delay_mpc_ros.sim.course import nearest
 
 _MOST_PANELS = 4  # of further outputs, and of inputs
 _MOST_PATHS = 12
@@ -39,7 +40,10 @@ def path_figure(journey: Journey, title: str) -> Any:
     offset, speed, *rest = bottom.subgridspec(len(heights), 1, height_ratios=heights).subplots(
         sharex=True
     )
+    draw_corridor(offset, journey)
     draw_offsets(offset, journey)
+    for i in _some(journey.with_tubes, _TUBES):
+        draw_offset_tube(offset, journey, i)
     speed.plot(time, journey.samples[:, 3], color=LINE)
     finish(speed, "speed, m/s", journey.samples[:, 3], None, 0)
     for i, panel in enumerate(rest[:n_y]):
@@ -69,20 +73,43 @@ def path_figure(journey: Journey, title: str) -> Any:
     return figure
 
 
-def draw_offsets(panel: Any, journey: Journey) -> None:
-    """The distance to the path as given, inside the corridor."""
-    time, offsets, (lower, upper) = journey.time, journey.offsets, journey.corridor
-    panel.plot(time, offsets, color=LINE, lw=1)
+def draw_corridor(panel: Any, journey: Journey) -> None:
     if np.isfinite(journey.corridor).all():
-        panel.axhspan(lower, upper, color=above.CORRIDOR, zorder=0)
+        panel.axhspan(*journey.corridor, color=above.CORRIDOR, zorder=0)
     for bound in filter(np.isfinite, journey.corridor):
         panel.axhline(bound, color=BAD, linestyle="--", linewidth=1, label="limit")
+    values = np.concatenate([journey.offsets, journey.corridor, [-1e-3, 1e-3]])
+    low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
+    panel.set(ylabel="offset, m", ylim=(low - 0.12 * (high - low), high + 0.12 * (high - low)))
+
+
+def draw_offset_tube(panel: Any, journey: Journey, i: int, now: float = 0.0) -> list[Any]:
+    """A row's tube, against the seconds since `now`."""
+    rows, path = journey.ahead(i), journey.path_at(i)
+    if rows is None or path is None:
+        return []
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    middle = journey.sign * np.array([nearest(path, row[:2])[0] for row in rows])
+    time = journey.time[i] - now + journey.dt * np.arange(len(rows))
+    style = {"color": GOOD if journey.certified[i] else WARM, "alpha": 0.5, "linewidth": 0}
+    return [panel.fill_between(time, middle + rows[:, 3], middle + rows[:, 4], **style)]
+
+
+def draw_offsets(
+    panel: Any, journey: Journey, end: int | None = None, now: float = 0.0
+) -> list[Any]:
+    """The distance to the path as given up to the row `end`, against the seconds since `now`."""
+    time, offsets, (lower, upper) = (
+        journey.time[:end] - now,
+        journey.offsets[:end],
+        journey.corridor,
+    )
+    drawn = panel.plot(time, offsets, color=LINE, lw=1)
     if (outside := (offsets < lower) | (offsets > upper)).any():
-        panel.plot(
+        drawn += panel.plot(
             time[outside], offsets[outside], ".", color=BAD, ms=4, label="outside the limits"
         )
-    panel.set_ylabel("offset, m")
-    panel.margins(y=0.12)
+    return list(drawn)
 
 
 def _whole(panel: Any, journey: Journey, moment: int) -> None:
@@ -91,7 +118,7 @@ def _whole(panel: Any, journey: Journey, moment: int) -> None:
         above.draw_path(panel, journey, journey.path_at(start))
     above.draw_track(panel, journey)
     known = journey.known
-    for i in _some(known[np.isin(journey.ticks[known], list(journey.trace.ahead))], _TUBES):
+    for i in _some(journey.with_tubes, _TUBES):
         above.draw_tube(panel, journey, i, plan=False)
     travelled = np.append(0, np.hypot(*np.diff(journey.samples[known, :2], axis=0).T).cumsum())
     count = min(_VEHICLES, 1 + int(travelled[-1] / (2 * journey.size)))
@@ -118,5 +145,5 @@ def _telling_row(journey: Journey) -> int:
     yaw, reach = np.unwrap(journey.samples[known, 2]), len(known) // 30 + 1
     padded = np.pad(yaw, reach, "edge")
     turning = np.abs(padded[2 * reach :] - padded[: -2 * reach])
-    has_tube = np.isin(journey.ticks[known], list(journey.trace.ahead))
+    has_tube = np.isin(known, journey.with_tubes)
     return int(known[np.lexsort([turning, journey.certified[known], has_tube])[-1]])

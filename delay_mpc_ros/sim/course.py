@@ -52,6 +52,8 @@ def course_of(problem: Problem, bends: Sequence[tuple[float, float, float]]) -> 
     for own, turn, straight in bends:
         count = math.ceil(abs(turn) * own / ds)
         pieces += [np.full(count, turn / count), np.zeros(round(straight / ds))]
+    # A follower brakes more gently than it may.
+    pieces.append(np.zeros(math.ceil(speed**2 / (5 * settings.acceleration) / ds)))
     easing = _POINTS_PER_RADIUS // 3
     turns = np.convolve(np.concatenate([*pieces, run_up]), np.ones(easing) / easing, "same")
     heading = np.cumsum(turns)
@@ -115,7 +117,7 @@ def offset_from(points: ArrayLike, xy: ArrayLike) -> float:
 
 def errors_from(problem: Problem, course: Array, pose: Array) -> tuple[float, float]:
     """The first two outputs, measured from the polyline. In reverse its left is their right."""
-    offset, direction = nearest(course, pose[:2])
+    offset, direction, _ = nearest(course, pose[:2])
     if path_settings(problem).speed < 0:
         offset, direction = -offset, direction + math.pi
     return offset, math.remainder(pose[2] - direction, math.tau)
@@ -131,14 +133,16 @@ def corridor(problem: Problem) -> tuple[float, float]:
     return float(lower), float(upper)
 
 
-def nearest(course: Array, xy: Array) -> tuple[float, float]:
-    """The signed distance to a checked course, and the direction of its nearest segment."""
+def nearest(course: Array, xy: Array) -> tuple[float, float, float]:
+    """The signed distance to a checked course; and at its nearest point, the direction and the
+    number of segments that lie behind."""
     steps = np.diff(course, axis=0)
     squares = np.einsum("ij,ij->i", steps, steps)
     away = xy - course[:-1]
     along = np.einsum("ij,ij->i", away, steps) / np.where(squares > 0, squares, 1.0)
-    away = away - along.clip(0, 1)[:, None] * steps
+    along = along.clip(0, 1)
+    away = away - along[:, None] * steps
     distances = np.where(squares > 0, np.hypot(*away.T), np.inf)
     i = int(distances.argmin())
     (dx, dy), (ax, ay) = steps[i], away[i]
-    return math.copysign(distances[i], dx * ay - dy * ax), math.atan2(dy, dx)
+    return math.copysign(distances[i], dx * ay - dy * ax), math.atan2(dy, dx), i + along[i]
