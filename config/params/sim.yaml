@@ -4,4 +4,5 @@
     # The simulated plant starts from the past that the problem file states.
     history: initial
     # In lockstep every command is a step, so a busy machine must not look like a lost state.
-    state_timeout: 5.0
+    # It must also exceed any problem's dt.
+    state_timeout: 86400.0

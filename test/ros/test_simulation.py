@@ -61,6 +61,11 @@ def test_the_demo_runs_in_real_time_in_a_namespace(tmp_path):
     assert result["ticks"] == 8 and result["input_violations"] == 0
 
 
+def test_the_demo_serves_a_problem_whose_period_is_a_minute():
+    result = demo("column", "--lockstep", "--steps=3")
+    assert result["ticks"] == 3 and "safe_input" not in result["statuses"]
+
+
 def test_ctrl_c_ends_the_demo_and_its_nodes():
     command = [*DEMO, "--steps=20"]
     with subprocess.Popen(
