@@ -68,8 +68,8 @@ def varying_delays(kind: Any, seed: int) -> Iterator[float]:
         yield from [delay] * int(random.integers(1, 2 / kind.dt))
 
 
-def robust(kind: Any, offset: float = 1, window: int = 0, corridor: float = 0) -> PathFollower:
-    """The shipped problem, told the delay's range and the corridor. `offset` scales its weight."""
+def robust(kind: Any, offset: float = 1, corridor: float = 0) -> PathFollower:
+    """The shipped problem, told the delays, speeds and corridor. `offset` scales its weight."""
     document = yaml.safe_load(find_problem(kind.problem).read_text(encoding="utf-8"))
     (column,), spread = document["model"]["B"].values(), SPREAD[kind.problem]
     document["model"]["B"] = {0: column}
@@ -80,10 +80,10 @@ def robust(kind: Any, offset: float = 1, window: int = 0, corridor: float = 0) -
     limits, corridor = document["constraints"]["state"], corridor or SETTINGS[kind.problem].corridor
     limits["lower"][0], limits["upper"][0] = -corridor, corridor
     document["cost"]["Q"][0] *= offset
-    if window:
-        document["estimator"] = {"window": window}
+    if kind is vehicles.Car:
+        document["parameters"]["speed"] = {"min": 0.95 * kind.cruise, "max": 1.05 * kind.cruise}
     problem = parse_problem(yaml.safe_dump(document).encode(), "paths", kind.problem)
-    return PathFollower(problem, deadline=problem.dt / 2)
+    return PathFollower(problem)
 
 
 @cache
@@ -134,9 +134,9 @@ def contenders(kind: Any) -> list[tuple[str, Callable[..., Any], Row]]:
         ("pure pursuit", partial(PurePursuit, setting, predict=False), pursuit),
         ("pure pursuit, predicting", partial(PurePursuit, setting, predict=True), pursuit),
         ("nominal MPC", partial(NominalMpc, setting), nominal),
-        ("ours, as shipped", partial(robust, kind), {}),
-        ("ours, tuned", partial(robust, kind, window=0 if rover else 10), {"offset": 9}),
-    ] + [("ours, told 0.25 m", partial(robust, kind, corridor=0.25), {})] * (kind is vehicles.Car)
+        ("ours, shipped weights", partial(robust, kind), {}),
+        ("ours, tuned", partial(robust, kind), {"offset": 9}),
+    ]
 
 
 def compare(kind: Any, seeds: range) -> list[Row]:
@@ -159,6 +159,21 @@ def compare(kind: Any, seeds: range) -> list[Row]:
             }
         )
     return rows
+
+
+def too_narrow(seeds: range) -> list[Row]:
+    """The car in a corridor that its tube does not fit."""
+    trips = trips_of(vehicles.Car, partial(robust, vehicles.Car, corridor=0.25), seeds)
+    return [
+        {
+            "seed": seed,
+            "rms error": rms([trip]),
+            "largest": trip.errors.max(),
+            "certified %": 100 * trip.certified.mean(),
+            "tick ms": tools.milliseconds(trip.seconds),
+        }
+        for seed, trip in zip(seeds, trips, strict=True)
+    ]
 
 
 def long_paths(ticks: int) -> list[Row]:
@@ -184,10 +199,11 @@ def long_paths(ticks: int) -> list[Row]:
 def run(quick: bool, out: Path) -> dict[str, list[Row]]:
     if missing := [name for name in ("vehiclemodels", "mujoco") if find_spec(name) is None]:
         raise MissingDependencyError(f"it needs {' and '.join(missing)}, from the `test` extra")
-    kinds = [vehicles.Car] if quick else [vehicles.Car, vehicles.SlippingCar, vehicles.Rover]
+    kinds = [vehicles.Car] if quick else [vehicles.Car, vehicles.Rover]
     result = {
         "rest to rest": rest_to_rest(range(1 if quick else 3)),
         "compared": [row for kind in kinds for row in compare(kind, range(2 if quick else 5))],
+        "too narrow": too_narrow(range(1 if quick else 2)),
         "long paths": long_paths(200 if quick else 700),
     }
     for rows in result.values():

@@ -67,7 +67,10 @@ def distance(path, position):
 
 
 class Trip(NamedTuple):
-    """A row per tick. Poses, speeds and errors, which are distances to the path, are true."""
+    """A row per tick. Poses, speeds and errors, which are distances to the path, are true.
+
+    `seconds` is the processor time of each step, which other work on the machine disturbs least.
+    """
 
     poses: np.ndarray
     speeds: np.ndarray
@@ -102,9 +105,9 @@ def drive(follower, vehicle, path, seconds, replan=None):
         sample = vehicle.measure()
         if replan and k and k % round(1 / vehicle.dt) == 0:
             follower.set_path(path := replan(sample[0]))
-        started = time.perf_counter()
+        started = time.thread_time()
         step = follower.step(*sample)
-        took = time.perf_counter() - started
+        took = time.thread_time() - started
         rows.append((vehicle.pose, vehicle.speed, distance(path, vehicle.pose), step, took))
         if step.done and abs(vehicle.speed) < 1e-3:
             break
