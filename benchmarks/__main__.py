@@ -9,7 +9,7 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 PARTS = ("speed", "cost", "deadline", "latency", "memory")
-EXTRA = ("soak", "network", "bags", "features", "plants", "paths")
+EXTRA = ("soak", "network", "bags", "features", "plants", "paths", "long_path")
 
 
 def machine() -> str:

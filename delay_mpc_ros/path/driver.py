@@ -266,9 +266,9 @@ class Driver(Core):
 
 def _too_slow(vehicle: Abilities, speed: float) -> str:
     return (
-        f"not certified at {speed:.3g} m/s: the speed along the path must lie from "
-        f"{max(vehicle.slowest, 0):.3g} to {vehicle.fastest:.3g}, over the last window and the "
-        "coming horizon"
+        f"the speed along the path must lie from {max(vehicle.slowest, 0):.3g} to "
+        f"{vehicle.fastest:.3g} m/s over the last window and the coming horizon; it is "
+        f"{speed + 0.0:.3g} now"
     )
 
 
