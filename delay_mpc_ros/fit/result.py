@@ -1,0 +1,62 @@
+"""What a fit found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.problem.problem import Problem
+
+Progress = Callable[[str, float], None]
+"""Is told the stage's name, and the share of the whole work that is done."""
+
+# Shares of the data, in order of time: the model is fitted up to the first, the bounds are taken up
+# to the second, and the rest tests both.
+FITTED, BOUNDED = 0.6, 0.8
+
+
+class Predictions(NamedTuple):
+    """Outputs a horizon ahead, a row each, given the inputs that followed.
+
+    `rows` counts through `Log.stacked`, and `tube` is the half-width, noise included.
+    """
+
+    rows: Array
+    predicted: Array
+    measured: Array
+    tube: Array
+
+    @property
+    def covered(self) -> float:
+        """The share of predictions in which every output lies in its tube."""
+        inside = (abs(self.predicted - self.measured) <= self.tube).all(axis=1)
+        return float(inside.mean()) if len(inside) else 0.0
+
+
+class Outlier(NamedTuple):
+    output: str
+    origin: str
+    time: float
+    size: float
+
+
+@dataclass(eq=False)
+class Fit:
+    """`text` is the problem file, and `problem` what it loads as.
+
+    `delay` is in seconds, by output and then by input; None where the input has no effect. `tube` is
+    each output's half-width at the horizon. `coverage` is of the `tested` predictions, on the part
+    that neither the model nor the bounds had seen. `predictions` are over all data, for the plot.
+    """
+
+    text: str
+    problem: Problem
+    delay: dict[str, dict[str, float | None]]
+    tube: dict[str, float]
+    coverage: float
+    tested: int
+    predictions: Predictions
+    outliers: list[Outlier] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    found: dict[str, str] = field(default_factory=dict)
+    """Labelled lines on the model, to print."""
