@@ -1,54 +1,60 @@
 """Files of rows of numbers: CSV, or text with blanks."""
 
-import re
 from pathlib import Path
 
+import numpy as np
+
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.sim.numbers import is_number, number, read_numbers
+from delay_mpc_ros.sim.sheet import find_heading, first_heading, likely_separator, read_lines, split
 
 
-def number(word: str) -> float | None:
-    try:
-        return float(word)
-    except ValueError:
-        return None
+def _not_a_row(where: str, words: list[str], names: tuple[str, ...]) -> InputError:
+    return InputError(
+        f"{where}: expected a finite number for each of {', '.join(names)}; "
+        f"got {' '.join(words)!r:.60}"
+    )
 
 
 def read_row(where: str, words: list[str], names: tuple[str, ...]) -> list[float]:
     row = [value for value in map(number, words) if value is not None and value - value == 0]
     if not len(row) == len(words) == len(names):
-        raise InputError(
-            f"{where}: expected a finite number for each of {', '.join(names)}; "
-            f"got {' '.join(words)!r:.60}"
-        )
+        raise _not_a_row(where, words, names)
     return row
 
 
 def read_table(flag: str, path: Path, names: tuple[str, ...]) -> list[list[float]]:
     """A heading picks the columns by name. Without one they are in the order of `names`."""
-    try:
-        text = path.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError as error:
-        raise InputError(f"{flag}: cannot read {path}: {error.strerror}") from None
-    lines = [
-        (f"{flag}: {path}, line {n}", [w.strip("\"' \t") for w in _cells(content)])
-        for n, line in enumerate(text.splitlines(), 1)
-        if (content := line.partition("#")[0].strip())
-    ]
-    heading = None
-    if lines and all(number(word) is None for word in lines[0][1]):
-        where, heading = lines.pop(0)
-        if missing := [name for name in names if name not in heading]:
-            raise InputError(f"{where}: the heading has no column {missing[0]!r}")
-    if not lines:
-        raise InputError(f"{flag}: {path} has no rows")
-    rows = []
-    for where, words in lines:
-        if heading and len(words) != len(heading):
-            raise InputError(f"{where}: expected {len(heading)} columns, got {len(words)}")
-        chosen = [words[heading.index(name)] for name in names] if heading else words
-        rows.append(read_row(where, chosen, names))
-    return rows
-
-
-def _cells(line: str) -> list[str]:
-    return re.split("," if "," in line else r"\s+", line)
+    where = f"{flag}: {path}"
+    lines = [line.partition("#")[0] for line in read_lines(where, path)]
+    first = next((line for line in lines if line.strip()), "")
+    separator, heading = likely_separator(first), None
+    opening = [cell for _, cells in split(where, [first], separator) for cell in cells]
+    if all(number(cell) is None and not is_number(cell) for cell in opening):
+        heading = find_heading(lines, names) or first_heading(lines)
+    if heading:
+        chosen = [heading.column(where, name) for name in names]
+        found = list(split(where, lines, separator := heading.separator, heading.line))
+    else:
+        chosen = list(range(len(names)))
+        separator = " " if separator == "\t" else separator
+        found = list(split(where, lines, separator))
+    if not found:
+        raise InputError(f"{where} has no rows")
+    width = len(heading.cells if heading else names)
+    for line, cells in found:
+        if len(cells) < width or any(cells[width:]):
+            if heading:
+                raise InputError(
+                    f"{where}, line {line}: expected {width} columns, got {len(cells)}"
+                )
+            raise _not_a_row(f"{where}, line {line}", cells, names)
+    columns = {
+        name: [cells[i] for _, cells in found] for name, i in zip(names, chosen, strict=True)
+    }
+    values = read_numbers(where, [line for line, _ in found], columns, separator)
+    rows = np.column_stack(list(values.values()))
+    if len(bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))):
+        line, cells = found[bad[0]]
+        raise _not_a_row(f"{where}, line {line}", [cells[i] for i in chosen], names)
+    return rows.tolist()
