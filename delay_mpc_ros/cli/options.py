@@ -137,14 +137,18 @@ def check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def add_bag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")
+    parser.add_argument("--problem", help=f"{problem_help()}; default: the one recorded")
+    add_wiring(parser)
+
+
+def add_wiring(parser: argparse._ActionsContainer) -> None:
     def remapping(text: str) -> tuple[str, str]:
         name, _, topic = text.partition(":=")
         if not topic:
             raise argparse.ArgumentTypeError(f"expected NAME:=TOPIC, got {text!r}")
         return name, topic
 
-    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")
-    parser.add_argument("--problem", help=f"{problem_help()}; default: the one recorded")
     parser.add_argument("--params", "--params-file", metavar="FILE", help="the node's parameters")
     parser.add_argument(
         "-r",
