@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from delay_mpc_ros.errors import DelayMpcError, SolverError
 
-COMMANDS = ("demo", "check", "solve", "simulate", "verify", "replay", "report", "fit")
+COMMANDS = ("demo", "check", "solve", "simulate", "verify", "replay", "report", "excite", "fit")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
