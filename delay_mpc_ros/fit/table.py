@@ -1,5 +1,6 @@
 """Read CSV files as a log."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from delay_mpc_ros.sim import sheet
 from delay_mpc_ros.sim.numbers import MISSING, is_number, read_numbers
 
 _LARGEST = 1e30  # instruments write 9.9e37 for a value out of range
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))")
+_SUMMARY = re.compile(r"(total|sum|mean|average)s?:?", re.I)
 
 
 def read_tables(
@@ -71,6 +74,11 @@ def _read(
     if twice := [name for name in spelled if spelled.count(name) > 1]:
         raise InputError(f"the column {twice[0]!r} is named twice; each has one role")
     lines, rows, units = _body(where, text, heading, chosen, notes)
+    skipped = set(range(lines[0], lines[-1])).difference(lines) if time is None else ()
+    if empty := [line for line in skipped if re.fullmatch(r"\s*[,;][\s,;]*", text[line - 1])]:
+        notes.append(
+            f"{where}, line {min(empty)}: empty rows take no time; write nan in a lost sample."
+        )
     del text
     columns = dict(zip(spelled, zip(*rows, strict=True), strict=True))
     times: Array = np.arange(len(rows), dtype=np.float64) * dt
@@ -105,6 +113,9 @@ def _body(
     for line, cells in sheet.split(where, text, heading.separator, heading.line):
         if cells[:width] == heading.cells:
             continue
+        if _SUMMARY.fullmatch(cells[0]):
+            notes.append(f"{where}, line {line}: the row {cells[0]!r} is left out.")
+            continue
         if any(cells[width:]):
             raise InputError(
                 f"{where}, line {line}: expected {width} columns, got {len(cells)}: "
@@ -132,7 +143,7 @@ def _body(
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith("#") and not line.startswith("#N/A")
+    return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
 
 
 def _has_data(row: list[str]) -> bool:

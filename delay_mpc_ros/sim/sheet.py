@@ -56,11 +56,11 @@ def read_lines(where: str, path: Path) -> list[str]:
     if encoding == "utf-8" and data[:400].count(0) > len(data[:400]) / 3:
         little = data[1:400:2].count(0) > data[:400:2].count(0)
         encoding = "utf-16-le" if little else "utf-16-be"
-    # A logger that lost its power leaves zeros, and old programs end with Ctrl-Z.
+    # Zeros pad fields, or end the file of a logger that lost its power. Ctrl-Z is an old ending.
     text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\0\x1a")
-    if "\0" in text or data.startswith(b"PK\3\4"):
+    if re.search(r"[\1-\6]", text[:4000]) or data.startswith(b"PK\3\4"):
         raise InputError(f"{where}: it is not text; save the table as CSV")
-    return re.split(r"\r*\n|\r", text)
+    return re.split(r"\r*\n|\r", text.replace("\0", " "))
 
 
 def split(
