@@ -53,7 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
     with output.progress(100, "%") as bar:
 
         def progress(stage: str, share: float) -> None:
-            bar.set_description_str(stage, refresh=bar.desc != stage)
+            if not bar.disable and stage != bar.desc:
+                bar.set_description_str(stage)
             bar.update(max(round(100 * share) - bar.n, 0))
 
         bar.bar_format = "{desc} {bar} {n_fmt} % {elapsed}"
