@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.problem import Problem
 
@@ -29,8 +31,8 @@ class Predictions(NamedTuple):
     @property
     def covered(self) -> float:
         """The share of predictions in which every output lies in its tube."""
-        inside = (abs(self.predicted - self.measured) <= self.tube).all(axis=1)
-        return float(inside.mean()) if len(inside) else 0.0
+        inside = np.all(abs(self.predicted - self.measured) <= self.tube, axis=1)
+        return float(inside.mean()) if len(self.rows) else 0.0
 
 
 class Outlier(NamedTuple):
@@ -44,9 +46,9 @@ class Outlier(NamedTuple):
 class Fit:
     """`text` is the problem file, and `problem` what it loads as.
 
-    `delay` is in seconds, by output and then by input; None where the input has no effect. `tube` is
-    each output's half-width at the horizon. `coverage` is of the `tested` predictions, on the part
-    that neither the model nor the bounds had seen. `predictions` are over all data, for the plot.
+    `delay` is in seconds, by output and then by input; None where the input has no effect. `tube`
+    is each output's half-width at the horizon. `coverage` is of the `tested` predictions, on the
+    part that neither the model nor the bounds had seen. `predictions` are over all data.
     """
 
     text: str

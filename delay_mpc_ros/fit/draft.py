@@ -1,0 +1,231 @@
+"""The problem file of a fitted model, and a tuning that suits it."""
+
+import json
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.signal import lfilter
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.fit.equation import Equation
+from delay_mpc_ros.fit.log import Log
+from delay_mpc_ros.problem.file import parse_problem
+from delay_mpc_ros.problem.problem import Problem
+
+_DECIMALS = 9  # of the a_l, whose sum decides whether the output integrates
+_LONGEST_LOOK = 60  # steps beyond the horizon
+
+
+@dataclass
+class Draft:
+    """A row for each output of `log` that is `kept`.
+
+    `gains` holds the range of a factor, by output and column. `shifts` is that of the inputs' delay.
+    `patience` stretches the time in which the loop is to answer.
+    """
+
+    name: str
+    log: Log
+    equations: list[Equation]
+    gains: dict[tuple[int, int], tuple[float, float]]
+    shifts: tuple[int, int]
+    kept: list[int]
+    bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
+    window: int = 20
+    patience: float = 1.0
+
+    def lag(self, i: int, j: int) -> int | None:
+        """In the file's matrices, to which a varying delay adds."""
+        delay = self.equations[i].shape.delays[j]
+        if delay is None or j >= len(self.log.inputs):
+            return delay
+        return delay + self.shifts[0] - self._least
+
+    @property
+    def _least(self) -> int:
+        """The shortest delay of any input."""
+        delays = [
+            d
+            for e in self.equations
+            for d in e.shape.delays[: len(self.log.inputs)]
+            if d is not None
+        ]
+        return max(min(delays) + self.shifts[0], 0) * (self.shifts[0] < self.shifts[1])
+
+    @property
+    def horizon(self) -> int:
+        lags = [
+            delay + e.shape.taps - 1 + self.shifts[1]
+            for e in self.equations
+            for delay in e.shape.delays[: len(self.log.inputs)]
+            if delay is not None
+        ]
+        longest = max(*lags, *(e.shape.order for e in self.equations))
+        return longest + int(np.clip(longest // 2, 6, 12))
+
+    def problem(self) -> Problem:
+        return parse_problem(self.text().encode(), "the fitted problem", self.name)
+
+    def text(self) -> str:
+        log, kept = self.log, self.kept
+        names, u = [log.outputs[i] for i in kept], log.stacked("inputs")
+        bounds = np.array([self.bounds[i] for i in kept])
+        lines = [
+            f"# Fitted by `delay-mpc fit` to {len(log)} rows. The bounds are evidence, not proof.",
+            *(f"# {log.outputs[i]}: {self.describe(i)}" for i in kept),
+            "version: 1",
+            f"name: {_name(self.name)}",
+            f"dt: {log.dt:.10g}",
+            f"states: {_names(names)}    # the outputs, without their noise",
+            f"outputs: {_names(names)}",
+            f"inputs: {_names(log.inputs)}",
+            *([f"signals: {_names(log.signals)}"] if log.signals else []),
+            *self._parameters(),
+            "model:    # a matrix for each lag, in ticks",
+            *self._model(),
+            "uncertainty:",
+            f"  disturbance: {_row(bounds[:, 0], 3)}",
+            f"  noise: {_row(bounds[:, 1], 3)}",
+        ]
+        if self.shifts[0] < self.shifts[1]:
+            most = self._least + self.shifts[1] - self.shifts[0]
+            lines.append(
+                f"  input_delay: {{min: {self._least}, max: {most}}}    # adds to the lags of B"
+            )
+        on_outputs, on_inputs, on_rates, lookahead = self._tuning()
+        y = log.stacked("outputs")[:, kept]
+        lines += [
+            "constraints:",
+            f"  input: {{lower: {_row(u.min(axis=0), 0)}, upper: {_row(u.max(axis=0), 0)}}}    # as recorded",
+            "  # Set your limits here. Data cannot tell noise from quick motion, so keep `with_noise`.",
+            f"  # output: {{lower: {_row(y.min(axis=0), 4)}, upper: {_row(y.max(axis=0), 4)}, with_noise: true}}",
+            "cost:    # raise `rate` for a calmer input, and lower it for a quicker answer",
+            f"  outputs: {_row(on_outputs, 2)}",
+            f"  R: {_row(on_inputs, 2)}",
+            f"  rate: {_row(on_rates, 2)}",
+            "  terminal: lq",
+            f"horizon: {self.horizon}",
+            f"lookahead: {lookahead}",
+            f"estimator: {{window: {self.window}}}",
+        ]
+        if any(self.equations[i].c for i in kept):
+            lines.append(f"initial: {{state: {_row(y[0], 6)}}}")
+        return "\n".join(lines) + "\n"
+
+    def describe(self, i: int) -> str:
+        equation, dt = self.equations[i], self.log.dt
+        A = np.r_[1, -equation.a]
+        A = np.cumsum(A)[:-1] if equation.shape.integrates else A
+        poles = [
+            f"{-dt / math.log(abs(root)):.3g} s" + " (swinging)" * bool(root.imag or root.real < 0)
+            for root in np.roots(A)
+            if 1e-9 < abs(root) != 1 and root.imag >= 0
+        ]
+        parts = ["integrates"] * equation.shape.integrates
+        parts += [f"time constant{'s' * (len(poles) > 1)} {', '.join(poles)}"] * bool(poles)
+        for j, b in equation.b.items():
+            gain = b.sum() / A.sum() / (dt if equation.shape.integrates else 1)
+            late = (equation.shape.delays[j] or 0) * dt
+            unit = " per second" * equation.shape.integrates
+            parts.append(
+                f"gain {gain:.3g}{unit} from {(*self.log.inputs, *self.log.signals)[j]}, {late:.4g} s late"
+            )
+        return "; ".join(parts) or "nothing explains it"
+
+    def _parameters(self) -> list[str]:
+        lines = [
+            f"  gain_{i + 1}_{j + 1}: {{min: {low:.3g}, max: {high:.3g}}}"
+            for (i, j), (low, high) in self.gains.items()
+            if i in self.kept
+        ]
+        return ["parameters:    # factors that varied, by output and input", *lines] * bool(lines)
+
+    def _model(self) -> list[str]:
+        n, n_u, n_s = len(self.kept), len(self.log.inputs), len(self.log.signals)
+        matrices: dict[str, dict[int, list[list[str]]]] = {"A": {}, "B": {}, "E": {}}
+
+        def put(key: str, lag: int, row: int, column: int, text: str) -> None:
+            blank = [["0"] * {"A": n, "B": n_u, "E": n_s}[key] for _ in range(n)]
+            matrices[key].setdefault(lag, blank)[row][column] = text
+
+        for row, i in enumerate(self.kept):
+            equation = self.equations[i]
+            a = equation.a.round(_DECIMALS)
+            if equation.shape.integrates:
+                a[0] = 1 - a[1:].sum()
+            for lag, value in enumerate(a):
+                put("A", lag, row, row, f"{value:.{_DECIMALS}f}".rstrip("0").rstrip("."))
+            for j, b in equation.b.items():
+                factor = f" * gain_{i + 1}_{j + 1}" * ((i, j) in self.gains)
+                for m, value in enumerate(b):
+                    lag = max(self.lag(i, j) or 0, 0) + m
+                    put(
+                        "B" if j < n_u else "E",
+                        lag,
+                        row,
+                        j if j < n_u else j - n_u,
+                        f"{value:.7g}{factor}",
+                    )
+        for key, needed in (("B", True), ("E", n_s)):
+            if needed and not matrices[key]:
+                put(key, 0, 0, 0, "0")
+        lines = []
+        for key, by_lag in matrices.items():
+            lines += [f"  {key}:"] * bool(by_lag)
+            for lag, rows in sorted(by_lag.items()):
+                lines.append(
+                    f"    {lag}: [{', '.join('[' + ', '.join(row) + ']' for row in rows)}]"
+                )
+        offsets = np.array([self.equations[i].c for i in self.kept])
+        return lines + [f"  offset: {_row(offsets, 9)}"] * bool(offsets.any())
+
+    def _tuning(self) -> tuple[Array, Array, Array, int]:
+        """Each loop is to answer in about its delay, or a fifth of its own slowest time constant.
+
+        If an input moves an output by S in those m ticks, a weight of (S m)^2 / 5 on its change
+        gives about that.
+        """
+        ranges = np.ptp(self.log.stacked("outputs"), axis=0)[self.kept]
+        rates, sizes, slowest = np.zeros(len(self.log.inputs)), np.zeros(len(self.log.inputs)), 0
+        for i, size in zip(self.kept, ranges, strict=True):
+            equation = self.equations[i]
+            A = np.r_[1, -equation.a]
+            poles = [abs(r) for r in np.roots(A) if 1e-9 < abs(r) < 1 - 1e-7]
+            own = min(-1 / math.log(max(poles, default=1e-9)), 200)
+            for j, b in equation.b.items():
+                if j < len(rates):
+                    ticks = round(self.patience * max(6, equation.shape.delays[j] or 0, own / 5))
+                    moved = np.abs(lfilter(b, A, np.ones(ticks))).max() / size
+                    rates[j], sizes[j] = (
+                        max(rates[j], (moved * ticks) ** 2 / 5),
+                        max(sizes[j], moved**2),
+                    )
+                    slowest = max(slowest, ticks)
+        unused = 1 / np.ptp(self.log.stacked("inputs"), axis=0) ** 2
+        unit = ranges[0] ** 2
+        rates, sizes = (np.where(each > 0, each, unused) for each in (rates, sizes))
+        return (
+            unit / ranges**2,
+            unit * sizes / 100,
+            unit * rates,
+            self.horizon + min(3 * slowest, _LONGEST_LOOK),
+        )
+
+
+def _name(name: str) -> str:
+    return (
+        name
+        if re.fullmatch(r"[A-Za-z]\w*", name) and name.lower() != "null"
+        else json.dumps(name, ensure_ascii=False)
+    )
+
+
+def _names(names: "list[str] | tuple[str, ...]") -> str:
+    return f"[{', '.join(map(_name, names))}]"
+
+
+def _row(values: Array, digits: int) -> str:
+    """With no `digits`, each number is exact."""
+    return f"[{', '.join(f'{v:.{digits}g}' if digits else repr(v).removesuffix('.0') for v in values.tolist())}]"

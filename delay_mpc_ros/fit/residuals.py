@@ -1,0 +1,100 @@
+"""What an equation's errors tell: outliers, feedback in the recording, a nonlinearity."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.signal import lfilter
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.fit.equation import Equation, Series, solved, whitened
+
+_WILD = 7.0  # spreads
+_RARE = 0.02  # of the rows: more than this are no outliers, but the noise itself
+_FEEDBACK = 0.2  # a correlation
+_NONLINEAR = 0.2  # of the variance
+
+
+def _spread(values: Array) -> float:
+    """A standard deviation that a few wild values do not move, nor many that are zero."""
+    sizes = np.abs(values)
+    return float(max(np.median(sizes) / 0.6745, np.quantile(sizes, 0.95) / 1.96))
+
+
+def without_spikes(y: Array) -> Array:
+    """A first cleaning, with no model: it may take a few true values too."""
+    middle = median_filter(y, 5, mode="nearest")
+    wild = abs(y - middle) > _WILD * _spread(np.diff(y, 2)) + 1e-12 * np.ptp(y)
+    return np.where(wild, middle, y)
+
+
+def outliers(equation: Equation, series: Series, variance: float) -> Array:
+    """How far each sample is wrong, where one wrong sample explains a burst of errors; else zero."""
+    A, sizes = np.r_[1, -equation.a], np.zeros(len(series.y))
+    energy = float(np.sum(lfilter(A, equation.C, np.eye(1, 200)[0]) ** 2))
+    series = series._replace(first=min(series.first, len(A)))
+    for _ in range(4):
+        errors = equation.errors([series._replace(y=series.y - sizes)])
+        wrong = lfilter(A, equation.C, errors[::-1])[::-1] / energy
+        limit = _WILD * max(_spread(wrong), math.sqrt(variance / energy))
+        peaks = (abs(wrong) > limit) & (abs(wrong) == maximum_filter1d(abs(wrong), 7))
+        # A sample that is not out of line with its neighbours belongs to a real motion.
+        y = series.y[series.first + 1 :]
+        peaks &= (y - median_filter(y, 5, mode="nearest")) / np.where(peaks, wrong, 1) > 0.5
+        if not peaks.any():
+            break
+        sizes[series.first + 1 :] += wrong * peaks
+    return sizes * (np.count_nonzero(sizes) <= max(_RARE * len(sizes), 2))
+
+
+def jumps(equation: Equation, series: Series) -> list[tuple[int, float]]:
+    """The rows at which the output has jumped and stayed, each with its size; if they are rare."""
+    errors = equation.errors([series])
+    limit = 2 * _WILD * max(_spread(errors), math.sqrt(equation.variance))
+    sudden = np.abs(np.diff(errors, prepend=0)) > limit
+    rows = np.flatnonzero((abs(errors) > limit) & sudden)
+    rows = rows[np.diff(rows, prepend=-100) > 10]
+    if len(rows) > 1 + len(errors) // 1000:
+        return []
+    return [(int(row) + series.first + 1, float(errors[row])) for row in rows]
+
+
+def fed_back(equation: Equation, data: list[Series], n_u: int) -> list[int]:
+    """The inputs that move after the output has surprised the equation."""
+    errors = equation.errors(data)
+    limit, found = max(_FEEDBACK, 5 / math.sqrt(len(errors))), []
+    for j in range(n_u):
+        for later in range(1, 5):
+            moves = np.concatenate(
+                [s.lagged(np.diff(s.w[:, j], prepend=s.w[0, j]), -later) for s in data]
+            )
+            if moves.any() and errors.any() and abs(np.corrcoef(moves, errors)[0, 1]) > limit:
+                found.append(j)
+                break
+    return found
+
+
+def nonlinear_share(equation: Equation, data: list[Series]) -> float:
+    """The part of the errors' variance that powers and products explain, if it is large."""
+
+    def centred(values: list[Array]) -> list[Array]:
+        joined = np.concatenate(values)
+        return [(each - joined.mean()) / (joined.std() or 1.0) for each in values]
+
+    own = centred([series.lagged(series.y, 0) for series in data])
+    more = [[y**2, y**3] * (not equation.shape.integrates) for y in own]
+    for j in equation.b:
+        for terms, y, w in zip(
+            more, own, centred([equation.driven(s, j) for s in data]), strict=True
+        ):
+            terms += [w**2, w**3, np.tanh(3 * w), w * y]
+    blocks = [equation.shape.columns(series) for series in data]
+    richer = [
+        np.vstack([block, np.ones(block.shape[1]), *terms])
+        for block, terms in zip(blocks, more, strict=True)
+    ]
+    plain, rich = (solved(whitened(equation.C, each))[1] for each in (blocks, richer))
+    if plain @ plain <= 1e-16 * len(plain) * max(np.ptp(series.y) for series in data) ** 2:
+        return 0.0
+    share = float(1 - rich @ rich / (plain @ plain))
+    return share if share > _NONLINEAR + 4 * len(more[0]) / len(plain) else 0.0
