@@ -138,8 +138,10 @@ def _read_tables(paths: list[str], arguments: argparse.Namespace, problem: Probl
                 f"({', '.join(wanted) or 'none'}); got {len(given)}"
             )
         columns.append(wanted if set(given) == set(wanted) else given)
-    dt = arguments.dt or (None if arguments.time is None else problem.dt)
-    log = read_tables(paths, columns[0], columns[1], columns[2], arguments.time, dt)
+    time, dt = arguments.time, arguments.dt
+    if time is not None and dt not in (None, problem.dt):
+        raise InputError(f"--dt: the data is resampled to the problem's dt, {problem.dt:g} s")
+    log = read_tables(paths, columns[0], columns[1], columns[2], time, dt, problem.dt)
     return replace(log, inputs=own[0], outputs=own[1], signals=own[2])
 
 

@@ -26,10 +26,11 @@ def read_tables(
     signals: Sequence[str] = (),
     time: str | None = None,
     dt: float | None = None,
+    period: float | None = None,
 ) -> Log:
     """The rows are `dt` apart, or at the times in the column `time`. With both, they are resampled.
 
-    The log has the names of the first file's heading.
+    A `period` is resampled to in any case. The log has the names of the first file's heading.
     """
     if time is None and dt is None:
         raise InputError("give --time with the column of times, or --dt with the rows' spacing")
@@ -42,7 +43,7 @@ def read_tables(
         recordings += grid.in_order(rows, notes)
     for rows in recordings:
         grid.check_repeats(rows, len(outputs), notes)
-    dt = dt or grid.round_step(recordings, len(outputs))
+    dt = period or dt or grid.round_step(recordings, len(outputs))
     found = [s for r in recordings for s in grid.stretches(r, dt, len(inputs), len(outputs), notes)]
     kept = [stretch for stretch in found if len(stretch) >= grid.SHORTEST]
     if not kept:
