@@ -11,7 +11,9 @@ MS = 10**6
 
 
 def joint(name, value, stamp):
-    return make("sensor_msgs/JointState", header(stamp), [name], np.full(1, float(value)), NONE, NONE)
+    return make(
+        "sensor_msgs/JointState", header(stamp), [name], np.full(1, float(value)), NONE, NONE
+    )
 
 
 def ramp(ticks, name="arm", ahead=0):
