@@ -9,7 +9,7 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 PARTS = ("speed", "cost", "deadline", "latency", "memory")
-EXTRA = ("soak", "network", "bags", "features", "plants", "paths", "long_path")
+EXTRA = ("soak", "network", "bags", "features", "plants", "paths", "long_path", "fit")
 
 
 def machine() -> str:

@@ -90,7 +90,7 @@ class HiddenPlant:
         return tube_of(problem, predict(problem, log.between(0, 0.1)))["y"]
 
     def control(self, fit, ticks=300):
-        """Press against a limit. The share certified once the buffer is full, and broken promises."""
+        """Press against a limit. The share certified with a full buffer, and broken promises."""
         limit = max(0.3 * np.abs(self.gains).sum(), 3 * fit.tube["y"])
         problem = replace(
             fit.problem, output_set=Polytope.box([-limit], [limit]), output_with_noise=True

@@ -17,7 +17,6 @@ from delay_mpc_ros.fit.result import BOUNDED, FITTED, Fit, Outlier, Progress
 from delay_mpc_ros.fit.screening import ADVICE, screen
 from delay_mpc_ros.fit.search import best_equation
 from delay_mpc_ros.fit.variation import Variation, variation
-from delay_mpc_ros.problem.file import parse_problem
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sls.formulation import formulations
 
@@ -144,24 +143,28 @@ def _one_output(
 
 def _cleaned(log: Log, i: int, equation: Equation, outliers: list[Outlier]) -> Log:
     """A wrong sample is put right. At a jump the stretch is split."""
-    stretches: list[Stretch] = []
-    for stretch in log.stretches:
+
+    def series_of(stretch: Stretch) -> Series:
         first = min(max(delay or 0 for delay in equation.shape.delays) + 3, len(stretch) - 8)
-        series = Series(
-            stretch.outputs[:, i], np.hstack([stretch.inputs, stretch.signals]), max(first, 0)
-        )
-        sizes = residuals.outliers(equation, series, equation.variance)
-        jumps = residuals.jumps(equation, series._replace(y=series.y - sizes))
-        for row, size in sorted([*((int(k), sizes[k]) for k in np.flatnonzero(sizes)), *jumps]):
-            outliers.append(
-                Outlier(log.outputs[i], stretch.origin, stretch.start + row * log.dt, float(size))
-            )
-        outputs = stretch.outputs.copy()
-        outputs[:, i] -= sizes
-        cuts = [0, *(row for row, _ in jumps), len(stretch)]
-        whole = replace(stretch, outputs=outputs)
-        stretches += [whole.part(a, b, log.dt) for a, b in pairwise(cuts)]
-    return log.with_stretches([stretch for stretch in stretches if len(stretch) > 16])
+        return Series(stretch.outputs[:, i], np.hstack([stretch.inputs, stretch.signals]), first)
+
+    def note(stretch: Stretch, row: int, size: float) -> Outlier:
+        return Outlier(log.outputs[i], stretch.origin, stretch.start + row * log.dt, float(size))
+
+    stretches = []
+    for stretch in log.stretches:
+        jumps = residuals.jumps(equation, series_of(stretch))
+        found = [note(stretch, row, size) for row, size in jumps]
+        for first, last in pairwise([0, *(row for row, _ in jumps), len(stretch)]):
+            if last - first > 16:
+                part = stretch.part(first, last, log.dt)
+                sizes = residuals.outliers(equation, series_of(part), equation.variance)
+                found += [note(part, int(row), sizes[row]) for row in np.flatnonzero(sizes)]
+                outputs = part.outputs.copy()
+                outputs[:, i] -= sizes
+                stretches.append(replace(part, outputs=outputs))
+        outliers += sorted(found)
+    return log.with_stretches(stretches)
 
 
 def _remarks(log: Log, i: int, equation: Equation, varied: Variation, longest: int) -> list[str]:
@@ -171,8 +174,8 @@ def _remarks(log: Log, i: int, equation: Equation, varied: Variation, longest: i
         log.outputs[i],
     )
     found = [
-        f"the input {log.inputs[j]!r} follows {output!r}: there is feedback in the recording, which "
-        f"can bias the model. Record with the loop open, or add a test sequence to it; {ADVICE}"
+        f"the input {log.inputs[j]!r} follows {output!r}: there is feedback in the recording, "
+        f"which can bias the model. Record with the loop open, or add a test sequence; {ADVICE}"
         for j in residuals.fed_back(equation, data, n_u)
     ]
     if not varied.shifts.any() and (share := residuals.nonlinear_share(equation, data)):
@@ -184,8 +187,8 @@ def _remarks(log: Log, i: int, equation: Equation, varied: Variation, longest: i
         found.append(f"no input shows any effect on {output!r}")
     if longest in equation.shape.delays:
         found.append(
-            f"a delay of {output!r} is at the end of the search, {longest} ticks. Record for longer, "
-            "or fit with a longer --dt"
+            f"a delay of {output!r} is at the end of the search, {longest} ticks. Record for "
+            "longer, or fit with a longer --dt"
         )
     return found
 
@@ -197,8 +200,8 @@ def _bounded(draft: Draft, log: Log) -> Problem:
         # What the equation passes on at rest tells the disturbance from the noise, to begin with.
         size = math.sqrt(equation.variance)
         draft.bounds[i] = size * max(abs(equation.C.sum()), 1e-3), size
-        alone = replace(draft, kept=[i], window=20).text().replace("  terminal: lq\n", "")
-        disturbance, noise = least_bounds(_parsed(alone), own)
+        alone = replace(draft, kept=[i], window=20, lq=False).problem()
+        disturbance, noise = least_bounds(alone, own)
         draft.bounds[i] = _rounded_up(float(disturbance[0])), _rounded_up(float(noise[0]))
     problem = draft.problem()
     disturbance, noise = np.array([draft.bounds[i] for i in draft.kept]).T
@@ -212,10 +215,6 @@ def _bounded(draft: Draft, log: Log) -> Problem:
         w for w, tube in zip(windows, tubes, strict=True) if tube <= 1.08 * min(tubes)
     )
     return draft.problem()
-
-
-def _parsed(text: str) -> Problem:
-    return parse_problem(text.encode(), "the fitted problem", "fitted")
 
 
 def _rounded_up(value: float) -> float:

@@ -26,6 +26,7 @@ from delay_mpc_ros.sls.window_fit import WindowFit
 MARGIN = 1.25  # on both bounds: the data's worst case is not the worst to come
 _PIECE, _OVERLAP = 240, 60  # rows; a proof spans no more than a window and a horizon
 _HARDEST = 2  # pieces that enter the program, by each measure of hardness
+_LEAST_SHARE = 0.05  # of the given proportion: no machine is pushed as little as in one recording
 _FLOOR = 1e-6  # of an output's range: exact data still get a bound
 
 
@@ -179,7 +180,7 @@ def least_bounds(problem: Problem, log: Log) -> tuple[Array, Array]:
     for _ in range(2):
         scales = _least(chosen, disturbance, noise, parts(scales) / scales)
         scales[1] = max(scales[1], floor, 0.01 * scales[0])
-        scales[0] = max(scales[0], 0.01 * scales[1])
+        scales[0] = max(scales[0], _LEAST_SHARE * scales[1])
         tried.append((parts(scales).sum(), *scales))
     _, s, t = min(tried)
     return MARGIN * s * disturbance, MARGIN * t * noise

@@ -84,7 +84,7 @@ def bound_and_test(
         )
     elif coverage < WANTED:
         warnings.append(
-            f"the bounds covered only {coverage:.0%} of the unseen predictions, so these data cannot "
+            f"the bounds covered only {coverage:.0%} of unseen predictions, so these data cannot "
             "bound this machine. They were widened to hold all the data, and that is untested. "
             "Record for longer, over the whole range in which it will run"
         )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.fit.equation import Equation
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.problem.file import parse_problem
@@ -22,7 +23,7 @@ _LONGEST_LOOK = 60  # steps beyond the horizon
 class Draft:
     """A row for each output of `log` that is `kept`.
 
-    `gains` holds the range of a factor, by output and column. `shifts` is that of the inputs' delay.
+    `gains` holds the range of a factor, by output and column. `shifts` is that of the delay.
     `patience` stretches the time in which the loop is to answer.
     """
 
@@ -35,6 +36,7 @@ class Draft:
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
     window: int = 20
     patience: float = 1.0
+    lq: bool = True
 
     def lag(self, i: int, j: int) -> int | None:
         """In the file's matrices, to which a varying delay adds."""
@@ -66,7 +68,13 @@ class Draft:
         return longest + int(np.clip(longest // 2, 6, 12))
 
     def problem(self) -> Problem:
-        return parse_problem(self.text().encode(), "the fitted problem", self.name)
+        try:
+            return parse_problem(self.text().encode(), "the fitted problem", self.name)
+        except ProblemError as error:
+            if error.key != "cost.terminal" or not self.lq:
+                raise
+        self.lq = False  # the look-ahead must then do alone
+        return self.problem()
 
     def text(self) -> str:
         log, kept = self.log, self.kept
@@ -98,14 +106,14 @@ class Draft:
         y = log.stacked("outputs")[:, kept]
         lines += [
             "constraints:",
-            f"  input: {{lower: {_row(u.min(axis=0), 0)}, upper: {_row(u.max(axis=0), 0)}}}    # as recorded",
-            "  # Set your limits here. Data cannot tell noise from quick motion, so keep `with_noise`.",
-            f"  # output: {{lower: {_row(y.min(axis=0), 4)}, upper: {_row(y.max(axis=0), 4)}, with_noise: true}}",
+            f"  input: {{{_box(u, 0)}}}    # as recorded",
+            "  # Your limits go here. Data cannot tell noise from quick motion: keep with_noise.",
+            f"  # output: {{{_box(y, 4)}, with_noise: true}}",
             "cost:    # raise `rate` for a calmer input, and lower it for a quicker answer",
             f"  outputs: {_row(on_outputs, 2)}",
             f"  R: {_row(on_inputs, 2)}",
             f"  rate: {_row(on_rates, 2)}",
-            "  terminal: lq",
+            *["  terminal: lq"] * self.lq,
             f"horizon: {self.horizon}",
             f"lookahead: {lookahead}",
             f"estimator: {{window: {self.window}}}",
@@ -128,10 +136,9 @@ class Draft:
         for j, b in equation.b.items():
             gain = b.sum() / A.sum() / (dt if equation.shape.integrates else 1)
             late = (equation.shape.delays[j] or 0) * dt
+            name = (*self.log.inputs, *self.log.signals)[j]
             unit = " per second" * equation.shape.integrates
-            parts.append(
-                f"gain {gain:.3g}{unit} from {(*self.log.inputs, *self.log.signals)[j]}, {late:.4g} s late"
-            )
+            parts.append(f"gain {gain:.3g}{unit} from {name}, {late:.4g} s late")
         return "; ".join(parts) or "nothing explains it"
 
     def _parameters(self) -> list[str]:
@@ -228,4 +235,9 @@ def _names(names: "list[str] | tuple[str, ...]") -> str:
 
 def _row(values: Array, digits: int) -> str:
     """With no `digits`, each number is exact."""
-    return f"[{', '.join(f'{v:.{digits}g}' if digits else repr(v).removesuffix('.0') for v in values.tolist())}]"
+    texts = (f"{v:.{digits}g}" if digits else repr(v).removesuffix(".0") for v in values.tolist())
+    return f"[{', '.join(texts)}]"
+
+
+def _box(rows: Array, digits: int) -> str:
+    return f"lower: {_row(rows.min(axis=0), digits)}, upper: {_row(rows.max(axis=0), digits)}"

@@ -2,8 +2,8 @@
 
     y(k+1) = sum_l a_l y(k-l) + sum_j sum_m b_jm w_j(k - delay_j - m) + c + C(q) e(k+1)
 
-w are the inputs and the signals. With noise on y, the plain residual is not white, and least squares
-on it would be biased. Divided by the polynomial C it is: e is then the error of the best prediction,
+w are the inputs and the signals. With noise on y the plain residual is not white, and least squares
+on it would be biased. Divided by the polynomial C it is: e is then the best prediction's error,
 which is that of a free run where there is only noise. For a given C all else is linear.
 """
 

@@ -12,7 +12,7 @@ from delay_mpc_ros.fit.equation import Equation, Series, solved, whitened
 _WILD = 7.0  # spreads
 _RARE = 0.02  # of the rows: more than this are no outliers, but the noise itself
 _FEEDBACK = 0.2  # a correlation
-_NONLINEAR = 0.2  # of the variance
+_NONLINEAR = 0.06  # of the variance
 
 
 def _spread(values: Array) -> float:
@@ -29,7 +29,7 @@ def without_spikes(y: Array) -> Array:
 
 
 def outliers(equation: Equation, series: Series, variance: float) -> Array:
-    """How far each sample is wrong, where one wrong sample explains a burst of errors; else zero."""
+    """How far each sample is wrong, where one wrong sample explains a burst of errors."""
     A, sizes = np.r_[1, -equation.a], np.zeros(len(series.y))
     energy = float(np.sum(lfilter(A, equation.C, np.eye(1, 200)[0]) ** 2))
     series = series._replace(first=min(series.first, len(A)))
@@ -49,11 +49,14 @@ def outliers(equation: Equation, series: Series, variance: float) -> Array:
 
 def jumps(equation: Equation, series: Series) -> list[tuple[int, float]]:
     """The rows at which the output has jumped and stayed, each with its size; if they are rare."""
-    errors = equation.errors([series])
-    limit = 2 * _WILD * max(_spread(errors), math.sqrt(equation.variance))
-    sudden = np.abs(np.diff(errors, prepend=0)) > limit
-    rows = np.flatnonzero((abs(errors) > limit) & sudden)
+    plain = equation.errors([series._replace(y=without_spikes(series.y))])
+    errors = np.diff(plain, prepend=plain[0])
+    limit = 1.5 * _WILD * max(_spread(errors), math.sqrt(equation.variance))
+    rows = np.flatnonzero(abs(errors) > limit)
     rows = rows[np.diff(rows, prepend=-100) > 10]
+    # One that the output soon takes back is a wrong sample.
+    moved = np.diff(median_filter(series.y, 5, mode="nearest"), prepend=series.y[0])
+    rows = rows[moved[rows + series.first + 1] / errors[rows] > 0.5]
     if len(rows) > 1 + len(errors) // 1000:
         return []
     return [(int(row) + series.first + 1, float(errors[row])) for row in rows]

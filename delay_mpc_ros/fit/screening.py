@@ -28,7 +28,7 @@ def screen(log: Log) -> list[str]:
     warnings = []
     if len(log) < FEW:
         warnings.append(
-            f"{len(log)} rows are little data, so the bounds may be too small. Record at least {FEW}"
+            f"{len(log)} rows are little data, so the bounds may be too small. Record {FEW}+"
         )
     names = (*log.inputs, *log.signals)
     every, fitted = (

@@ -21,7 +21,8 @@ _ROOTS = (0.3, 0.7, 0.9, 0.98)  # of the C that the search starts from
 _MOST_ROWS = 6000  # that the shape is chosen on; its numbers are fitted to all
 _WORTH = 0.004  # of the variance: what one more number must save, however many rows there are
 _WORTH_A_STEP = 0.15  # likewise, divided by the number of times that the inputs moved
-_PER_TICK = 0.1  # of a number's price, for each tick of a delay
+_PER_TICK = 0.2  # of a number's price, for each tick of a delay
+_APART = 4  # numbers
 _UNIT_ROOT = 6.0  # an integrator's pole scatters more than another's, so the test favours it
 
 
@@ -39,9 +40,13 @@ class Score:
 
     def __call__(self, equation: Equation) -> float:
         shape = equation.shape
-        size = shape.size + _PER_TICK * sum(filter(None, shape.delays))
-        fit = self.rows * math.log(equation.variance)
-        return float(fit + self.price * size - _UNIT_ROOT * shape.integrates)
+        # Whether a column acts, or the output integrates, is judged at the plain price.
+        detail = 2 * shape.order + shape.taps + _PER_TICK * sum(filter(None, shape.delays))
+        # Taps that pull apart mostly stand in for a longer delay, and seldom for a real undershoot.
+        detail += _APART * sum(bool(b[0] * b[-1] < 0) for b in equation.b.values())
+        plain = math.log(self.rows)
+        prices = plain * shape.size + (self.price - plain) * detail
+        return self.rows * math.log(equation.variance) + prices - _UNIT_ROOT * shape.integrates
 
 
 def best_equation(data: list[Series], longest: int) -> Equation:
@@ -131,7 +136,11 @@ class _Scan:
                 left = (total - (weights[..., 0] * pull[sets]).sum(axis=1)).clip(
                     1e-14 * total + 1e-300
                 )
-                late = self._score.price * _PER_TICK * np.arange(len(taps))
+                late = (
+                    (self._score.price - math.log(self._score.rows))
+                    * _PER_TICK
+                    * np.arange(len(taps))
+                )
                 chosen[i] = int((self._score.rows * np.log(left) + late).argmin())
         for i, delay in chosen.items():
             shape = shape.with_delay(self._moving[i], delay)

@@ -12,6 +12,7 @@ _BLOCKS, _SHORTEST = 24, 40
 _SHIFTS = 8  # ticks either way
 _SURE = 30.0  # variances that a block's own delay must save
 _MATTERS = 0.1  # of the whole variance, which a variation must save as well
+_WIDEST = 4.0  # a gain that is off by a larger factor is no variation, but a block with no motion
 _KNOWN = 0.1  # a block's gain counts if its standard error is below this part of it
 
 
@@ -118,6 +119,7 @@ def _gains(equation: Equation, data: list[Series], found: Variation) -> Array:
         )
         error = (np.sqrt(np.diag(spread).clip(0) * np.mean(left**2)) / sizes)[-count:]
         known = error < _KNOWN * abs(weights[-count:])
+        known &= (weights[-count:] > 1 / _WIDEST) & (weights[-count:] < _WIDEST)
         if known.sum() >= 3:
             gains[:, j] = np.where(known, weights[-count:], np.median(weights[-count:][known]))
     return gains
