@@ -5,3 +5,7 @@ if [[ -n ${AMENT_PREFIX_PATH:-} || -n ${_ROS_WHEELS_BOOTSTRAP_COMPLETE:-} ]]; th
     unset AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
     unset ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 fi
+
+# pip is told to compile nothing, so Python must keep the bytecode of what it imports. Otherwise
+# every node compiles NumPy and SciPy as it starts. Container images often set this variable.
+unset PYTHONDONTWRITEBYTECODE
