@@ -1,8 +1,8 @@
 import os
+import socket
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 
 import pytest
 
@@ -10,10 +10,33 @@ from delay_mpc_ros import DelayMpcError, load_problem
 from delay_mpc_ros.cli.main import main
 from delay_mpc_ros.ros.availability import require_ros
 
+# The demo picks from 1 to 100. The ports of these lie above those that Linux hands out.
+DOMAINS = range(215, 232)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_domain():
+    """A ROS domain that no other worker or run has, locked by a port that DDS leaves free."""
+    with socket.socket(type=socket.SOCK_DGRAM) as lock:
+        for domain in DOMAINS:
+            try:
+                lock.bind(("127.0.0.1", 7400 + 250 * domain + 7))
+            except OSError:
+                continue
+            os.environ["ROS_DOMAIN_ID"] = str(domain)
+            break
+        else:
+            pytest.fail(f"no ROS domain is free: at most {len(DOMAINS)} workers can run at a time")
+        yield
+
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    """The workers of a run share it, so that each invariant set is searched for once."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
+    os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
 
 
 @pytest.fixture(scope="session")
