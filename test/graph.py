@@ -64,6 +64,12 @@ class Graph:
     def hears(self, topic):
         return self._subscriptions[topic].get_publisher_count() > 0
 
+    def catch_up(self, topic):
+        """Receive all that waits in this topic's queue."""
+        subscription = self._subscriptions[topic]
+        while taken := subscription.handle.take_message(subscription.msg_type, False):
+            subscription.callback(taken[0])
+
     def spin(self, seconds=0.02):
         self._executor.spin_once(seconds)
 
@@ -168,9 +174,18 @@ class Robot:
         ]
 
     def fresh_report(self):
+        """A report from when the controller has dealt with all that was sent to it.
+
+        A change is reported at once, maybe amid other messages. A repeat comes after a pause.
+        """
+        self.graph.catch_up("/diagnostics")
         count = len(self.reports)
-        self.graph.wait(lambda: len(self.reports) > count + 1)
-        return self.reports[-1]
+
+        def repeated():
+            fresh = self.reports[count:]
+            return len(fresh) > 1 and fresh[-1][:2] == fresh[-2][:2] and fresh[-1]
+
+        return self.graph.wait(repeated)
 
     def wait_for_report(self, level, text):
         self.graph.wait(lambda: any(r[0] == level and text in r[1] for r in self.reports))

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 
@@ -6,7 +8,9 @@ def graph(ros, tmp_path):
     from graph import Graph
 
     graph = Graph(tmp_path)
+    gc.freeze()  # a pass over all that earlier tests left would look like a silent robot
     yield graph
+    gc.unfreeze()
     graph.close()
     assert "Traceback" not in graph.log
 

@@ -107,7 +107,8 @@ def test_silence_warns_then_sends_the_safe_input_and_states_resume(robot, clock)
     assert not robot.commands and robot.reports[-1][:2] == (ERROR, "no state yet")
     robot.tick(0, NEAR)
     clock(robot, 1000.2)
-    assert robot.reports[-1][0] == WARN and "late" in robot.reports[-1][1]
+    level, text, _ = robot.fresh_report()
+    assert level == WARN and "late" in text
     assert len(robot.commands) == 1
     for seconds in (1000.3, 1000.4):
         clock(robot, seconds)
