@@ -85,7 +85,7 @@ setup(
             "pytest-xdist>=3.3",
             "tclab>=1.0",
         ],
-        "bench": ["piqp>=0.6", "psutil>=5.9"],
+        "bench": ["do-mpc>=4.6", "piqp>=0.6", "psutil>=5.9"],
         "dev": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
     },
     zip_safe=False,

@@ -1,6 +1,7 @@
 """Run the benchmarks, print their tables, and save the figures and plots."""
 
 import argparse
+import inspect
 import json
 import os
 import platform
@@ -8,7 +9,7 @@ import time
 from importlib import import_module, metadata
 from pathlib import Path
 
-PARTS = ("speed", "cost", "deadline", "latency", "memory")
+PARTS = ("peers", "speed", "cost", "deadline", "latency", "memory")
 EXTRA = ("soak", "network", "bags", "features", "plants", "paths", "long_path", "fit")
 
 
@@ -32,19 +33,33 @@ def main() -> None:
     )
     parser.add_argument("--quick", action="store_true", help="fewer and smaller runs")
     parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), metavar="DIR")
+    parser.add_argument(
+        "--cpu-time", action="store_true", help="time calls by the thread's CPU: for a busy machine"
+    )
+    own = parser.add_argument_group("for some parts", argument_default=argparse.SUPPRESS)
+    own.add_argument("--only", nargs="+", metavar="NAME", help="the examples or sizes to run")
+    own.add_argument("--no-do-mpc", dest="do_mpc", action="store_false", help="in peers")
+    own.add_argument("--ticks", type=int, help="of each example in rates; of all in verify")
+    own.add_argument("--jobs", type=int, help="in verify; default: all cores")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*PARTS, *EXTRA}:
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    from benchmarks import tools
     from delay_mpc_ros.errors import MissingDependencyError
 
     arguments.out.mkdir(parents=True, exist_ok=True)
     print(machine())
+    if arguments.cpu_time:
+        tools.clock = time.thread_time
+        print("Calls are timed by the thread's CPU time.")
     for part in arguments.parts or PARTS:
         started = time.monotonic()
         print(f"\n## {part}\n", flush=True)
         try:
-            result = import_module(f"benchmarks.{part}").run(arguments.quick, arguments.out)
+            run = import_module(f"benchmarks.{part}").run
+            taken = inspect.signature(run).parameters
+            result = run(**{key: value for key, value in vars(arguments).items() if key in taken})
         except MissingDependencyError as error:
             print(f"skipped: {error}")
             continue

@@ -11,15 +11,24 @@ import numpy as np
 from delay_mpc_ros import Problem, SolverError, solve
 from delay_mpc_ros.arrays import Array
 
+clock = time.perf_counter  # `--cpu-time` replaces it
+
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return function(*arguments, **options), time.perf_counter() - started
+    started = clock()
+    return function(*arguments, **options), clock() - started
 
 
 def milliseconds(seconds: Sequence[float]) -> list[float]:
     """p50, p99 and maximum."""
     return (np.percentile(seconds, [50, 99, 100]) * 1e3).tolist() if len(seconds) else []
+
+
+def chosen(names: Sequence[str], only: Sequence[str]) -> Sequence[str]:
+    """What `--only` leaves of a part's cases."""
+    if unknown := set(only) - set(names):
+        raise SystemExit(f"--only: expected some of {' '.join(names)}; got {' '.join(unknown)}")
+    return only or names
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -1,0 +1,118 @@
+"""Closed loops that advance a tick at a time, so that several controllers can take turns."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.nominal import Peer
+from benchmarks.tools import timed
+from delay_mpc_ros import Controller, PathFollower, Problem
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.follower import driver_of
+from delay_mpc_ros.path.frame import Frame, Place
+from delay_mpc_ros.path.speed import Preview
+from delay_mpc_ros.problem.problem import sampled
+from delay_mpc_ros.sim.cost import Cost
+from delay_mpc_ros.sim.course import default_course, errors_from
+from delay_mpc_ros.sim.excitation import moving_signals
+from delay_mpc_ros.sim.motion import line_modes
+from delay_mpc_ros.sim.verify import Trial
+
+REFERENCES = {"heater": [48.0], "column": [0.8, 0.5]}  # the others go to the origin
+TICKS = 200  # of a run without a path
+
+
+class Tick(NamedTuple):
+    """`broken` is about the state that followed. A peer has no `step`."""
+
+    seconds: float
+    cost: float
+    broken: bool
+    step: Step | None
+
+
+def outside(problem: Problem, x: Array, y: Array) -> bool:
+    sets = (problem.X, x), (sampled(problem).output_set, y)
+    return not all(limits.contains(point) for limits, point in sets if len(limits.b))
+
+
+def on_plant(controller: Controller | Peer, trial: Trial) -> Iterator[Tick]:
+    problem = controller.problem
+    plant, (states, inputs) = trial.plant(problem), problem.initial_history()
+    wanted = np.array([REFERENCES[problem.name]]) if problem.name in REFERENCES else None
+    ahead = max(problem.lookahead or 0, problem.horizon) + 1
+    known = moving_signals(problem, None, TICKS + ahead, trial.seed) if problem.signals else None
+    cost, last = Cost(problem, wanted, known), inputs[-1] if len(inputs) else 0.0
+    if isinstance(controller, Peer):
+        controller.reset()
+    else:
+        controller.reset(states[:-1], inputs)
+    for k in range(TICKS):
+        y, signals = plant.measure(), None if known is None else known[k : k + ahead]
+        step, seconds = timed(controller.step, y, reference=wanted, signals=signals)
+        u, step = (step.u, step) if isinstance(step, Step) else (step, None)
+        paid, last = cost(k, plant.state, plant.outputs, u, u - last), u
+        plant.step(u, None if signals is None else signals[0])
+        yield Tick(seconds, paid, outside(problem, plant.state, plant.outputs), step)
+
+
+class Projection:
+    """The follower's own way from a pose to errors and a preview, for a peer to use."""
+
+    def __init__(self, follower: PathFollower, course: Array):
+        driver, problem = driver_of(follower), follower.problem
+        self._dt, self._route = problem.dt, driver.prepare(course)
+        self._frame = Frame(self._route, driver.vehicle, problem.dt)
+        self._preview = Preview(driver.vehicle, problem.dt, driver.chain.form.horizon.L)
+        self._place: Place | None = None
+
+    def __call__(self, sample: Array) -> tuple[Array, Array]:
+        frame, route, last = self._frame, self._route, self._place
+        if last is None:
+            place = frame.locate(sample, None)
+        else:
+            place = frame.place(sample, last.s + last.advance, last.heading)
+        self._place = place
+        speeds = self._preview(route.s, route.speeds, place.s, place.speed, False)
+        outputs = np.concatenate([(place.offset, place.heading), sample[4:]])
+        return outputs, frame.signals(place, speeds * self._dt)[0]
+
+
+def on_course(
+    follower: PathFollower, peer: Peer | None, trial: Trial, speeds: list[float]
+) -> Iterator[Tick]:
+    """The follower appends its speeds to `speeds`. A peer only steers, and drives at those."""
+    problem, system = follower.problem, sampled(follower.problem).system
+    course = default_course(problem)
+    vehicle, last = trial.vehicle(problem, course), 0.0
+    modes = system.newest(np.array(line_modes(system, system.whole)[:2]))
+    project, judge = Projection(follower, course), Projection(follower, course)
+    cost = Cost(problem, None, signal := np.zeros((1, system.n_s)))
+    if peer is None:
+        follower.reset()
+        follower.set_path(course)
+    else:
+        peer.reset()
+
+    def steer(sample: Array) -> Array:
+        outputs, signals = project(sample)
+        return peer.step(outputs, None, signals)
+
+    for k in range(5000):
+        if peer is None:
+            sample = vehicle.measure()
+            step, seconds = timed(follower.step, sample[:3], sample[3], sample[4:])
+            if step.done:
+                return
+            u = step.u
+            speeds.append(step.speed)
+        else:
+            step, (u, seconds) = None, timed(steer, vehicle.measure())
+        y, signals = judge(vehicle.sample)
+        signal[0] = signals[0]
+        paid, last = cost(0, vehicle.state + y[:2] @ modes, y, u, u - last), u
+        vehicle.step(u, speeds[min(k, len(speeds) - 1)])
+        y = np.r_[errors_from(problem, course, vehicle.pose), vehicle.sample[4:]]
+        yield Tick(seconds, paid, outside(problem, vehicle.state + y[:2] @ modes, y), step)
