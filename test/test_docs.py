@@ -42,7 +42,7 @@ def test_the_regression_recipe_runs(cli, tmp_path, monkeypatch):
 
 
 def test_the_guide_shows_the_tested_parameter_files():
-    tested = [ROOT / "config" / "params" / f"{n}.yaml" for n in ("path_twist", "odometry_twist")]
+    tested = [ROOT / "config" / "params" / f"{n}.yaml" for n in ("odometry_twist", "path_twist")]
     assert blocks("robot-guide.md", "yaml") == [file.read_text() for file in tested]
 
 
