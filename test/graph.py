@@ -84,9 +84,24 @@ class Graph:
     def call(self, kind, service, **request):
         client = self.node.create_client(kind, f"delay_mpc_controller/{service}")
         self.wait(client.service_is_ready)
+        self._be_discovered()
         future = client.call_async(kind.Request(**request))
         self.wait(future.done)
         return future.result()
+
+    def _be_discovered(self):
+        """A server drops its answer to a client that it has not yet discovered.
+
+        It discovers them in order, so a newer one asks a harmless question until it is answered.
+        """
+        probe = self.node.create_client(GetState, "delay_mpc_controller/get_state")
+        asked = {}
+
+        def ask():
+            if (second := int(time.monotonic())) not in asked and probe.service_is_ready():
+                asked[second] = probe.call_async(GetState.Request())
+
+        self.wait(lambda: any(future.done() for future in asked.values()), ask)
 
     def change(self, name):
         transition = Transition(id=getattr(Transition, f"TRANSITION_{name.upper()}"))
