@@ -51,6 +51,7 @@ class Ladder:
         if self._held is not None:
             self._held.reset()
         self._was_short_of_time = False
+        self._only_plain = self.exact.large  # no full solve has been made or asked for
         self._tube_matters = False  # without retries: the held rung would be tried in vain
         self._beaten: set[int] = set()  # without retries: policies that wait for their next turn
         self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
@@ -82,9 +83,10 @@ class Ladder:
         if answer is not None:
             self._was_short_of_time = False
             found = Fresh(answer.tube, answer.rung, answer.gap <= GAP * answer.cost, answer.cost)
-            if not thorough or answer.gap <= (DOUBTFUL + self._unavoidable) * answer.cost:
+            tolerated = NEAR if self._only_plain else DOUBTFUL + self._unavoidable
+            if not thorough or answer.gap <= tolerated * answer.cost:
                 return found
-            if not self._effort.waits_for_optimum:
+            if not (self._effort.waits_for_optimum or self._only_plain):
                 store.request(history, goal, urgent=False)
                 return found
         assert isinstance(exact, ExactSolver)
@@ -96,7 +98,9 @@ class Ladder:
         if not budget.allows(exact.expected_seconds):
             if not held_up:
                 store.request(history, goal, urgent=True)
+                self._only_plain = False
             return found
+        self._only_plain = False
         outcome = exact.solve(history, goal, budget.left())
         budget.limited |= outcome.timed_out
         if outcome.tube is None:

@@ -11,29 +11,26 @@ from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.policy_qp import PolicyQp
 
 _EFFORT = 150_000  # entries of the exact QP, times the number of solves at start-up
+_CHEAP = 10_000  # entries, beyond which the time of a solve grows about as their cube
 _MOST_SOLVES = 16
 _GOOD_ENOUGH = 0.005
 _DRAWS = 200
 
 
 def starting_policies(solver: FullSolver) -> list[Policy]:
-    """Plain policies, then one from a full solve at `initial`, and at sampled histories where all
-    before it do badly."""
+    """Plain policies. A small problem adds one from a full solve at `initial`, and at sampled
+    histories where all before it do badly."""
     form = solver.form
     system, problem = form.horizon.system, form.horizon.problem
     policies = list(form.plain_policies)
     initial = system.history(*problem.initial_history())
-    for history in map(form.horizon.given, (initial, initial / 4)):
+    for history in map(form.horizon.given, () if solver.large else (initial, initial / 4)):
         if tube := solver.solve(history, rough=True).tube:
             policies.append(tube.policy)
             break
     if not form.horizon.widths.size and form.horizon.estimator is None:
         return policies[:1]  # there is no uncertainty to react to
-    solves = (
-        min(_EFFORT // solver.qp.A.nnz, _MOST_SOLVES)
-        if isinstance(solver, ExactSolver) and not solver.large
-        else 0
-    )
+    solves = _affordable_solves(solver)
     qps = [PolicyQp(form, policy).set_up() for policy in policies] if solves else []
     for history in _samples(form):
         if solves <= 0:
@@ -53,6 +50,13 @@ def starting_policies(solver: FullSolver) -> list[Policy]:
             qps.append(PolicyQp(form, tube.policy).set_up())
             policies.append(tube.policy)
     return policies
+
+
+def _affordable_solves(solver: FullSolver) -> int:
+    if solver.large or not isinstance(solver, ExactSolver):
+        return 0
+    entries: int = solver.qp.A.nnz
+    return min(int(_EFFORT / entries / max(entries / _CHEAP, 1.0) ** 2), _MOST_SOLVES)
 
 
 def _samples(form: Formulation) -> Iterator[Array]:

@@ -172,6 +172,20 @@ def _assemble(horizon: Horizon) -> ExactQp:
     )
 
 
+def model_entries(horizon: Horizon) -> int:
+    """How often the model takes an unknown of Phi: a part of A's entries, found without A."""
+    return int(np.count_nonzero(horizon.defect, axis=0) @ _free(horizon).sum(axis=1))
+
+
+def _free(horizon: Horizon) -> Mask:
+    free: Mask = horizon.causal & (horizon.widths.sum(axis=1) > 0)
+    if horizon.problem.filter != "full":
+        touches = (horizon.system.nominal != 0).astype(float)
+        for t in range(horizon.T):
+            free[horizon.z[t + 1]] = touches @ free[horizon.window_at(t)] > 0
+    return free
+
+
 def _response(horizon: Horizon) -> tuple[Matrix, Mask]:
     """The map from the unknowns to Phi, and which entries of Phi are unknowns of their own.
 
@@ -180,11 +194,7 @@ def _response(horizon: Horizon) -> tuple[Matrix, Mask]:
     """
     n_future, n_widths = len(horizon.future), horizon.widths.shape[1]
     live = horizon.widths.sum(axis=1) > 0
-    free = horizon.causal & live
-    if horizon.problem.filter != "full":
-        touches = (horizon.system.nominal != 0).astype(float)
-        for t in range(horizon.T):
-            free[horizon.z[t + 1]] = touches @ free[horizon.window_at(t)] > 0
+    free = _free(horizon)
     fixed = np.where(horizon.causal & ~free & live, gain_response(horizon), 0.0)
     fixed[horizon.entered, np.arange(len(live))] = live
 

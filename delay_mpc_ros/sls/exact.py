@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.sls.assembly import assemble
+from delay_mpc_ros.sls.assembly import ExactQp, Matrix, assemble, model_entries
 from delay_mpc_ros.sls.backends import Candidate, Clarabel, Osqp
 from delay_mpc_ros.sls.certificate import Policy, Tube
 from delay_mpc_ros.sls.cost import Goal
@@ -55,29 +55,44 @@ class NoExactSolver:
 
 
 class ExactSolver:
-    """The exact QP of one problem, set up once. It is not thread-safe."""
+    """The exact QP of one problem, assembled and set up on first use. It is not thread-safe."""
 
     def __init__(self, form: Formulation):
         self.form = form
-        self.qp = qp = assemble(form.horizon)
-        self.large = qp.A.nnz > LARGE
-        self._whole_P = (self.qp.P + sparse.triu(self.qp.P, 1).T).tocsr()
-        self._At = qp.A.T.tocsr()
-        self._farkas = Farkas(qp)
-        horizon, future = form.horizon, form.horizon.future
-        self._cost_of_past = horizon.cost.rows[:, horizon.past]
-        self._cost_of_future = (
-            horizon.cost.rows[:, future] * horizon.units[future] * 2 / qp.cost_unit
-        ).T
-        self._zero = np.zeros(qp.A.shape[1])
         self.iteration_seconds = math.inf  # of the interior-point solver, as last measured
-        self._normals = np.zeros((PROOFS, qp.shift.shape[1]))
+        self._normals = np.zeros((PROOFS, len(form.horizon.past)))
         self._offsets = np.full(PROOFS, np.inf)
         self._proofs = 0
 
+    @cached_property
+    def qp(self) -> ExactQp:
+        return assemble(self.form.horizon)
+
+    @cached_property
+    def large(self) -> bool:
+        return model_entries(self.form.horizon) > LARGE or self.qp.A.nnz > LARGE
+
+    @cached_property
+    def _farkas(self) -> Farkas:
+        return Farkas(self.qp)
+
+    @cached_property
+    def _whole_P(self) -> Matrix:
+        return (self.qp.P + sparse.triu(self.qp.P, 1).T).tocsr()
+
+    @cached_property
+    def _cost_rows(self) -> tuple[Array, Array]:
+        """On the past; and on the future, transposed and scaled as the QP is."""
+        horizon, future = self.form.horizon, self.form.horizon.future
+        on_future = horizon.cost.rows[:, future] * horizon.units[future] * 2 / self.qp.cost_unit
+        return horizon.cost.rows[:, horizon.past], on_future.T
+
     @property
     def expected_seconds(self) -> float:
-        """The least time in which an interior-point solve is worth starting."""
+        """The least time in which an interior-point solve is worth starting.
+
+        It is infinite before the first, so no tick with a deadline pays for the set-up.
+        """
         return 15 * self.iteration_seconds
 
     def excludes(self, history: Array) -> bool:
@@ -139,13 +154,19 @@ class ExactSolver:
             best = outcome if outcome.optimal or best.tube is None else best
             if best.optimal or best.proof or outcome.timed_out or (careful and best.tube):
                 return best._replace(timed_out=outcome.timed_out)
-        return best if best.tube else self._unconstrained(history, goal)
+        return best if best.tube else self.unconstrained(history, goal)
 
-    def _unconstrained(self, history: Array, goal: Goal | None) -> Outcome:
-        """A plan that rests on a limit leaves the solvers no margin, and may yet pass."""
+    def unconstrained(self, history: Array, goal: Goal | None) -> Outcome:
+        """The plan that ignores the limits is the optimum, if a plain policy certifies it.
+
+        That needs no QP. It may also pass where it rests on a limit, and leaves a solver no margin.
+        """
         start = self.form.start(history, goal)
         tubes = (self.form.certificate.tube(start, policy) for policy in self.form.plain_policies)
-        return next((Outcome(tube, optimal=True) for tube in tubes if tube.certified), Outcome())
+        certified = [tube for tube in tubes if tube.certified]
+        if not certified:
+            return Outcome()
+        return Outcome(max(certified, key=lambda tube: tube.slack), optimal=True)
 
     def _run(
         self, careful: bool, b: Array, slope: Array, seconds: float, tolerance: float = 1e-9
@@ -163,17 +184,15 @@ class ExactSolver:
 
     def _scaled(self, y: Array) -> Array:
         """The unknowns that hold the future of y."""
-        horizon, x = self.form.horizon, self._zero.copy()
+        horizon, x = self.form.horizon, np.zeros(self.qp.A.shape[1])
         x[: len(horizon.future)] = (y / horizon.units)[horizon.future]
         return x
 
     def _slope(self, history: Array, goal: Goal | None) -> Array:
         """The cost's linear term."""
-        off = self._cost_of_past @ history
-        slope = self._zero.copy()
-        slope[: len(self._cost_of_future)] = self._cost_of_future @ (
-            off if goal is None else off - goal.aim
-        )
+        on_past, on_future = self._cost_rows
+        off, slope = on_past @ history, np.zeros(self.qp.A.shape[1])
+        slope[: len(on_future)] = on_future @ (off if goal is None else off - goal.aim)
         return slope
 
     def _policy(self, x: Array) -> Policy:
@@ -184,7 +203,7 @@ class ExactSolver:
         self, candidate: Candidate, history: Array, b: Array, goal: Goal | None, end: float
     ) -> Outcome:
         x, dual, cut = candidate.x, candidate.dual, candidate.cut
-        if dual is None or len(dual) != len(b) or (x is not None and len(x) != len(self._zero)):
+        if dual is None or len(dual) != len(b) or (x is not None and len(x) != self.qp.A.shape[1]):
             return Outcome(timed_out=cut)
         dual = np.concatenate([dual[: self.qp.equalities], dual[self.qp.equalities :].clip(0)])
         if proof := self._farkas.prove(dual, history, end):
@@ -215,7 +234,7 @@ class ExactSolver:
             self._slope(tube.y[self.form.horizon.past], tube.goal),
             self._scaled(tube.y),
         )
-        doubt = np.abs(pull + slope + self._At @ dual) @ np.abs(x)
+        doubt = np.abs(pull + slope + self.qp.A.T @ dual) @ np.abs(x)
         bound = -0.5 * x @ pull - b @ dual - doubt
         reached = planned @ (0.5 * (self._whole_P @ planned) + slope)
         allowed = GAP * tube.cost / self.qp.cost_unit + 1e-8 * abs(reached) + 1e-9

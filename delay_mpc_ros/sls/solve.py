@@ -70,7 +70,9 @@ def solve(
         infeasible = False
         for solver in solvers:
             if not solver.form.rules_out(history):
-                outcome = solver.solve(history, goal)
+                outcome = solver.unconstrained(history, goal)
+                if not outcome.optimal:
+                    outcome = solver.solve(history, goal)
                 if outcome.optimal:
                     return Plan(outcome.tube, target)
                 infeasible = outcome.proof is not None
@@ -117,7 +119,7 @@ def _noisy(problem: Problem, thread: int) -> NoExactSolver:
 
 @lru_cache(maxsize=4)
 def _solvers(problem: Problem, thread: int) -> list[ExactSolver]:
-    """The assembled QPs of the problems solved last; for each thread, as solvers have state."""
+    """The QPs of the problems solved last; for each thread, as solvers have state."""
     return [ExactSolver(form) for form in formulations(problem, exact_states=True)]
 
 

@@ -140,6 +140,7 @@ def test_without_a_deadline_a_refreshed_policy_is_used_at_a_fixed_tick(monkeypat
     monkeypatch.setattr(policy_store, "REFRESH_TICKS", 3)
     problem, states, inputs, cost = hard_case()
     controller = Controller(problem)
+    core_of(controller).chain.planner._only_plain = False  # as after its first full solve
     costs = []
     for _ in range(4):
         core_of(controller).history.fill(None, np.array(inputs))

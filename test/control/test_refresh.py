@@ -17,6 +17,7 @@ def hard(monkeypatch):
     monkeypatch.setattr(policy_store, "REFRESH_TICKS", 1)
     problem, cases = reference("input_delay")
     controller, case = Controller(problem), cases[1]
+    core_of(controller).chain.planner._only_plain = False  # as after its first full solve
 
     def tick():
         core_of(controller).history.fill(None, np.array(case["inputs"]))
