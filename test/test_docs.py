@@ -1,10 +1,12 @@
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 from parameter_table import table
 
 import delay_mpc_ros
+from delay_mpc_ros.cli.main import COMMANDS
 from delay_mpc_ros.messages.parameters import CONTROLLER, PLANT
 
 ROOT = Path(__file__).parent.parent
@@ -54,3 +56,20 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_readme_leads_to_every_page():
+    text = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text] == []
+
+
+def test_every_command_that_is_shown_parses(cli, monkeypatch):
+    for name in COMMANDS:
+        monkeypatch.setattr(f"delay_mpc_ros.cli.{name}.run", lambda _: 0)
+    text = "".join(page.read_text() for page in PAGES).replace("\\\n", " ")
+    shell = "".join(re.findall(r"```(?:bash|sh)\n(.*?)```", text, re.S))
+    lines = re.findall(r"^delay-mpc (.*)", shell, re.M)
+    assert lines
+    for line in lines:
+        status, _, errors = cli(*shlex.split(line, comments=True))
+        assert status == 0, (line, errors)
