@@ -25,17 +25,17 @@ TICKS = 200  # of a run without a path
 
 
 class Tick(NamedTuple):
-    """`broken` is about the state that followed. A peer has no `step`."""
+    """`excess` is how far the next state lies outside its limits. A peer has no `step`."""
 
     seconds: float
     cost: float
-    broken: bool
+    excess: float
     step: Step | None
 
 
-def outside(problem: Problem, x: Array, y: Array) -> bool:
+def outside(problem: Problem, x: Array, y: Array) -> float:
     sets = (problem.X, x), (sampled(problem).output_set, y)
-    return not all(limits.contains(point) for limits, point in sets if len(limits.b))
+    return max([0.0, *(float(limits.excess(at).max()) for limits, at in sets if len(limits.b))])
 
 
 def on_plant(controller: Controller | Peer, trial: Trial) -> Iterator[Tick]:

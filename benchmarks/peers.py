@@ -28,6 +28,7 @@ SOLVERS = {
     "recovery": "DAQP",
     "exact": "Clarabel",
 }
+TREE_SECONDS = 45  # shared by the examples that are chosen
 Runs = list[list[loops.Tick]]
 
 
@@ -66,8 +67,9 @@ def race(
         "peer / step": np.divide(times[1], times[0]).tolist(),
         "cost, ours / peer's": costs[0] / costs[1],
         "runs that break a limit, ours / peer's": [
-            sum(any(tick.broken for tick in run) for run in r) for r in (own, other)
+            sum(any(tick.excess > 0 for tick in run) for run in r) for r in (own, other)
         ],
+        "by up to": [max(tick.excess for run in r for tick in run) for r in (own, other)],
         "peer's unconverged ticks": failures,
     }, own
 
@@ -95,7 +97,7 @@ def run(quick: bool, out: Path, only: Sequence[str] = (), do_mpc: bool = True) -
             print(f"do-mpc is left out: {error}\n")
             do_mpc = False
     nominal, trees, rungs = [], [], []
-    for name in tools.chosen(example_names(), only):
+    for name in (names := tools.chosen(example_names(), only)):
         problem = load_problem(name)
         ours = PathFollower(problem) if problem.path else Controller(problem)
         runs = (1 if quick else 3) * (1 if problem.path else 3)
@@ -104,7 +106,9 @@ def run(quick: bool, out: Path, only: Sequence[str] = (), do_mpc: bool = True) -
         print(name, tools.show(row["peer / step"]), file=sys.stderr)
         rungs.append(shares(name, ticks))
         if do_mpc:
-            trees.append(race(ours, ScenarioTree(problem), runs, 0.5 if quick else 4)[0])
+            seconds = 0.5 if quick else TREE_SECONDS / len(names)
+            tree = race(ours, ScenarioTree(problem), runs, seconds)[0]
+            trees.append(tree | {"p50 / step's above": tree["peer ms"][0] / row["step ms"][0]})
     print(
         "Times are p50 / p99, with no deadline. Runs take turns in drawing the plant: anywhere, at "
         "corners, or at one corner throughout. A run has "
@@ -114,7 +118,10 @@ def run(quick: bool, out: Path, only: Sequence[str] = (), do_mpc: bool = True) -
     )
     tools.print_table(nominal)
     if trees:
-        print("do-mpc, 3 scenarios, robust horizon 1; both are cut off after the same tick:\n")
+        print(
+            "do-mpc with 3 scenarios and a robust horizon of 1. Time cuts both off at the same "
+            "tick, often early in the first run, and `step` finds the caches cold after IPOPT:\n"
+        )
         tools.print_table(trees)
     print("What answered our ticks, in the runs beside nominal MPC:\n")
     tools.print_table(rungs)

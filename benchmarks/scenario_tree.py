@@ -18,6 +18,8 @@ try:
 except ImportError as error:
     raise MissingDependencyError(f"{error.name} is missing: pip install '.[bench]'") from None
 
+warnings.filterwarnings("ignore", r"\s*casadi: a numpy function", FutureWarning)  # do-mpc's calls
+
 
 class ScenarioTree(Peer):
     """Three scenarios: the nominal model, and the two extreme ones that lie furthest apart, under
