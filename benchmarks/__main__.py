@@ -10,7 +10,19 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 PARTS = ("peers", "speed", "cost", "deadline", "latency", "memory")
-EXTRA = ("soak", "network", "bags", "features", "plants", "paths", "long_path", "fit")
+EXTRA = (
+    "rates",
+    "quadrotor",
+    "verify",
+    "soak",
+    "network",
+    "bags",
+    "features",
+    "plants",
+    "paths",
+    "long_path",
+    "fit",
+)
 
 
 def machine() -> str:
