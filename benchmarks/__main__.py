@@ -14,6 +14,7 @@ EXTRA = (
     "rates",
     "quadrotor",
     "verify",
+    "start",
     "soak",
     "network",
     "bags",
