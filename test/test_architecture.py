@@ -7,6 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "delay_mpc_ros"
 ROOMS = re.findall(r"^\| `(\w+)/`", (ROOT / "docs" / "architecture.md").read_text(), re.M)
+BELOW = ("arrays", "choices", "errors", "resources", "msg")
 
 
 def imports(room):
@@ -27,7 +28,7 @@ def test_imports_point_down():
     for level, room in enumerate(ROOMS):
         for file, parts in imports(room):
             if parts[0] == "delay_mpc_ros":
-                assert parts[1] in (*ROOMS[level:], "arrays", "errors", "resources", "msg"), file
+                assert parts[1] in (*ROOMS[level:], *BELOW), file
 
 
 def test_only_the_nodes_import_ros():

@@ -1,11 +1,11 @@
-"""Validate a problem and describe it."""
+"""The command `check`."""
 
 import argparse
 from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.cli import drive, options, output
+from delay_mpc_ros.cli import drive, output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
 from delay_mpc_ros.problem.file import load_problem
@@ -20,10 +20,6 @@ from delay_mpc_ros.sls.horizon import Horizon
 from delay_mpc_ros.sls.invariant import reach
 
 _VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_problem(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

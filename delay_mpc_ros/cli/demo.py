@@ -1,4 +1,4 @@
-"""Run the controller and the simulated plant as two ROS 2 nodes, as sim.launch.py does."""
+"""The command `demo`."""
 
 import argparse
 import math
@@ -21,27 +21,6 @@ from delay_mpc_ros.sim.path_summary import PathSummary
 from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.summary import Summary
 from delay_mpc_ros.stream.measured import sample_names
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "problem",
-        metavar="PROBLEM",
-        nargs="?",
-        default="truck_trailer",
-        help=f"{options.problem_help()}; default: truck_trailer",
-    )
-    options.add_run(parser, "half of dt")
-    options.add_path(parser, "a course that suits the vehicle")
-    parser.add_argument(
-        "--lockstep", action="store_true", help="step on each command, not in real time"
-    )
-    parser.add_argument("--namespace", default="", help="of the nodes and their topics")
-    parser.add_argument(
-        "--network",
-        action="store_true",
-        help="let other machines see the nodes, as far as the shell's ROS settings allow",
-    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,4 +1,4 @@
-"""Write a test sequence to play on a machine, for fit. It commands nothing."""
+"""The command `excite`."""
 
 import argparse
 import csv
@@ -7,7 +7,8 @@ import io
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli import output
+from delay_mpc_ros.cli.commands import HOLD, LEVELS
 from delay_mpc_ros.cli.new_files import check_new, write_new
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit.excite import excitation
@@ -17,40 +18,6 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import names as checked_names
 
 _FEWEST, _MOST = 20, 2_000_000  # ticks
-_LEVELS = 40  # that the default hold gives
-_HOLD = 50  # ticks: the longest default hold
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--output", required=True, metavar="FILE", help="a new CSV file")
-    parser.add_argument("--duration", required=True, type=options.real(), metavar="SECONDS")
-    parser.add_argument(
-        "--problem", help=f"take names, limits, rates and dt from {options.problem_help()}"
-    )
-    parser.add_argument("--inputs", nargs="+", metavar="NAME", help="the columns' names")
-    for flag, meaning in (
-        ("--lower", "the least value"),
-        ("--upper", "the greatest value"),
-        ("--rate", "the greatest change per second; default: no limit"),
-        ("--rest", "the first and last value; default: the nearest to 0"),
-    ):
-        parser.add_argument(
-            flag, nargs="+", type=float, metavar="U", help=f"for all inputs or for each, {meaning}"
-        )
-    parser.add_argument("--dt", type=options.real(), metavar="SECONDS", help="between rows")
-    parser.add_argument(
-        "--hold",
-        type=options.real(),
-        metavar="SECONDS",
-        help="a level's usual time, best near the machine's response time; "
-        f"default: the duration over {_LEVELS}, and at most {_HOLD} ticks",
-    )
-    parser.add_argument(
-        "--zero-mean",
-        action="store_true",
-        help="undo each move from rest, so that an integrating machine stays near its start",
-    )
-    parser.add_argument("--seed", type=options.whole(0), default=0, help="default: 0")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -72,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
             f"got {arguments.duration / dt:.3g}"
         )
     ticks = round(arguments.duration / dt)
-    hold = arguments.hold / dt if arguments.hold else min(max(ticks / _LEVELS, 2), _HOLD)
+    hold = arguments.hold / dt if arguments.hold else min(max(ticks / LEVELS, 2), HOLD)
     if not 1 <= hold <= ticks / 4:
         raise InputError("--hold: expected at least one tick, and at most a quarter of --duration")
     lower, upper, rest = _limits(arguments, names, problem)

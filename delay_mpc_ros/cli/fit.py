@@ -1,4 +1,4 @@
-"""Make a problem file from recordings: CSV files, or bags."""
+"""The command `fit`."""
 
 import argparse
 import os
@@ -7,7 +7,8 @@ from itertools import accumulate, count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli import output
+from delay_mpc_ros.cli.commands import ROLES
 from delay_mpc_ros.cli.new_files import check_new, write_new
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.file import load_problem
@@ -17,33 +18,7 @@ if TYPE_CHECKING:
     from delay_mpc_ros.fit.log import Log
     from delay_mpc_ros.fit.result import Fit
 
-_ROLES = ("inputs", "outputs", "signals")
 _LISTED = 5  # outliers
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("logs", nargs="+", metavar="LOG", help="CSV files, or bags")
-    parser.add_argument("--output", required=True, metavar="FILE", help="a new problem file")
-    parser.add_argument(
-        "--problem", help=f"keep the equations of {options.problem_help()}; default: find a model"
-    )
-    parser.add_argument(
-        "--dt",
-        type=options.real(),
-        metavar="SECONDS",
-        help="the rows' spacing; with --time or a bag, the period to resample to",
-    )
-    parser.add_argument(
-        "--plot", metavar="FILE", help=".png, .svg or .pdf; default: a .png beside the output"
-    )
-    table = parser.add_argument_group("CSV files")
-    meanings = "what was commanded", "what was measured", "what is known but not commanded"
-    for role, meaning in zip(_ROLES, meanings, strict=True):
-        table.add_argument(
-            f"--{role}", nargs="+", action="extend", metavar="NAME", help=f"columns of {meaning}"
-        )
-    table.add_argument("--time", metavar="NAME", help="the column of times")
-    options.add_wiring(parser.add_argument_group("bags"))
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -108,7 +83,7 @@ def _read(arguments: argparse.Namespace, problem: Problem | None) -> "Log":
     bags = [os.path.isdir(p) or p.endswith((".mcap", ".db3", ".zstd", ".bag")) for p in paths]
     if any(bags) and not all(bags):
         raise InputError("give either CSV files or bags, not both")
-    foreign = (*_ROLES, "time") if all(bags) else ("params", "remap", "namespace")
+    foreign = (*ROLES, "time") if all(bags) else ("params", "remap", "namespace")
     if flags := [flag for flag in foreign if getattr(arguments, flag)]:
         kind = "CSV files; a bag's fields are named in --params" if all(bags) else "bags"
         raise InputError(f"--{flags[0]}: it is for {kind}")
@@ -124,13 +99,13 @@ def _read_tables(paths: list[str], arguments: argparse.Namespace, problem: Probl
     from delay_mpc_ros.fit.table import read_tables
 
     if problem is None:
-        if missing := [role for role in _ROLES[:2] if not getattr(arguments, role)]:
+        if missing := [role for role in ROLES[:2] if not getattr(arguments, role)]:
             raise InputError(f"--{missing[0]}: name their columns, or give --problem")
         names = arguments.inputs, arguments.outputs, arguments.signals or ()
         return read_tables(paths, *names, arguments.time, arguments.dt)
     own = problem.inputs, problem.outputs or problem.states, problem.signals
     columns = []
-    for role, wanted in zip(_ROLES, own, strict=True):
+    for role, wanted in zip(ROLES, own, strict=True):
         given = getattr(arguments, role) or wanted
         if len(given) != len(wanted):
             raise InputError(
@@ -151,7 +126,7 @@ def _draw(fit: "Fit", log: "Log", path: Path, warnings: list[str]) -> bool:
     from delay_mpc_ros.report.fit_plot import FitPicture, save_fit_plot
 
     inputs, outputs, signals = (
-        dict(zip(getattr(log, role), log.stacked(role).T, strict=True)) for role in _ROLES
+        dict(zip(getattr(log, role), log.stacked(role).T, strict=True)) for role in ROLES
     )
     joints = list(accumulate(map(len, log.stretches)))[:-1]
     rows, predicted, _, tube = fit.predictions

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from delay_mpc_ros.cli.commands import COMMANDS
 from delay_mpc_ros.errors import DelayMpcError, SolverError
-
-COMMANDS = ("demo", "check", "solve", "simulate", "verify", "replay", "report", "excite", "fit")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,14 +25,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _main(argv: Sequence[str] | None) -> int:
-    from delay_mpc_ros.cli.output import print_json
-
     words = sys.argv[1:] if argv is None else argv
 
     class Parser(argparse.ArgumentParser):
         def error(self, message: str) -> NoReturn:
             if "--json" in words:
-                print_json({"error": message})
+                _print_error(message)
             super().error(message)
 
     parser = Parser(
@@ -43,24 +40,29 @@ def _main(argv: Sequence[str] | None) -> int:
         "3 if the solver gave up.",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name in COMMANDS:
-        module = import_module(f"delay_mpc_ros.cli.{name}")
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+    for configure in COMMANDS:
+        purpose = configure.__doc__
+        command = commands.add_parser(configure.__name__, help=purpose, description=purpose)
         # Before Python 3.14, argparse takes -1e-3 for a flag.
         command._negative_number_matcher = re.compile(r"-\.?\d")
-        module.configure(command)
+        configure(command)
         command.add_argument("--json", action="store_true", help="print one JSON object")
-        command.set_defaults(run=module.run)
     arguments = parser.parse_args(words)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     try:
-        return int(arguments.run(arguments))
+        return int(import_module(f"delay_mpc_ros.cli.{arguments.command}").run(arguments))
     except DelayMpcError as error:
         print(f"delay-mpc {arguments.command}: {error}", file=sys.stderr)
         if arguments.json:
-            print_json({"error": str(error)})
+            _print_error(str(error))
         return 3 if isinstance(error, SolverError) else 2
+
+
+def _print_error(message: str) -> None:
+    from delay_mpc_ros.cli.output import print_json
+
+    print_json({"error": message})
 
 
 if __name__ == "__main__":

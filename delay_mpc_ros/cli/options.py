@@ -1,73 +1,19 @@
-"""Arguments that several commands share."""
+"""Load and check what the arguments of several commands name."""
 
 import argparse
-import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from delay_mpc_ros.arrays import vector
-from delay_mpc_ros.cli.signals import add_signals, read_path, read_signals
-from delay_mpc_ros.control.ladder import SOLVERS
+from delay_mpc_ros.choices import STEPS
+from delay_mpc_ros.cli.signals import read_path, read_signals
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import NO_ANIMATION, check_plot_path
-from delay_mpc_ros.resources import example_names
-from delay_mpc_ros.sim.loop import STEPS
-from delay_mpc_ros.sim.plant import UNCERTAINTIES
 from delay_mpc_ros.sls.preview import checked_reference
 
 if TYPE_CHECKING:
     from delay_mpc_ros.bags.recording import Recording
-
-
-def whole(least: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not (text.isascii() and text.isdigit()) or not least <= int(text) <= 10**15:
-            raise argparse.ArgumentTypeError(
-                f"expected a whole number, {least} or more; got {text!r}"
-            )
-        return int(text)
-
-    return parse
-
-
-def real(zero: bool = False) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not (math.isfinite(value) and (value > 0 or (zero and value == 0))):
-            bound = "zero or more" if zero else "above zero"
-            raise argparse.ArgumentTypeError(f"expected a number {bound}, got {text!r}")
-        return value
-
-    return parse
-
-
-def problem_help() -> str:
-    return f"a problem file, or an example: {', '.join(example_names())}"
-
-
-def add_problem(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("problem", metavar="PROBLEM", help=problem_help())
-
-
-def add_plot(parser: argparse.ArgumentParser, default: str = "") -> None:
-    kinds = ".png, .svg or .pdf; along a path, also an animated .gif"
-    parser.add_argument("--plot", metavar="FILE", help=f"draw the run: {kinds}{default}")
-
-
-def add_reference_and_signals(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--reference",
-        type=float,
-        nargs="+",
-        metavar="Y",
-        help="a target for each output; for each state, if the problem names no outputs",
-    )
-    add_signals(parser)
 
 
 def problem_of(arguments: argparse.Namespace) -> Problem:
@@ -94,38 +40,6 @@ def follows_path(arguments: argparse.Namespace, problem: Problem) -> bool:
     return problem.path is not None and arguments.reference is None and arguments.signals is None
 
 
-def add_path(parser: argparse.ArgumentParser, default: str) -> None:
-    """For a command that runs a path problem to the end, unless --steps is given."""
-    parser.add_argument("--path", metavar="FILE", help=f"a CSV file of x, y; default: {default}")
-    parser.set_defaults(steps=None)
-
-
-def add_loop(parser: argparse.ArgumentParser, recorded: str) -> None:
-    """The arguments of any closed loop."""
-    parser.add_argument(
-        "--steps", type=whole(1), default=STEPS, help=f"default: {STEPS}, or to a path's end"
-    )
-    parser.add_argument("--seed", type=whole(0), default=0, help="of the plant's draws; default: 0")
-    parser.add_argument(
-        "--solver", choices=SOLVERS, default="osqp", help="of the small QP; default: osqp"
-    )
-    parser.add_argument("--exact", action="store_true", help="solve the full QP on every tick")
-    add_reference_and_signals(parser)
-    parser.add_argument("--record", metavar="DIR", help=f"write a bag of {recorded}")
-    add_plot(parser)
-
-
-def add_run(parser: argparse.ArgumentParser, deadline_default: str) -> None:
-    """The arguments of one closed-loop run."""
-    add_loop(parser, "the run")
-    parser.add_argument(
-        "--uncertainty", choices=UNCERTAINTIES, default="uniform", help="what the plant draws"
-    )
-    parser.add_argument(
-        "--deadline", type=real(), metavar="SECONDS", help=f"per tick; default: {deadline_default}"
-    )
-
-
 def check_outputs(arguments: argparse.Namespace) -> None:
     """Refuse a place that cannot be written before the work, not after it."""
     if arguments.plot:
@@ -134,32 +48,6 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         from delay_mpc_ros.bags.writer import check_free
 
         check_free(arguments.record)
-
-
-def add_bag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bag", metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")
-    parser.add_argument("--problem", help=f"{problem_help()}; default: the one recorded")
-    add_wiring(parser)
-
-
-def add_wiring(parser: argparse._ActionsContainer) -> None:
-    def remapping(text: str) -> tuple[str, str]:
-        name, _, topic = text.partition(":=")
-        if not topic:
-            raise argparse.ArgumentTypeError(f"expected NAME:=TOPIC, got {text!r}")
-        return name, topic
-
-    parser.add_argument("--params", "--params-file", metavar="FILE", help="the node's parameters")
-    parser.add_argument(
-        "-r",
-        "--remap",
-        type=remapping,
-        action="append",
-        default=[],
-        metavar="NAME:=TOPIC",
-        help="as for the node, such as state:=/odom",
-    )
-    parser.add_argument("--namespace", help="of the topics; default: where the bag has them")
 
 
 def open_bag(arguments: argparse.Namespace) -> "Recording":

@@ -1,4 +1,4 @@
-"""Feed a bag through the controller, and compare its commands with the recorded ones."""
+"""The command `replay`."""
 
 import argparse
 import sys
@@ -20,32 +20,6 @@ if TYPE_CHECKING:
     from delay_mpc_ros.bags.result import ReplayResult
 
 _LISTED = 10  # ticks that are printed without --all
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_bag(parser)
-    options.add_plot(parser)
-    parser.add_argument(
-        "--tolerance", type=options.real(zero=True), default=1e-6, help="per input; default: 1e-6"
-    )
-    parser.add_argument(
-        "--skip",
-        type=options.whole(0),
-        default=0,
-        metavar="TICKS",
-        help="not compared, at the start",
-    )
-    parser.add_argument(
-        "--all",
-        action="store_true",
-        help="list every warning, and each tick if there is no command",
-    )
-    parser.add_argument(
-        "--live", action="store_true", help="publish to a running node, with /clock"
-    )
-    parser.add_argument(
-        "--rate", type=options.real(), default=1.0, help="speed of --live; default: 1"
-    )
 
 
 def run(arguments: argparse.Namespace) -> int:

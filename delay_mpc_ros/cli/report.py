@@ -1,4 +1,4 @@
-"""Draw a recorded run."""
+"""The command `report`."""
 
 import argparse
 from bisect import bisect_left
@@ -21,11 +21,6 @@ from delay_mpc_ros.report.trace import Trace
 if TYPE_CHECKING:
     from delay_mpc_ros.bags.recording import Recording
     from delay_mpc_ros.bags.replay import Replay
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_bag(parser)
-    options.add_plot(parser, "; default: the bag's name with .png")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,6 +1,5 @@
-"""The arguments --signals and --path, and their files of rows."""
+"""Read what --signals and --path name: a row, or a file of rows."""
 
-import argparse
 from pathlib import Path
 
 from delay_mpc_ros.arrays import Array
@@ -10,15 +9,6 @@ from delay_mpc_ros.sim.course import read_course
 from delay_mpc_ros.sim.numbers import number
 from delay_mpc_ros.sim.schedule import schedule
 from delay_mpc_ros.sim.table import read_row, read_table
-
-
-def add_signals(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--signals",
-        nargs="+",
-        metavar="D",
-        help="a value per signal, or a CSV or text file with a row per tick, whose last row holds",
-    )
 
 
 def read_signals(words: list[str], problem: Problem) -> Array:

@@ -1,4 +1,4 @@
-"""Run the closed loop without ROS."""
+"""The command `simulate`."""
 
 import argparse
 
@@ -9,12 +9,6 @@ from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.summary import Summary
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_problem(parser)
-    options.add_run(parser, "none")
-    options.add_path(parser, "a course that suits the vehicle")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,14 +1,9 @@
-"""Solve the exact problem once, at its initial history."""
+"""The command `solve`."""
 
 import argparse
 
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.sls.solve import solve
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_problem(parser)
-    options.add_reference_and_signals(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

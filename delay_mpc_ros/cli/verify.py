@@ -1,4 +1,4 @@
-"""Attack a tuning with many closed loops: random draws, constant vertices and an adversary."""
+"""The command `verify`."""
 
 import argparse
 import sys
@@ -18,18 +18,9 @@ from delay_mpc_ros.sim.verify import (
     PathTask,
     Task,
     controller_for,
-    cores,
     trials,
     verify,
 )
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_problem(parser)
-    parser.add_argument("--runs", type=options.whole(1), help="default: 200, or 20 along a path")
-    parser.add_argument("--jobs", type=options.whole(1), default=cores(), help="default: all cores")
-    options.add_loop(parser, "the worst run; default: a new folder delay_mpc_worst_N")
-    options.add_path(parser, "a random course for each run")
 
 
 def run(arguments: argparse.Namespace) -> int:

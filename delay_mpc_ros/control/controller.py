@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import samples, vector
+from delay_mpc_ros.choices import SOLVERS
 from delay_mpc_ros.control.core import Core
-from delay_mpc_ros.control.ladder import SOLVERS
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import OFFSET_GAIN
 from delay_mpc_ros.errors import InputError

@@ -27,8 +27,6 @@ NEAR = 0.01  # proved this near the optimum, it ends the search
 WORTH_A_TRY = 0.002  # what another policy must promise to save
 DOUBTFUL = 0.04  # perhaps this far from the optimum, it calls for a full solve
 
-SOLVERS = ("osqp", "daqp")  # "daqp" leaves out the held rung
-
 
 class Ladder:
     """Each tick starts from the policy that served last."""

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from delay_mpc_ros.control.ladder import SOLVERS
+from delay_mpc_ros.choices import SOLVERS, UNCERTAINTIES
 from delay_mpc_ros.control.tracking import OFFSET_GAIN
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.document import suggestion
-from delay_mpc_ros.sim.plant import UNCERTAINTIES
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import ProblemError
@@ -127,7 +127,9 @@ def _boxes(family: Family) -> list[list[Span]]:
             for ends in itertools.pairwise(np.linspace(*parameters.spans[name], 65)):
                 least, most = sorted(map(beyond, ends))
                 passed = range(math.ceil(least), math.floor(most) + 1) if least < most else ()
-                cuts[name] += [brentq(beyond, *ends, args=(whole,)) for whole in passed]
+                cuts[name] += [
+                    scipy.optimize.brentq(beyond, *ends, args=(whole,)) for whole in passed
+                ]
     pieces = [list(itertools.pairwise(_distinct(cuts[name]))) for name in family.names]
     if math.prod(map(len, pieces)) > limits.PIECES:
         raise ProblemError(

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import daqp
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import linprog
 
 from delay_mpc_ros.arrays import Array, frozen, least, magnitude
 from delay_mpc_ros.errors import ProblemError
@@ -100,7 +100,7 @@ class Polytope:
 
     def support(self, direction: Array) -> float:
         """The largest value of direction @ y over the set; infinite if there is none."""
-        result = linprog(-direction, A_ub=self.F, b_ub=self.b, bounds=(None, None))
+        result = scipy.optimize.linprog(-direction, A_ub=self.F, b_ub=self.b, bounds=(None, None))
         return float(-result.fun) if result.status == 0 else np.inf
 
     def includes(self, other: "Polytope") -> bool:
@@ -137,7 +137,7 @@ class Polytope:
             low, high = self.bounds
             radius = min(float((high - low).min()) / 2, _WIDE)
             return np.zeros(n).clip(low + radius, high - radius), radius
-        result = linprog(
+        result = scipy.optimize.linprog(
             -np.eye(n + 1)[n],
             A_ub=np.column_stack([self.F / self._norms[:, None], np.ones(len(self.b))]),
             b_ub=self.b / self._norms,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.choices import STEPS
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
@@ -20,8 +21,6 @@ from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.schedule import coming, schedule
 from delay_mpc_ros.sim.vehicle import Vehicle
 from delay_mpc_ros.sls.preview import checked_reference
-
-STEPS = 150
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, vector
+from delay_mpc_ros.choices import UNCERTAINTIES
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.problem import Problem, require_problem, sampled
 from delay_mpc_ros.sim.models import models_of
-
-UNCERTAINTIES = ("uniform", "vertices", "none")
 
 
 def check_draws(seed: int, uncertainty: str) -> None:

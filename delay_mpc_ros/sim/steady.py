@@ -1,8 +1,8 @@
 """The nominal steady state that a reference and signals call for."""
 
 import numpy as np
+import scipy
 from scipy.linalg import block_diag, null_space
-from scipy.optimize import linprog
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.problem import Problem, sampled
@@ -38,4 +38,6 @@ def can_rest(problem: Problem) -> bool:
     F = block_diag(np.vstack([problem.X.F, outputs.F @ outputs_at_rest(system)]), problem.U.F)
     b, n = np.concatenate([problem.X.b, outputs.b, problem.U.b]), problem.n_x + problem.n_u
     balance, offset = system.drift[:, :n], system.drift[:, -1]
-    return bool(linprog(np.zeros(n), F, b, balance, -offset, bounds=(None, None)).status != 2)
+    return bool(
+        scipy.optimize.linprog(np.zeros(n), F, b, balance, -offset, bounds=(None, None)).status != 2
+    )

@@ -1,7 +1,6 @@
 """Many closed loops from the problem's start, on all cores."""
 
 import multiprocessing
-import os
 import signal
 from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
@@ -166,10 +165,6 @@ def _finding(trial: Trial, summary: Summary) -> Finding:
         summary.estimate_violations,
         summary.filling,
     )
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def verify(

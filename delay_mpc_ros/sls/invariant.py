@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import linprog, nnls
+import scipy
 
 from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.problem.polytope import Polytope
@@ -73,14 +73,16 @@ def upper_bound(F: Array, b: Array, direction: Array) -> float:
     if size == 0:
         return 0.0
     tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    result = linprog(-direction / size, A_ub=F, b_ub=b, bounds=(None, None), options=tight)
+    result = scipy.optimize.linprog(
+        -direction / size, A_ub=F, b_ub=b, bounds=(None, None), options=tight
+    )
     if result.status != 0:
         return np.inf
     dual = np.maximum(-result.ineqlin.marginals, 0) * size
     rounding = _CANCELLED * (dual @ np.abs(F)).max()
     if (miss := magnitude(direction - dual @ F)) > rounding:
         with suppress(RuntimeError):  # it ran out of iterations
-            dual = dual + miss * nnls(F.T, (direction - dual @ F) / miss)[0]
+            dual = dual + miss * scipy.optimize.nnls(F.T, (direction - dual @ F) / miss)[0]
     return float(dual @ b) if magnitude(direction - dual @ F) <= rounding else np.inf
 
 

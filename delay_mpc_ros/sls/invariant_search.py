@@ -14,8 +14,8 @@ from operator import and_
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from scipy.linalg import block_diag
-from scipy.optimize import minimize
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
@@ -75,7 +75,7 @@ def search(problem: Problem, units: Array, progress: Callable[[], Any]) -> Invar
         score(random.normal(0, 2.5, rater.dimension))
     start = min(tried)[2]
     simplex = np.vstack([start, start + 1.5 * np.eye(len(start))])
-    minimize(
+    scipy.optimize.minimize(
         score,
         start,
         method="Nelder-Mead",

@@ -1,8 +1,8 @@
 """The steady state around which the invariant set of a model with an offset lies."""
 
 import numpy as np
+import scipy
 from scipy.linalg import null_space
-from scipy.optimize import linprog
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.polytope import Polytope
@@ -49,7 +49,7 @@ def _deeper(F: Array, slack: Array) -> Array:
     most[np.isinf(most)] = 1.0
     if most.min() <= _FLAT:
         return np.zeros(n)
-    result = linprog(
+    result = scipy.optimize.linprog(
         -np.eye(n + 1)[n],
         A_ub=np.column_stack([F, most]),
         b_ub=slack,

@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import linprog
 
 from delay_mpc_ros import Polytope, Problem, Vertex
-from delay_mpc_ros.sls import invariant
 from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant, upper_bound
 
 SQUARE = Polytope.box([-1, -1], [1, 1])
@@ -120,7 +119,7 @@ def test_wrong_multipliers_from_the_solver_never_lower_the_bound(monkeypatch, ma
         result.fun, result.ineqlin.marginals = 0.0, np.array(marginals, float)
         return result
 
-    monkeypatch.setattr(invariant, "linprog", wrong)
+    monkeypatch.setattr("scipy.optimize.linprog", wrong)
     assert upper_bound(SQUARE.F, 50 * SQUARE.b, np.array([1.0, 0.0])) >= 50
 
 

@@ -99,6 +99,6 @@ def test_a_plan_that_only_rounding_could_break_is_not_called_infeasible():
 def test_a_bound_over_a_set_holds_however_long_the_set_is(monkeypatch):
     F, b = np.array([[1.0, 0], [-1, 0], [0, 1], [0, -1]]), np.array([1, 1, 1e12, 1e12])
     careless = SimpleNamespace(status=0, ineqlin=SimpleNamespace(marginals=-np.eye(4)[0]))
-    monkeypatch.setattr(invariant, "linprog", lambda *_, **__: careless)
+    monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: careless)
     assert invariant.upper_bound(F, b, np.array([1, 1e-10])) == pytest.approx(101)
     assert invariant.upper_bound(F * [1, 0], b, np.array([1, 1e-10])) == np.inf
