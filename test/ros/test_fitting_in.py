@@ -8,7 +8,11 @@ import pytest
 from delay_mpc_ros import Plant, load_problem, simulate
 from delay_mpc_ros.resources import share_path
 
-ELSEWHERE = ("joint_trajectory", "sim", "joint_state")  # parameter files that other tests run
+# Parameter files that other tests run.
+ELSEWHERE = (
+    *("joint_trajectory", "sim", "joint_state"),
+    *("path_twist", "path_twist_stamped", "path_ackermann"),
+)
 pytestmark = pytest.mark.usefixtures("ros")
 
 
