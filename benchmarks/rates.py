@@ -94,6 +94,10 @@ def measure(name: str, ticks: int, folder: Path) -> dict[str, Any]:
         "late / unanswered": [late, missing],
         "both %": 100 * (late + missing) / ticks,
         "certified %": 100 * sum(status.certified for status in counted) / ticks,
+        "assumed history / model alarms": [
+            sum(not status.history_complete for status in counted),
+            sum(status.model_violated for status in counted),
+        ],
         "latency ms": tools.milliseconds([status.latency for status in counted]),
         "step ms": tools.milliseconds([status.solve_time for status in counted]),
         "median m/s": float(np.median([status.x[3] for status in counted if len(status.x)])),

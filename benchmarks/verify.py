@@ -16,7 +16,7 @@ from benchmarks.loops import REFERENCES
 from delay_mpc_ros import load_problem
 from delay_mpc_ros.resources import example_names
 from delay_mpc_ros.sim.course import random_course
-from delay_mpc_ros.sim.verify import KINDS, cores
+from delay_mpc_ros.sim.verify import KINDS
 
 STEPS = 250  # of a run without a path
 FAULTS = {
@@ -42,7 +42,9 @@ def example_row(name: str, ticks: int, jobs: int, out: Path) -> dict[str, Any]:
         metres = np.mean([np.hypot(*course.T).sum() for course in courses])
         length = metres / abs(problem.path.speed) / problem.dt  # a run has more: it starts at rest
     folder = Path(tempfile.mkdtemp(prefix=f"verify_{name}_", dir=out))
-    options += ["--runs", math.ceil(ticks / length), "--jobs", jobs, "--record", folder / "worst"]
+    options += ["--runs", math.ceil(ticks / length), "--record", folder / "worst"]
+    if jobs:
+        options += ["--jobs", jobs]
     command = [sys.executable, "-m", "delay_mpc_ros.cli.main", "verify", name, "--json"]
     command += map(str, options)
     done = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -63,7 +65,7 @@ def run(
     names, rows = tools.chosen(example_names(), only), []
     each = math.ceil((ticks or (13_000 if quick else 1_000_000)) / len(names))
     for name in names:
-        rows.append(example_row(name, each, jobs or cores(), out))
+        rows.append(example_row(name, each, jobs, out))
         print(tools.show(rows[-1]), file=sys.stderr)
     rows.append({"example": "all"} | {t: sum(row[t] for row in rows) for t in COUNTS.values()})
     print(
