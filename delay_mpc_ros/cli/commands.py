@@ -151,4 +151,7 @@ def fit(parser: argparse.ArgumentParser) -> None:
     flags.add_wiring(parser.add_argument_group("bags"))
 
 
-COMMANDS = (demo, check, solve, simulate, verify, replay, report, excite, fit)
+COMMANDS = {
+    each.__name__: each
+    for each in (demo, check, solve, simulate, verify, replay, report, excite, fit)
+}

@@ -40,9 +40,9 @@ def _main(argv: Sequence[str] | None) -> int:
         "3 if the solver gave up.",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for configure in COMMANDS:
+    for name, configure in COMMANDS.items():
         purpose = configure.__doc__
-        command = commands.add_parser(configure.__name__, help=purpose, description=purpose)
+        command = commands.add_parser(name, help=purpose, description=purpose)
         # Before Python 3.14, argparse takes -1e-3 for a flag.
         command._negative_number_matcher = re.compile(r"-\.?\d")
         configure(command)

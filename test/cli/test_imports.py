@@ -27,9 +27,8 @@ def run(program, *words):
 
 
 def test_no_help_loads_a_solver():
-    names = [command.__name__ for command in COMMANDS]
-    printed, loaded = run(HELP, *names)
-    assert all(f"usage: delay-mpc {name} " in printed for name in names)
+    printed, loaded = run(HELP, *COMMANDS)
+    assert all(f"usage: delay-mpc {name} " in printed for name in COMMANDS)
     assert not loaded & {"osqp", "daqp", "clarabel", "numpy", "scipy", "matplotlib", "rosbags"}
 
 
