@@ -54,4 +54,4 @@ class Baselines:
         return seconds, self._passes(found, history, b)
 
     def _passes(self, found: Candidate, history: Array, b: Array) -> bool:
-        return self._solver._judge(found, history, b).tube is not None
+        return self._solver._judge(found, history, b, None, np.inf).tube is not None

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks import tools
-from delay_mpc_ros import Controller, Plant, Problem, Run, load_problem, simulate, solve
+from delay_mpc_ros import Controller, Plant, Problem, Run, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
@@ -138,7 +138,9 @@ def lane_keeping(count: int, path: Path) -> list[dict[str, Any]]:
 
     shipped = load_problem("lane_keeping")
     # The second start heads outward, from the furthest offset at which a plan can be certified.
-    edge = next(x for x in np.arange(1, 0, -0.01) if solve(shipped, [x, 0.3], np.zeros(4)).feasible)
+    edge = next(
+        x for x in np.arange(1, 0, -0.01) if tools.optimal_cost(shipped, np.r_[x, 0.3, np.zeros(4)])
+    )
     starts = {
         "from (0.6, 0.05)": shipped,
         f"from ({edge:.2f}, 0.3)": replace(shipped, initial_state=[edge, 0.3]),
