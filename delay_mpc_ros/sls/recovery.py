@@ -6,7 +6,8 @@ So recovery plans for the nominal model alone. With e the history less its stead
     u_t = steady input + K e_t + d_t        K: the infinite-horizon LQ gain
 
 and the moves d cost d'(R + B'PB)d more than the LQ law does. Where that law keeps every limit, it
-is the answer. Otherwise the QP adds the square of each limit's excess to that cost.
+is the answer. Otherwise the QP adds the square of each limit's excess to that cost. A limit that
+is already broken counts from where the state is: a dash back would overshoot under a rate limit.
 
 All is linear in the moves and in what is *known*: y[past], then the goal's steady states and bias.
 """
@@ -26,6 +27,7 @@ from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import Formulation
 
 PENALTY = 1000.0  # an excess of one whole limit costs this many times the dearest step within them
+STIFFEST = 30.0  # and at most this, squared, times the move that would undo it
 CLEARANCE = 0.05  # of a limit's scale
 _SHORTEST, _LONGEST = 70, 600  # steps that are looked ahead, beyond the delay
 
@@ -110,7 +112,13 @@ class Recovery:
         live = np.isfinite(bound) & (np.linalg.norm(rows[:, n_known:], axis=1) > 1e-9 * scale)
         rows, self._bound, scale, which = rows[live], bound[live], scale[live], which[live]
         excess = (which[:, None] == np.unique(which[which >= 0])) * scale[:, None]
+        facets = np.tile(np.arange(2 * len(own)).reshape(2, -1), count).ravel()
+        self._facet, soft = facets[live], ~np.tile(on_input, 2)
+        self._now = np.vstack([on_window, -on_window])[:, : system.n_history]
+        self._edge = np.where(soft, np.concatenate([s[: len(own)] for s in sides]), np.inf)
+        reach = (np.linalg.norm(rows[:, n_known:], axis=1) / scale)[soft[self._facet]]
         weight = math.sqrt(PENALTY * law.length / grain.spans)
+        weight = min(weight, STIFFEST / reach.max(initial=1e-300))
         self._of_given, self._of_goal, moves = map(
             np.ascontiguousarray, np.split(rows, [len(horizon.past), n_known], axis=1)
         )
@@ -155,7 +163,8 @@ class Recovery:
         """The trajectory over the look-ahead; and whether time ran out."""
         unknowns = np.zeros(self._paths.shape[1])
         unknowns[: len(given)] = given
-        b = self._bound - self._of_given.dot(given)
+        broken = np.maximum(self._now.dot(given[: self._now.shape[1]]) - self._edge, 0)
+        b = self._bound - self._of_given.dot(given) + broken.take(self._facet)
         if goal is not None:
             unknowns[len(given) : self._n_known] = aim = np.concatenate([goal.steady, goal.bias])
             b -= self._of_goal.dot(aim)

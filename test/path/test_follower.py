@@ -122,6 +122,22 @@ def test_the_rover_turns_on_the_spot_or_drives_in_from_outside_its_corridor(driv
         assert step.notice_kind != "turning" or step.speed <= max(before.speed - 0.0249, 0)
 
 
+@pytest.mark.parametrize("offset", [1.5, 3])
+def test_a_car_at_speed_comes_back_from_outside_its_corridor(drive, offset):
+    steps = drive(ROAD, "car", pose=(0, offset, 0), speed=10).run(220).steps
+    assert steps[0].status == "recovery" and steps[-1].certified
+    assert max(abs(step.offset) for step in steps) < offset + 0.1
+
+
+def test_a_corridor_too_narrow_for_a_tube_does_not_throw_the_car_about():
+    narrow = Polytope.box([-0.25, -np.inf, -np.inf], [0.25, np.inf, np.inf])
+    follower = PathFollower(replace(load_problem("path_car"), state_set=narrow))
+    follower.set_path(ROAD)
+    steps = Drive(follower, speed=10).run(220).steps
+    assert not any(step.certified for step in steps)
+    assert max(abs(step.offset) for step in steps) < 0.35
+
+
 def test_an_empty_path_and_a_far_one_stop_the_vehicle_with_the_cause(drive):
     run = drive(BENDS).run(70)
     for points, cause in (([], "no path"), (BENDS + 5, "m away")):
