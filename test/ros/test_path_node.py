@@ -110,7 +110,9 @@ def test_every_state_is_answered_while_paths_of_100_000_points_arrive(graph):
 
     vehicle, plain = Vehicle(graph, TwistStamped), planner(graph)
     given = share_path("config", "params", "path_twist_stamped.yaml")
-    robot = vehicle.robot.start("--params-file", given)
+    # A path of megabytes can overflow the transport, which then loses a best-effort state.
+    reliable = {"qos_overrides.state.subscription.reliability": "reliable"}
+    robot = vehicle.robot.start("--params-file", given, **reliable)
     graph.wait(lambda: plain.get_subscription_count() == 2)
     plain.publish(raw(path(line(100, 100))))
     graph.wait(lambda: vehicle.tick().certified and vehicle.twist.linear.x > 0.4)
