@@ -9,6 +9,7 @@ from delay_mpc_ros.control.sensor import Reading, Sensor
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sls.estimator import Estimator
 from delay_mpc_ros.sls.first_guess import FirstGuess
+from delay_mpc_ros.sls.product import for_products
 
 
 class NoisySensor(Sensor):
@@ -32,7 +33,7 @@ class NoisySensor(Sensor):
         self._last_signal = self._last_input + (steps + n_d) * system.n_s
         errors = estimator.model_errors
         self._groups = len(errors)
-        self._rows = np.vstack([estimator.estimate, estimator.residual, *errors])
+        self._rows = for_products(np.vstack([estimator.estimate, estimator.residual, *errors]))
         self._bars = np.vstack([estimator.error_bars, estimator.residual_bars])
         self._hidden = np.where(estimator.hidden, np.inf, 0.0)
         self.fill(None, None, None)

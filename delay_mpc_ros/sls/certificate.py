@@ -24,6 +24,7 @@ from delay_mpc_ros.arrays import Array, least, magnitude
 from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.horizon import Horizon, Mask
 from delay_mpc_ros.sls.noisy_response import NoisyResponse
+from delay_mpc_ros.sls.product import for_products
 
 # The part of each limit's scale that is kept clear for rounding errors. A limit of 0 needs none
 # while all that its row depends on is exactly zero.
@@ -167,7 +168,7 @@ class Certificate:
         groups, channels = horizon.distinct.shape
         self._channel = np.tile(np.arange(channels), groups)
         errors = horizon.errors.reshape(-1, horizon.size)
-        self._rows = np.vstack([errors, horizon.defect, limits.rows])
+        self._rows = for_products(np.vstack([errors, horizon.defect, limits.rows]))
         self._splits = len(errors), len(errors) + len(horizon.defect)
         self._disturbance = np.tile(horizon.system.disturbance, horizon.T)
         allowance = np.where(limits.now, 0.0, ROUNDING * limits.scale)
@@ -263,6 +264,12 @@ def least_widths(horizon: Horizon, steps: Array, direct: Array) -> Array:
     if _is_linear(horizon):
         return steps.dot(direct)
     n_x, stack = horizon.system.n_x, steps.shape[:-3]
+    if not stack and horizon.problem.filter != "ball":  # each tick's case, in fewer calls
+        q, largest = np.zeros(horizon.T * n_x), np.maximum.reduce
+        by_step = direct.reshape(-1, horizon.T, n_x).swapaxes(0, 1)
+        for step, own, out in zip(steps, by_step, q.reshape(-1, n_x), strict=True):
+            largest(step.dot(q).reshape(-1, n_x) + own, out=out)
+        return q
     direct = direct.reshape(-1, horizon.T, n_x).swapaxes(0, 1).reshape(horizon.T, -1, 1)
     q = np.zeros((*stack, horizon.T * n_x, 1))
     shape = (*stack, -1, 1 if horizon.problem.filter == "ball" else n_x, 1)

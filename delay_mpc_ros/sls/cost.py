@@ -6,6 +6,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.sls.product import for_products
 from delay_mpc_ros.sls.stack import Indices, Stack
 
 
@@ -51,10 +52,11 @@ class Cost:
         self.rows: Array = np.zeros((sum(counts), stack.size))
         for end, (root, where, _) in zip(np.cumsum(counts), terms, strict=True):
             self.rows[end - len(root) : end, where] = root
+        self._rows = for_products(self.rows)
         self.tracked = np.repeat([tracked for _, _, tracked in terms], counts)
 
     def of(self, y: Array, goal: Goal | None) -> float:
-        off = self.rows.dot(y) if goal is None else self.rows.dot(y) - goal.aim
+        off = self._rows.dot(y) if goal is None else self._rows.dot(y) - goal.aim
         return float(off.dot(off))
 
 

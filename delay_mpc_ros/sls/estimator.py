@@ -92,7 +92,7 @@ class _Candidate:
 
     def doubt(self, direct: Array, noise: Array, size: float) -> Array:
         """`direct` is max |error @ estimate|, for each step and live state."""
-        known = np.append(noise, _ROOM + 4 * size)
+        known = np.concatenate([noise, (_ROOM + 4 * size,)])
         return np.concatenate(
             [self.closure.dot(direct) + self.passed.dot(known) + self.floor, known]
         )
@@ -196,9 +196,9 @@ class Estimator:
 
     def at_rest(self, whole: Array) -> Array:
         """The doubt of a plant that has stood at this `System.whole` vector for a whole window."""
-        direct = np.abs(self._best.groups @ whole).max(axis=0)
+        direct = np.maximum.reduce(abs(self._best.groups.dot(whole)))
         size = magnitude(self._system.newest(whole) / self.units)
-        return self.doubt(np.tile(direct, self.n_steps), self.noise, size)
+        return self.doubt(direct[None].repeat(self.n_steps, 0).ravel(), self.noise, size)
 
     @cached_property
     def at_rest_error(self) -> Array:

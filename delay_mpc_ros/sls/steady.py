@@ -18,6 +18,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import Formulation
 from delay_mpc_ros.sls.preview import held
+from delay_mpc_ros.sls.product import for_products
 from delay_mpc_ros.sls.stack import Indices
 
 _LEAST_WEIGHT = 1e-6  # of the dearest output's, so that one with no cost is nearly free
@@ -57,8 +58,8 @@ class Steady:
         self._biased = form.basis.biased
         self.repeat: Array = np.zeros((horizon.size, n))  # s to y
         self.repeat[horizon.all_z], self.repeat[horizon.all_v] = np.split(np.eye(n), [n_x])
-        self._aim_of_steady = horizon.cost.rows * horizon.cost.tracked[:, None]
-        self._aim_at_rest = self._aim_of_steady @ self.repeat
+        tracked = horizon.cost.rows * horizon.cost.tracked[:, None]
+        self._aim_of_steady, self._aim_at_rest = for_products(tracked), tracked @ self.repeat
         self._aim_of_bias = -horizon.cost.rows @ self._biased
         # Where y, and each step's signals, are found in the rows of steady states and of signals.
         start, end = system.n_past_states, system.n_window
@@ -96,12 +97,13 @@ class Steady:
             aim = self._aim_at_rest.dot(s) + self._aim_of_bias.dot(bias)
             return Goal(aim, self.repeat.dot(s), bias)
         count = self._horizon.L + 1
-        references = held(references, count)
+        references = references if len(references) == 1 else held(references, count)
         acting = signals.take(self._acting) if len(signals) > 1 else signals
-        rows = references.dot(self._of_reference.T) + acting.dot(self._of_signals.T)
-        rows += self._of_offset + self._of_bias.dot(bias)
-        rows[(references == references[0]).all(axis=1)] += shift
-        steady = np.append(rows, 0.0).take(self._spread)
+        own = references.dot(self._of_reference.T) + (self._of_offset + self._of_bias.dot(bias))
+        own[0 if len(own) == 1 else (references == references[0]).all(axis=1)] += shift
+        flat = np.zeros(count * len(shift) + 1)
+        np.add(own, acting.dot(self._of_signals.T), flat[:-1].reshape(count, -1))
+        steady = flat.take(self._spread)
         return Goal(self._aim_of_steady.dot(steady) + self._aim_of_bias.dot(bias), steady, bias)
 
 

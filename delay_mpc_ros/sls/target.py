@@ -155,6 +155,7 @@ class Targets:
             _Nearest(_limit_rows(horizon, now), self._goal_steps, 0, margin)
             for margin in (_MARGIN, 0.0)
         ]
+        self._by_success = list(self._policies)  # the last to pass comes first
         self._name = cache(partial(name_limit, horizon))
         self.reset()
 
@@ -165,9 +166,12 @@ class Targets:
         return target is None or self._passes(self._form.certificate.nominal(target.rest))
 
     def _passes(self, nominal: Nominal) -> bool:
-        tube = self._form.certificate.tube
-        order = self._policies[self._chosen :] + self._policies[: self._chosen]
-        return least(nominal.room) >= 0 and any(tube(nominal, each).certified for each in order)
+        if least(nominal.room) >= 0:
+            for index, policy in enumerate(self._by_success):
+                if self._form.certificate.tube(nominal, policy).certified:
+                    self._by_success.insert(0, self._by_success.pop(index))
+                    return True
+        return False
 
     def drawn_in(self, references: Array) -> Array:
         """Rows that are so far off that only their direction matters, brought nearer."""
