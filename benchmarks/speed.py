@@ -21,16 +21,8 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.problem import system_of
 
 SOLVERS = {"osqp": "OSQP", "clarabel": "Clarabel", "piqp": "PIQP"}
-# By the largest state lag: systems with baselines; their samples; how many of those PIQP gets;
-# and exact solves per system for the cost gap.
-EFFORT = {
-    0: (5, 6, 6, 6),
-    8: (6, 6, 6, 6),
-    16: (4, 4, 4, 6),
-    24: (3, 3, 1, 3),
-    32: (2, 2, 1, 3),
-    40: (2, 3, 1, 3),
-}
+# By the largest state lag: systems with baselines; their samples; how many of those PIQP gets.
+EFFORT = {0: (5, 6, 6), 8: (6, 6, 6), 16: (4, 4, 4), 24: (3, 3, 1), 32: (2, 2, 1), 40: (2, 3, 1)}
 
 
 class Tally:
@@ -39,7 +31,6 @@ class Tally:
         self.rungs: Counter[str] = Counter()
         self.failures: Counter[str] = Counter()
         self.draws: Counter[str] = Counter()
-        self.gaps: list[float] = []
 
     def run(self, controllers: list[Controller], seed: int, ticks: int, stop: bool) -> list[Any]:
         """The second controller, with DAQP, sees the first one's histories."""
@@ -76,16 +67,6 @@ class Tally:
             self.seconds[SOLVERS[name]].append(seconds)
             self.failures[SOLVERS[name]] += not passed
 
-    def measure_gaps(self, problem: Problem, ticks: list[Any], solves: int) -> None:
-        """A tick marked optimal has no gap. An even sample of the others stands for them all."""
-        others = [tick for tick in ticks if tick[1].status != "optimal"]
-        self.gaps += [0.0] * (len(ticks) - len(others))
-        for group in np.array_split(np.arange(len(others)), solves):
-            if len(group):
-                history, step = others[group[len(group) // 2]]
-                if best := tools.optimal_cost(problem, history):
-                    self.gaps += [100 * (step.cost / best - 1)] * len(group)
-
     def row(self, name: str) -> dict[str, Any]:
         times = {f"{key} ms": tools.milliseconds(value) for key, value in self.seconds.items()}
         total = self.rungs.total()
@@ -102,7 +83,6 @@ class Tally:
             "failures": {k: f"{self.failures[k]}/{len(self.seconds[k])}" for k in SOLVERS.values()},
             "runs": dict(self.draws),
             "rungs %": {rung: 100 * count / total for rung, count in self.rungs.most_common()},
-            "gap %": np.percentile(self.gaps, [50, 95, 100]).tolist() if self.gaps else [],
         }
 
 
@@ -119,19 +99,17 @@ def example_row(problem: Problem, runs: int) -> dict[str, Any]:
     controllers = [Controller(problem), Controller(problem, solver="daqp")]
     for seed in range(runs):
         ticks = tally.run(controllers, seed, 150, stop=False)
-        tally.measure_gaps(problem, ticks, 150)
         for name in SOLVERS:
             tally.compare(baselines, name, [history for history, _ in ticks])
     return tally.row(problem.name) | tools.in_fresh_process(start_up, replace(problem))
 
 
-def table_row(size: tuple[int, int, int], draws: int, all_gaps: list[float]) -> dict[str, Any]:
-    tally, (compared, samples, with_piqp, solves) = Tally(), EFFORT[size[0]]
+def table_row(size: tuple[int, int, int], draws: int) -> dict[str, Any]:
+    tally, (compared, samples, with_piqp) = Tally(), EFFORT[size[0]]
     first = None
     for draw in range(draws):
         problem = table_system(size, draw)
         ticks = tally.run([Controller(problem)], draw, 100, stop=True)
-        tally.measure_gaps(problem, ticks, solves if len(ticks) == 100 else 1)
         if compared and len(ticks) == 100:
             baselines = Baselines(problem)
             chosen = np.linspace(1, 99, samples).astype(int)
@@ -142,7 +120,6 @@ def table_row(size: tuple[int, int, int], draws: int, all_gaps: list[float]) -> 
             if first is None or size[0] < 32:  # at the two largest sizes PIQP takes up to a minute
                 tally.compare(baselines, "piqp", [ticks[k][0] for k in chosen[:with_piqp]])
             compared, first = compared - 1, first or table_system(size, draw)
-    all_gaps += tally.gaps
     row = tally.row(str(size)) | {"paper ms": 1e3 * PAPER_SECONDS[size]}
     return row | tools.in_fresh_process(start_up, first or table_system(size, 0))
 
@@ -171,26 +148,27 @@ def plot(rows: list[dict[str, Any]], path: Path) -> None:
 
 
 def print_rows(rows: list[dict[str, Any]]) -> None:
-    print("Times are p50 / p99 / maximum; ratios to OSQP p50 / p99; gaps p50 / p95 / maximum.\n")
+    print("Times are p50 / p99 / maximum; ratios to OSQP p50 / p99.\n")
     solvers = [f"{name} ms" for name in SOLVERS.values()]
     tools.print_table(rows, ["problem", "step ms", *solvers, "faster", "paper ms"])
     tools.print_table(
         [r for r in rows if r["faster, daqp"]], ["problem", "step, daqp ms", "faster, daqp"]
     )
-    tools.print_table(
-        rows, ["problem", "runs", "rungs %", "step, other runs ms", "gap %", "failures"]
-    )
+    tools.print_table(rows, ["problem", "runs", "rungs %", "step, other runs ms", "failures"])
     tools.print_table(rows, ["problem", "start-up s", "in exact solves", "peak MB"])
 
 
-def run(quick: bool, out: Path) -> list[dict[str, Any]]:
-    names = "truck_trailer", "truck_trailer_lq"
-    rows = [example_row(load_problem(name), 2 if quick else 20) for name in names]
-    gaps: list[float] = []
-    for size in [(8, 4, 13), (0, 0, 13)] if quick else PAPER_SECONDS:
-        rows.append(table_row(size, 3 if quick else 20, gaps))
-        print(f"{size} is done", file=sys.stderr)
+def run(quick: bool, out: Path, only: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+    sizes = {",".join(map(str, size)): size for size in PAPER_SECONDS}
+    names = ["truck_trailer", "truck_trailer_lq"]
+    names += ["8,4,13", "0,0,13"] if quick and not only else sizes
+    rows = []
+    for name in tools.chosen(names, only):
+        if name in sizes:
+            rows.append(table_row(sizes[name], 3 if quick else 20))
+        else:
+            rows.append(example_row(load_problem(name), 2 if quick else 20))
+        print(f"{name} is done", file=sys.stderr)
     print_rows(rows)
-    print("gap % over all of Table 1:", tools.show(np.percentile(gaps, [50, 95, 100]).tolist()))
     plot(rows, out / "speed.png")
     return rows
