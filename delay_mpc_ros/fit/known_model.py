@@ -15,7 +15,7 @@ from delay_mpc_ros.fit.equations import INPUT_DELAY, Equations, Span
 from delay_mpc_ros.fit.glitches import without_glitches
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.result import FITTED, Fit, Progress
-from delay_mpc_ros.fit.rewriting import node_at, with_value
+from delay_mpc_ros.fit.rewriting import node_at, with_value, without_key
 from delay_mpc_ros.fit.screening import screen
 from delay_mpc_ros.fit.shooting import Windows
 from delay_mpc_ros.fit.track import at_modelled_speeds
@@ -41,6 +41,13 @@ def fit_known_model(
     warnings += _doubts(equations, spans, search.longest)
     text = equations.written(spans)
     text = _with_room(text, given, equations.longest_lags(spans))
+    if isinstance(given.terminal_set, str):
+        text = without_key(text, ("constraints", "terminal"))
+        warnings.append(
+            "constraints.terminal: invariant is left out of the fitted file. The set needs every "
+            "state measured exactly, and a fit always finds some uncertainty.noise. So the "
+            "guarantee lasts for a horizon, and not for ever."
+        )
     model = _parsed(text, given)
     clean, rows, outliers = without_glitches(Equations(model, text), log)
 

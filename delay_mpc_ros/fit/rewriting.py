@@ -46,6 +46,19 @@ def with_value(text: str, place: Place, value: Any) -> str:
     return with_nodes(text, [(node, value)])
 
 
+def without_key(text: str, place: Place) -> str:
+    """The key must have a plain value, and a sibling. A comment on its line goes with it."""
+    parent = node_at(text, place[:-1])
+    key, value = next(pair for pair in parent.value if pair[0].value == place[-1])
+    before, after = text[: key.start_mark.index], text[_end(value) :]
+    if parent.flow_style:
+        after, commas = re.subn(r"\A(\s|#.*\n)*, *", "", after)
+        return (before if commas else re.sub(r", *\Z", "", before)) + after
+    if not text[: _end(value)].endswith("\n"):  # a block scalar takes its line's end along
+        after = after.partition("\n")[2]
+    return before.rstrip(" ") + after
+
+
 def with_nodes(text: str, changes: Sequence[tuple[Any, Any]]) -> str:
     """Each node of this text, which may be a key, gives way to its value."""
     by_start = {node.start_mark.index: (_end(node), value) for node, value in changes}

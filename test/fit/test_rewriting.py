@@ -1,6 +1,6 @@
 import pytest
 
-from delay_mpc_ros.fit.rewriting import with_value
+from delay_mpc_ros.fit.rewriting import with_value, without_key
 
 
 @pytest.mark.parametrize(
@@ -17,3 +17,19 @@ from delay_mpc_ros.fit.rewriting import with_value
 )
 def test_only_the_value_changes(before, after):
     assert with_value(before, ("a", "b"), [1, 2]) == after
+
+
+@pytest.mark.parametrize(
+    ("text", "left"),
+    [
+        ("a:\n  b: x  # why\n  # mine\n  c: 1\n", "a:\n  # mine\n  c: 1\n"),
+        ("a:\r\n  c: 1\r\n  b: 'x'\r\nd: 2", "a:\r\n  c: 1\r\nd: 2"),
+        ("a:\n  c: 1\n  b:\n    x", "a:\n  c: 1\n"),
+        ("a:\n  b: >-\n    x\n  c: 1\n", "a:\n  c: 1\n"),
+        ("a: {b: x, c: 1}", "a: {c: 1}"),
+        ("a: {c: 1, b: x}  # mine", "a: {c: 1}  # mine"),
+        ("a: {c: 1,  # mine\n  b: x}", "a: {c: 1,  # mine\n  }"),
+    ],
+)
+def test_a_key_goes_and_the_rest_stays_as_typed(text, left):
+    assert without_key(text, ("a", "b")) == left
