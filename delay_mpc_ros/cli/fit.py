@@ -53,10 +53,13 @@ def run(arguments: argparse.Namespace) -> int:
             {name: getattr(fit, name) for name in names}
             | {"outliers": [outlier._asdict() for outlier in fit.outliers], "warnings": warnings}
             | {"dt": log.dt, "ticks": len(log), "horizon": fit.problem.horizon}
+            | {"applied": list(log.applied)}
             | {"output": str(path), "plot": str(plot) if drawn else None}
         )
     else:
         _print(fit, log, f"{path} and {plot}" if drawn else str(path))
+        advice = "" if problem else " Add your limits to the file."
+        print(f"The bounds are evidence from this data, not proof.{advice}")
     output.warn(warnings)
     return 0
 
@@ -144,6 +147,7 @@ def _draw(fit: "Fit", log: "Log", path: Path, warnings: list[str]) -> bool:
 
 def _print(fit: "Fit", log: "Log", written: str) -> None:
     rows = [("data", f"{len(log)} ticks of {log.dt:g} s")]
+    rows += [("inputs", f"those of {topic}") for topic in log.applied]
     for name, delays in fit.delay.items():
         each = (f"{u}: " + ("no effect" if s is None else f"{s:.4g} s") for u, s in delays.items())
         rows.append((f"delay to {name}", ", ".join(each)))
@@ -159,4 +163,3 @@ def _print(fit: "Fit", log: "Log", written: str) -> None:
         rows.append(("", "{0} is off by {3:.3g} at {2:.10g} s of {1}".format(*outlier)))
     rows += [("", "and smaller ones, which --json lists")] * (len(fit.outliers) > _LISTED)
     output.print_rows([*rows, ("wrote", written)])
-    print("The bounds are evidence from this data, not proof. Add your limits to the file.")

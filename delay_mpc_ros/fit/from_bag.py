@@ -64,6 +64,7 @@ def read_bags(
         logs[0],
         stretches=tuple(stretch for log in logs for stretch in log.stretches),
         notes=tuple(dict.fromkeys([*notes, *(note for log in logs for note in log.notes)])),
+        applied=tuple(dict.fromkeys(topic for log in logs for topic in log.applied)),
     )
 
 
@@ -112,17 +113,16 @@ def _read(recording: Recording, problem: Problem | None, dt: float | None) -> Lo
         raise InputError(f"{recording.path}: states and commands never come at the same time")
     if len(stretches) > 1:
         notes.append(f"{recording.path}: gaps split it into {len(stretches)} stretches.")
-    if applied:
-        notes.append(f"the inputs are those of {recording.roles[driving]}.")
     if (slowest := max(_period(own.times) for own in outputs)) > 1.5 * dt:
         notes.append(
             f"a sample comes only every {slowest:.3g} s, and dt is {dt:g} s: the rest is "
             "interpolated, so the noise seems smaller than it is."
         )
+    source = (recording.roles[driving],) if applied else ()
     if problem is None:
-        return Log(dt, inputs, names, tuple(signals), tuple(stretches), tuple(notes))
+        return Log(dt, inputs, names, tuple(signals), tuple(stretches), tuple(notes), source)
     shown = problem.outputs or problem.states
-    return Log(dt, inputs, shown, problem.signals, tuple(stretches), tuple(notes))
+    return Log(dt, inputs, shown, problem.signals, tuple(stretches), tuple(notes), source)
 
 
 def _state_clock(topics: Mapping[str, Messages], notes: list[str]) -> _Series:

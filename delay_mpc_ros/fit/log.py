@@ -37,7 +37,10 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """`notes` say what reading the data has assumed or left out."""
+    """`notes` say what reading the data has assumed or left out.
+
+    `applied` names the topics of applied inputs that were read in place of the commands.
+    """
 
     dt: float
     inputs: tuple[str, ...]
@@ -45,6 +48,7 @@ class Log:
     signals: tuple[str, ...]
     stretches: tuple[Stretch, ...]
     notes: tuple[str, ...] = ()
+    applied: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return sum(map(len, self.stretches))

@@ -65,6 +65,7 @@ def test_the_text_and_the_plot_show_the_evidence(cli):
     assert status == 0 and "the first gap follows line 200" in errors
     assert re.search(r"delay to Water level +Valve \(%\): 1\.\d+ s", text)
     assert re.search(r"coverage +[\d.]+ % of \d+ unseen", text) and "not proof" in text
+    assert "Add your limits" in text
     texts = {node.text for node in ElementTree.parse("fit.svg").iter()}
     assert {"Water level", "Valve (%)", "prediction", "tube", "gap", "tests both"} <= texts
 
@@ -75,8 +76,9 @@ def test_a_problem_gives_the_names_and_the_period(cli):
         "model: {A: [[0.64]], B: {1: [[0.2 * gain]], 2: [[0.16 * gain]]}}\n"
         "constraints: {input: {lower: 0, upper: 1}}\ncost: {Q: 1, R: 1}\nhorizon: 6\n"
     )
-    status, _, errors = cli("fit", "log.csv", "--problem=guess.yaml", "--dt=0.5", FIT[-1])
+    status, text, errors = cli("fit", "log.csv", "--problem=guess.yaml", "--dt=0.5", FIT[-1])
     assert status == 0, errors
+    assert "not proof" in text and "Add your limits" not in text
     problem = load_problem("tank.yaml")
     assert (problem.dt, problem.inputs, problem.states) == (1, ("valve",), ("water_level",))
     assert np.mean(problem.parameters["gain"]) == pytest.approx(2, rel=0.05)

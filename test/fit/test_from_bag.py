@@ -67,6 +67,7 @@ def test_the_applied_input_comes_before_the_command(tmp_path):
     ]
     log = read_bags([bag(tmp_path / "bag", [*ramp(range(9)), *applied])])
     assert log.inputs == ("motor",)
+    assert log.applied == ("/applied_input",) and "applied_input" not in " ".join(log.notes)
     assert (log.stacked("inputs") == log.stacked("outputs")).all()
 
 
