@@ -71,6 +71,19 @@ def test_the_applied_input_comes_before_the_command(tmp_path):
     assert (log.stacked("inputs") == log.stacked("outputs")).all()
 
 
+def test_the_topic_of_the_inputs_is_a_line_of_the_result_and_no_warning(tmp_path, cli):
+    generator, x, messages = np.random.default_rng(0), 0.0, []
+    for k, u in enumerate(np.repeat(generator.uniform(-1, 1, 40), 10)):
+        at = EPOCH + 100 * k * MS
+        messages.append(("/state", at, joint("arm", x + generator.uniform(-0.01, 0.01), at)))
+        messages.append(("/applied_input", at + MS, joint("motor", u, at)))
+        x = 0.8 * x + 0.4 * u
+    folder = bag(tmp_path / "bag", messages)
+    status, text, errors = cli("fit", str(folder), f"--output={tmp_path / 'arm.yaml'}")
+    assert status == 0, errors
+    assert "those of /applied_input" in text and "applied_input" not in errors
+
+
 def test_fields_give_the_names_where_the_problem_is_yet_to_be_written(tmp_path):
     messages = []
     for k in range(40):
