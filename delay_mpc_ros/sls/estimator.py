@@ -92,7 +92,7 @@ class _Candidate:
 
     def doubt(self, direct: Array, noise: Array, size: float) -> Array:
         """`direct` is max |error @ estimate|, for each step and live state."""
-        known = np.concatenate([noise, (_ROOM + 4 * size,)])
+        known = np.concatenate([noise.ravel(), (_ROOM + 4 * size,)])
         return np.concatenate(
             [self.closure.dot(direct) + self.passed.dot(known) + self.floor, known]
         )
