@@ -18,14 +18,25 @@ class RateLimiter:
 
     def __call__(self, u: Array, last: Array) -> Array:
         """For u inside U. From a `last` input that is too far outside, U comes first."""
-        change = u - last
-        if least(np.minimum(self._upper - change, change - self._lower)) >= 0:
+        if self._keeps_rate(u, last):
             return u
-        clear = _CLEAR * abs(last)
+        change, clear = u - last, _CLEAR * abs(last)
         lower = (self._lower * (1 - _CLEAR) + clear).clip(max=0)
         upper = (self._upper * (1 - _CLEAR) - clear).clip(min=0)
         allowed = change.clip(lower, upper)
         if not self._limits.contains(last + allowed) and self._limits.contains(last):
             moving = change != 0  # U is no box: go straight toward u, as far as the rate allows
             allowed = change * (allowed[moving] / change[moving]).min()
-        return self._limits.project(last + allowed)
+        u = self._limits.project(last + allowed)
+        if self._keeps_rate(u, last) or not self._limits.contains(last):
+            return u
+        # On a slanted facet the projection moves every entry a little, and may cross the rate.
+        nearer = (last + share * (u - last) for share in (1 - 1e-6, 0.99, 0.5))
+        return next(
+            (v for v in nearer if self._keeps_rate(v, last) and self._limits.contains(v)),
+            last.copy(),
+        )
+
+    def _keeps_rate(self, u: Array, last: Array) -> bool:
+        change = u - last
+        return least(np.minimum(self._upper - change, change - self._lower)) >= 0

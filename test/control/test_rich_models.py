@@ -8,6 +8,7 @@ from random_problems import by_lag, random_history, rich_problem, rich_step
 
 from delay_mpc_ros import Controller, InputError, Polytope, Problem, simulate, solve
 from delay_mpc_ros.control.controller import core_of
+from delay_mpc_ros.control.rates import RateLimiter
 from delay_mpc_ros.sls import backends
 
 
@@ -190,3 +191,21 @@ def test_limits_far_from_the_origin_change_nothing():
         for wanted, end in (([floor + 2, 0], 2), (None, 0)):
             run = simulate(problem, 100, uncertainty="none", reference=wanted)
             assert run.states[-1, 0] - floor == pytest.approx(end, abs=0.03)
+
+
+def test_a_command_that_slides_along_a_slanted_input_limit_keeps_its_rate():
+    facets = [[1, 0], [-1, 0], [0, 1], [0, -1], [2.5, -0.45]]
+    problem = Problem(
+        A=0.5 * np.eye(2),
+        B=np.eye(2),
+        input_set=Polytope(facets, [1, 1, 1, 1, 0.7]),
+        input_rate=([-1, -1], [1, 1]),
+        dt=0.1,
+        horizon=3,
+    )
+    limiter, random = RateLimiter(problem, 0.0), np.random.default_rng(0)
+    for heights in random.uniform(-0.9, 0.9, (300, 2)):
+        last, wanted = (problem.U.project([(0.7 + 0.45 * y) / 2.5, y]) for y in heights)
+        u = limiter(wanted, last)
+        assert problem.U.contains(u) and within_rate(problem, u, last)
+        assert abs(u[1] - last[1]) > 0.98 * min(0.1, abs(wanted[1] - last[1]))
