@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from delay_mpc_ros.ros import qos
-from delay_mpc_ros.stream.health import ERROR, LATE_STATE, NOTICE, OK, Details
+from delay_mpc_ros.stream.health import ERROR, LATE_STATE, NO_STATE_YET, NOTICE, OK, Details
 
 _PERIOD = 0.5  # real seconds, so that a paused clock does not silence it
 _LOG_PERIOD = 5.0
@@ -51,7 +51,11 @@ class Diagnostics:
         array = DiagnosticArray(status=[status])
         array.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(array)
-        if self._reasons and reasons != self._reasons and level != OK:
+        # How every node starts is not worth a line in the log; a fault at the start is.
+        self._reasons = self._reasons or [
+            reason for reason in reasons if reason[0] != ERROR or reason[1] == NO_STATE_YET
+        ]
+        if reasons != self._reasons and level != OK:
             self._log(reasons, details, now)
         self._reasons, self._due = reasons, now + _PERIOD
 

@@ -8,6 +8,7 @@ from delay_mpc_ros.stream.ticker import Ticker
 
 OK, WARN, ERROR = 0, 1, 2
 LATE = 1.5  # periods without a state, from which it counts as late
+NO_STATE_YET = "no state yet"
 LATE_STATE = "the state is late"
 HALTED = "stopped by violation_timeout: the plant stayed outside its model; call ~/reset to go on"
 NOTICE = "notice"
@@ -62,7 +63,7 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
     """All that applies, worst first. `step` and `missed` are those of the last command."""
     silence = ticker.silence(now)
     found = [
-        (ERROR, "no state yet", silence == float("inf")),
+        (ERROR, NO_STATE_YET, silence == float("inf")),
         (ERROR, "no state" + ": sending the safe input" * ticker.active, ticker.timed_out),
         (WARN, LATE_STATE, LATE <= silence < float("inf") and not ticker.timed_out),
         (WARN, "inactive", not ticker.active),
