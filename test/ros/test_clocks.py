@@ -30,7 +30,9 @@ def test_a_coarse_clock_is_named_and_causes_no_time_out(robot, trigger, periods)
     clock = graph.node.create_publisher(Clock, "clock", 10)
     remap = "-r", f"/clock:={graph.namespace}/clock"
     robot.start(*remap, problem_file="rover", use_sim_time=True, state_timeout=0, trigger=trigger)
-    graph.wait(clock.get_subscription_count)
+    set_stamp(message.clock, 10**12)
+    robot.wait_for_report(ERROR, "no /clock")
+    graph.wait(lambda: "no /clock" not in robot.reports[-1][1], lambda: clock.publish(message))
     start = time.monotonic()
     for k in range(48):  # at half speed, which leaves room for a busy machine
         while (left := start + 0.1 * k - time.monotonic()) > 0:
