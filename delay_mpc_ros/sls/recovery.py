@@ -27,7 +27,7 @@ from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import Formulation
 
 PENALTY = 1000.0  # an excess of one whole limit costs this many times the dearest step within them
-STIFFEST = 30.0  # and at most this, squared, times the move that would undo it
+STIFFEST = 70.0  # and at most this, squared, times the move that would undo it
 CLEARANCE = 0.05  # of a limit's scale
 _SHORTEST, _LONGEST = 70, 600  # steps that are looked ahead, beyond the delay
 
@@ -115,7 +115,7 @@ class Recovery:
         facets = np.tile(np.arange(2 * len(own)).reshape(2, -1), count).ravel()
         self._facet, soft = facets[live], ~np.tile(on_input, 2)
         self._now = np.vstack([on_window, -on_window])[:, : system.n_history]
-        self._edge = np.where(soft, np.concatenate([s[: len(own)] for s in sides]), np.inf)
+        self._edge = np.where(soft, np.concatenate([limits.upper[own], -limits.lower[own]]), np.inf)
         reach = (np.linalg.norm(rows[:, n_known:], axis=1) / scale)[soft[self._facet]]
         weight = math.sqrt(PENALTY * law.length / grain.spans)
         weight = min(weight, STIFFEST / reach.max(initial=1e-300))

@@ -21,10 +21,12 @@ def test_verify_finds_the_violation_in_the_papers_example_and_saves_it(cli):
     status, output, _ = cli("verify", "truck_trailer", "--runs=32", "--steps=45", "--json")
     result = json.loads(output)
     assert status == 1 and result["false_certificates"] == 0 and result["ticks"] == 1440
-    # By a linear program, some limit must break by 0.85; and rear_position's by 6.2 if the hitch
-    # angle keeps its own. Recovery's limits are soft, so it may trade the one for the other.
-    worst = {kind: found["worst_excess"] for kind, found in result["kinds"].items()}
-    assert worst["constant"] > 6 and worst["adversary"] > 5 * max(0.85, worst["vertices"])
+    # No controller that keeps the hitch angle's limit can keep |rear_position| below 21.2.
+    assert (
+        result["kinds"]["adversary"]["worst_excess"]
+        > 6
+        < result["kinds"]["constant"]["worst_excess"]
+    )
     saved = replay(result["worst"]["bag"])
     assert saved.same and saved.ticks - saved.certified == result["worst"]["uncertified"]
     alone = json.loads(

@@ -118,3 +118,11 @@ def test_a_tick_that_is_short_of_time_still_recovers(monkeypatch):
     run = simulate(problem, 150, uncertainty="none", controller=controller)
     assert all(step.status == "recovery" and step.deadline_limited for step in run.steps)
     assert all(map(problem.X.contains, run.states)) and abs(run.states[-1, 0]) < 0.05
+
+
+def test_recovery_keeps_the_truck_inside_its_limits_in_nearly_all_random_runs():
+    problem = load_problem("truck_trailer_lq")
+    controller = Controller(problem)
+    runs = [simulate(problem, 40, seed, controller=controller) for seed in range(100)]
+    excess = np.array([problem.X.excess(run.states).max() for run in runs])
+    assert (excess > 0).sum() <= 2 and excess.max() < 0.2
