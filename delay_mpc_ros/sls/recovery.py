@@ -27,7 +27,8 @@ from delay_mpc_ros.sls.cost import Goal
 from delay_mpc_ros.sls.formulation import Formulation
 
 PENALTY = 1000.0  # an excess of one whole limit costs this many times the dearest step within them
-STIFFEST = 70.0  # and at most this, squared, times the move that would undo it
+# And at most this, squared, times the move that would undo it. A rate limit bears less.
+STIFFEST, STIFFEST_WITH_RATES = 70.0, 30.0
 CLEARANCE = 0.05  # of a limit's scale
 _SHORTEST, _LONGEST = 70, 600  # steps that are looked ahead, beyond the delay
 
@@ -118,7 +119,8 @@ class Recovery:
         self._edge = np.where(soft, np.concatenate([limits.upper[own], -limits.lower[own]]), np.inf)
         reach = (np.linalg.norm(rows[:, n_known:], axis=1) / scale)[soft[self._facet]]
         weight = math.sqrt(PENALTY * law.length / grain.spans)
-        weight = min(weight, STIFFEST / reach.max(initial=1e-300))
+        stiffest = STIFFEST_WITH_RATES if len(horizon.sampled.change_set.b) else STIFFEST
+        weight = min(weight, stiffest / reach.max(initial=1e-300))
         self._of_given, self._of_goal, moves = map(
             np.ascontiguousarray, np.split(rows, [len(horizon.past), n_known], axis=1)
         )
