@@ -3,11 +3,11 @@
 import argparse
 import math
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from typing import Any
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.cli import output
+from delay_mpc_ros.cli.watch import recording
 from delay_mpc_ros.messages import reports
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.problem.problem import Problem
@@ -52,20 +52,9 @@ def watch(
     each: Callable[[Moment], None] = lambda moment: None,
 ) -> None:
     """One run, recorded and plotted as asked."""
-    from delay_mpc_ros.bags.simulation import SimulationWriter
-
     problem, trace = driver.problem, Trace()
     deadline = driver.deadline if math.isfinite(driver.deadline) else 0.0
-    given = {
-        "problem_file": arguments.problem,
-        "solver": arguments.solver,
-        "exact": arguments.exact,
-    }
-    with (
-        SimulationWriter(arguments.record, problem, given)
-        if arguments.record
-        else nullcontext() as bag
-    ):
+    with recording(arguments, problem) as bag:
         if bag:
             bag.add_path(course, SECOND)
         trace.add_path(course)

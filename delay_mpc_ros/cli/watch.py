@@ -3,18 +3,36 @@
 import argparse
 from collections.abc import Callable
 from contextlib import nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.messages import reports
+from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.stream.ticker import SECOND, Tick
+
+if TYPE_CHECKING:
+    from delay_mpc_ros.bags.simulation import SimulationWriter
+
+
+def recording(
+    arguments: argparse.Namespace, problem: Problem
+) -> "SimulationWriter | nullcontext[None]":
+    """The bag that `--record` asks for, if any."""
+    from delay_mpc_ros.bags.simulation import SimulationWriter
+
+    given = {
+        "problem_file": arguments.problem,
+        "solver": arguments.solver,
+        "exact": arguments.exact,
+    }
+    return SimulationWriter(arguments.record, problem, given) if arguments.record else nullcontext()
 
 
 def watch(
@@ -24,22 +42,11 @@ def watch(
     title: str,
     each: Callable[..., Any] = lambda x, step: None,
 ) -> None:
-    from delay_mpc_ros.bags.simulation import SimulationWriter
-
     problem, trace, deadline = controller.problem, Trace(), controller.deadline or 0.0
     signals = arguments.signals
     if signals is None and problem.signals:
         signals = np.zeros((1, len(problem.signals)))  # a node certifies nothing without them
-    given = {
-        "problem_file": arguments.problem,
-        "solver": arguments.solver,
-        "exact": arguments.exact,
-    }
-    with (
-        SimulationWriter(arguments.record, problem, given)
-        if arguments.record
-        else nullcontext() as bag
-    ):
+    with recording(arguments, problem) as bag:
         if bag and arguments.reference is not None:
             bag.add_reference(arguments.reference, SECOND)
         measured, outputs = plant.measure(), plant.outputs
