@@ -1,0 +1,30 @@
+# The release's path_car, at a lower speed.
+dt: 0.03
+states: [lateral, heading, steer]
+outputs: [lateral, heading]
+inputs: [steering]
+signals: [curvature]
+parameters:
+  speed: {min: 3, max: 14}      # m/s at which ticks are certified
+  wheelbase: 2.579              # m
+  lag: 0.27                     # s, the time constant of the steering
+  delay: 0.24                   # s from a command to the steering
+model:
+  time: continuous
+  A: [[0, speed, 0], [0, 0, speed / wheelbase], [0, 0, -1 / lag]]
+  B: {delay: [0, 0, 1 / lag]}
+  E: [0, -speed, 0]
+  C: [[1, 0, 0], [0, 1, 0]]
+uncertainty:
+  disturbance: [0.001, 0.0005, 0.0002]
+  noise: [0.03, 0.006]
+  signal_error: 0.0005
+constraints:
+  state: {lower: [-0.85, null, null], upper: [0.85, null, null]}   # the corridor
+  input: {lower: -0.7, upper: 0.7}
+  input_rate: {lower: -0.4, upper: 0.4}
+cost: {Q: [1, 30, 0], R: 26, rate: 100, terminal: lq}
+horizon: 16
+lookahead: 50
+estimator: {window: 8}
+path: {speed: 6, acceleration: 3}
