@@ -14,6 +14,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.problem import family_of, sampled
 from delay_mpc_ros.problem.system import System
 from delay_mpc_ros.sim.steady import steady_map
+from delay_mpc_ros.sls.backends import osqp_takes
 
 PENALTY = 1e3  # on the squared excess over a soft limit, against the largest weight of the cost
 
@@ -181,6 +182,9 @@ class NominalMpc(Peer):
         known[1:, system.n_past_states - system.n_x : system.n_past_states] = pushes
         lower[: known.size] = upper[: known.size] = known.ravel()
         q = -(self._P @ rest.ravel()[: -system.n_u])
+        if not osqp_takes(lower, upper, q):
+            self.failures += 1
+            return np.zeros(system.n_u)
         self._hard.update(q=q, l=lower, u=upper)
         result = self._hard.solve(raise_error=False)
         if "infeasible" in result.info.status:

@@ -15,9 +15,10 @@ import numpy as np
 import osqp
 import scipy.sparse as sparse
 
-from delay_mpc_ros.arrays import Array, magnitude
+from delay_mpc_ros.arrays import Array, least, magnitude
 
 _FOREVER = 1e10  # seconds; what the solvers take for no time limit
+_OSQP_INFINITY = osqp.OSQP().constant("OSQP_INFTY")
 _DAQP_TIME_LIMIT = -7  # its exit flag
 
 
@@ -44,6 +45,16 @@ def _time_limit(seconds: float) -> float:
 def _usable(vector: Any) -> Array | None:
     array = np.asarray(vector, dtype=float)
     return array if magnitude(array) < math.inf else None
+
+
+def osqp_takes(lower: Array, upper: Array, c: Array | None) -> bool:
+    """Whether OSQP may be updated with these vectors.
+
+    It refuses crossed bounds without raising, and then solves its last problem again. It first
+    cuts each bound off at its own infinity, which can cross them too. A NaN passes its check.
+    """
+    width = np.minimum(upper, _OSQP_INFINITY) - np.maximum(lower, -_OSQP_INFINITY)
+    return least(width) >= 0 and (c is None or magnitude(c) < math.inf)
 
 
 class Osqp:
@@ -77,7 +88,9 @@ class Osqp:
             lower = self._lower
             lower[: self._equalities] = upper[: self._equalities]
         try:
-            found = self._solve(lower, upper, c, _time_limit(seconds))
+            found = NOTHING
+            if osqp_takes(lower, upper, c):
+                found = self._solve(lower, upper, c, _time_limit(seconds))
         except Exception:  # whatever a solver raises, the tick goes on without it
             found = NOTHING
         if found.x is None:
