@@ -13,7 +13,9 @@ from delay_mpc_ros.bags.recording import Recording
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout, Path, layout, parse_path
+from delay_mpc_ros.messages.parameters import WHEELBASE
 from delay_mpc_ros.messages.sources import KEY, parse_sources
+from delay_mpc_ros.messages.twist import steered
 
 
 class Messages(NamedTuple):
@@ -43,7 +45,11 @@ def own_layout(recording: Recording, role: str) -> Layout:
         whole = len(paths) == 1 and bool(paths[0].hops[-1].field.length)
         whole = whole and paths[0].hops[-1].entry is None
     names = _entries(recording, role, paths[0]) if whole else _short_names(paths, role)
-    return layout(key, types.schema, types.name, fields, names)
+    found = layout(key, types.schema, types.name, fields, names)
+    wheelbase = recording.values[WHEELBASE] if role in ("command", "applied_input") else 0.0
+    if wheelbase == "auto":
+        raise InputError(f"{WHEELBASE}: auto needs a problem; without one, give it in metres")
+    return steered(found, wheelbase)
 
 
 def _entries(recording: Recording, role: str, path: Path) -> list[str]:

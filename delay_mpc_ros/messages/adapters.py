@@ -8,7 +8,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.messages import trajectory
+from delay_mpc_ros.messages import trajectory, twist
 from delay_mpc_ros.messages.constants import KEY, TIMES, Value, parse_constants
 from delay_mpc_ros.messages.fields import FLOATS, Hop, Layout, Path
 from delay_mpc_ros.sls.horizon import Mask
@@ -35,7 +35,7 @@ def read(layout: Layout, message: Any) -> tuple[Array, int]:
     for path, value in zip(layout.paths, values, strict=True):
         if not abs(value) <= LARGEST_SAMPLE:
             raise InputError(f"{path.text} is {value:g}")
-    return np.array(values), stamp_of(layout, message)
+    return _with_angle(layout, np.array(values), message), stamp_of(layout, message)
 
 
 def read_part(layout: Layout, message: Any) -> tuple[Array, int]:
@@ -48,7 +48,16 @@ def read_part(layout: Layout, message: Any) -> tuple[Array, int]:
             continue
         if not abs(values[i]) <= LARGEST_SAMPLE:
             raise InputError(f"{path.text} is {values[i]:g}")
-    return values, stamp_of(layout, message)
+    return _with_angle(layout, values, message), stamp_of(layout, message)
+
+
+def _with_angle(layout: Layout, values: Array, message: Any) -> Array:
+    if layout.steering is not None:
+        entry, path, wheelbase = layout.steering
+        if not abs(speed := _read_one(layout, path, entry, message)) <= LARGEST_SAMPLE:
+            raise InputError(f"{path.text} is {speed:g}")
+        values[entry] = twist.steering_angle(values[entry], speed, wheelbase)
+    return values
 
 
 def stamp_of(layout: Layout, message: Any) -> int:
@@ -179,6 +188,7 @@ class Writer:
             self._stamp = self._stamp if at else None
         places = [(*self._place(path), path) for path in paths]
         self._places = places[: len(layout.paths)]
+        self._steering = layout.steering and (layout.steering, self._place(layout.steering.speed))
         self._speeds = [(self._place(c.path), c) for c in fixed if c.is_speed]
         taken = {(id(holder), where) for holder, where, _ in self._places}
         for holder, where, path in places[len(layout.paths) :]:  # by number here, by name there
@@ -191,6 +201,9 @@ class Writer:
             _put(holder, where, constant.path, 0.0 if stopped else constant.value)
         for place, value in zip(self._places, values.tolist(), strict=True):
             _put(*place, value)
+        if self._steering:
+            (entry, _, wheelbase), speed = self._steering
+            _put(*self._places[entry], twist.yaw_rate(values[entry], _get(*speed), wheelbase))
         if self._stamp is not None:
             set_stamp(self._stamp, stamp)
         return self._message

@@ -49,6 +49,14 @@ class Path(NamedTuple):
     yaw: bool = False
 
 
+class Steering(NamedTuple):
+    """The number `entry` is a steering angle, which the message holds as a yaw rate at `speed`."""
+
+    entry: int
+    speed: Path
+    wheelbase: float
+
+
 class Layout(NamedTuple):
     """A path per number. With `whole`, they are all of one array, which may hold nothing else."""
 
@@ -58,6 +66,7 @@ class Layout(NamedTuple):
     stamp: tuple[str, ...]
     names: tuple[str, ...]
     schema: Schema
+    steering: Steering | None = None
 
 
 def full_type_name(name: str) -> str:

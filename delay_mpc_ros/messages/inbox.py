@@ -13,6 +13,7 @@ from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.paths import Paths
+from delay_mpc_ros.messages.sent import Sent
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.stream.measured import sample_names
 from delay_mpc_ros.stream.merging import Merger
@@ -24,7 +25,8 @@ _OTHERS = ("command", "applied_input", *PREVIEWS)  # any other topic carries a p
 class Inbox:
     """A message that cannot be used is counted, and `rejected` is told its topic and the cause.
 
-    `worker` prepares long paths. Without one, every path counts at once.
+    `worker` prepares long paths. Without one, every path counts at once. Each tick that goes out
+    must pass through `sent`.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Inbox:
         if isinstance(ticker.core, Driver):
             self.paths = Paths(ticker.core, partial(self.reject, "path"), worker)
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
+        self.sent = Sent(layouts.get("command"), ticker)
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
         self._goal: tuple[Array, int, frozenset[str]] | None = None  # waits for those frames
         self._names = names = sample_names(ticker.problem)
@@ -57,11 +60,13 @@ class Inbox:
     def read(self, topic: str, message: Any) -> tuple[Array, int] | None:
         """The message's vector, or its rows, and its stamp."""
         read = adapters.read_rows if topic in PREVIEWS else adapters.read
+        layout = self._layouts[topic]
         try:
-            return read(self._layouts[topic], message)
+            values, stamp = read(layout, message)
         except InputError as error:
             self.reject(topic, str(error))
             return None
+        return self.sent.recall(values) if layout.steering else values, stamp
 
     def reject(self, topic: str, cause: str) -> None:
         self._ticker.counts[f"rejected {topic} messages"] += 1

@@ -13,13 +13,17 @@ from delay_mpc_ros.problem.document import suggestion
 JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
 PREVIEWS = ("reference", "signals")  # the topics whose messages may hold several rows
+WHEELBASE = "command.wheelbase"
 QUEUE_DEPTH = 100
 _OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """`kind` is text, flag, whole, real, reals or texts. Numbers lie in `limits`."""
+    """`kind` is text, flag, whole, real, reals or texts. Numbers lie in `limits`.
+
+    A text is one of the `choices`, if there are any. They may also stand in place of a number.
+    """
 
     name: str
     kind: str
@@ -30,7 +34,7 @@ class Parameter:
 
     @property
     def allowed(self) -> str:
-        if self.choices:
+        if self.choices and self.kind == "text":
             return " or ".join(self.choices)
         words = {
             "text": "text",
@@ -41,7 +45,8 @@ class Parameter:
             "texts": "a list of texts",
         }[self.kind]
         low, high = self.limits
-        return words + (f" from {low:g} to {high:g}" if math.isfinite(high) else "")
+        words += f" from {low:g} to {high:g}" if math.isfinite(high) else ""
+        return ", or ".join([words, *self.choices])
 
     def check(self, value: Any) -> Any:
         """The value in its proper type. ``1``, ``1e-3`` and ``"1e-3"`` all serve as numbers."""
@@ -55,7 +60,7 @@ class Parameter:
             items = [value] if isinstance(value, str | int | float) else list(value)
             items = [] if items == [""] else items
             return [self._number(i) if self.kind == "reals" else self._text(i) for i in items]
-        if self.kind == "text":
+        if self.kind == "text" or value in self.choices:
             return self._text(value)
         if self.kind == "flag":
             return ("false", "true").index(str(value).lower()) == 1
@@ -192,6 +197,15 @@ CONTROLLER = (
         "texts",
         (),
         "Other fields of `command`, each as `path=value`, such as `drive.speed=1.5`.",
+    ),
+    Parameter(
+        WHEELBASE,
+        "real",
+        0.0,
+        "Metres. Above zero, [a steering angle](#a-steering-angle-in-a-twist) goes out as a yaw "
+        "rate. `auto` takes it from a path problem's model.",
+        choices=("auto",),
+        limits=(0, 1000),
     ),
     *_topic("applied_input", JOINT_STATE),
     *_topic("reference", FLOAT_ARRAY),

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from delay_mpc_ros.messages.fields import full_type_name
-from delay_mpc_ros.messages.parameters import CONTROLLER, JOINT_STATE
+from delay_mpc_ros.messages.parameters import CONTROLLER, JOINT_STATE, WHEELBASE
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
+from delay_mpc_ros.path.steering import wheelbase_of
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.measured import sample_names
 
@@ -33,6 +34,8 @@ def with_defaults(values: Mapping[str, Any], problem: Problem) -> dict[str, Any]
     A declared default type counts as chosen only if its topic has `fields`.
     """
     filled = dict(values)
+    if filled[WHEELBASE] == "auto":
+        filled[WHEELBASE] = wheelbase_of(problem)
     if problem.path is None:
         return filled
     for topic, default in _TYPES.items():

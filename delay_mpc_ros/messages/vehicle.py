@@ -5,10 +5,18 @@ from typing import Any
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.messages.adapters import set_stamp
+from delay_mpc_ros.messages.parameters import CONTROLLER, WHEELBASE, checked
+from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
+from delay_mpc_ros.problem.problem import Problem
 
 FRAME = "map"
 POSE_AND_SPEED = 4  # entries of a sample, before the further outputs
+
+
+def simulated_topics(problem: Problem) -> dict[str, Any]:
+    """The controller's parameters that fit a simulated plant, which steers as ROS's drives do."""
+    return with_defaults(checked(CONTROLLER, {WHEELBASE: "auto"}), problem)
 
 
 def path_message(points: Array, stamp: int, make: Callable[[str], Any]) -> Any:

@@ -10,9 +10,10 @@ from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import single_precision
 from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
-from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.parameters import PREVIEWS, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
+from delay_mpc_ros.messages.twist import check_command, steered
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.problem import Problem
@@ -32,6 +33,15 @@ def problem_of(values: Mapping[str, Any]) -> Problem:
 
 def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
     values = with_defaults(values, problem)
+    found = _fields_of(topic, values, problem, schema)
+    if topic in ("command", "applied_input"):
+        found = steered(found, values[WHEELBASE])
+    if topic == "command":
+        check_command(found, values, problem)
+    return found
+
+
+def _fields_of(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
     sources = parse_sources(values[KEY])
     on_state = left_for_state(sources, sample_names(problem))
     if source := sources.get(topic):

@@ -15,7 +15,7 @@ from delay_mpc_ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
-from delay_mpc_ros.messages.parameters import CONTROLLER, PREVIEWS, RECORDER
+from delay_mpc_ros.messages.parameters import CONTROLLER, PREVIEWS, RECORDER, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
@@ -92,18 +92,19 @@ class RecorderNode(Served, Node):
     def _open(self, values: list[Any]) -> None:
         given = dict(zip(self._names(), map(parameter_value_to_python, values), strict=True))
         parameters = declaration.values_of(CONTROLLER, given)
-        self._bag = BagWriter(self._folder, parameters)
+        problem = wiring.problem_of(parameters)
+        filled = with_defaults(parameters, problem)
+        # As a number, so that a replay with another model reads the commands as they were meant.
+        self._bag = BagWriter(self._folder, parameters | {WHEELBASE: filled[WHEELBASE]})
         self._opened = time.time_ns()
         for topic, kind in _TYPES.items():
             self._listen(topic, kind)
-        problem = wiring.problem_of(parameters)
-        parameters = with_defaults(parameters, problem)
         if problem.path:
             self._listen("path", PATH, lasting=True)
         for topic in ("command", "applied_input", *PREVIEWS):
-            self._listen(topic, parameters[f"{topic}.type"], lasting=topic in PREVIEWS)
-        self._state_type = parameters["state.type"]
-        for topic, source in parse_sources(parameters[KEY]).items():
+            self._listen(topic, filled[f"{topic}.type"], lasting=topic in PREVIEWS)
+        self._state_type = filled["state.type"]
+        for topic, source in parse_sources(filled[KEY]).items():
             self._listen(topic, source.type)
 
     def _listen(self, topic: str, kind: str, lasting: bool = False) -> None:
