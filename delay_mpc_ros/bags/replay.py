@@ -148,6 +148,7 @@ class Replay:
 
     def _add(self, tick: Tick, time: int) -> Iterator[Pair]:
         """With the speed as the command's field holds it. The core has seen to the inputs."""
+        tick = self._inbox.sent.add(tick)
         command, paths = self._layouts.get("command"), self._inbox.paths
         if tick.speed is not None and command and adapters.single_precision(command)[-1]:
             tick = tick._replace(speed=float(np.float32(tick.speed)))

@@ -11,10 +11,10 @@ from delay_mpc_ros.bags.pairing import commanded
 from delay_mpc_ros.bags.types import ESTIMATE, PREDICTION, STATUS, Types
 from delay_mpc_ros.bags.writer import BagWriter
 from delay_mpc_ros.messages import adapters, reports, wiring
-from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, JOINT_STATE, checked
+from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, JOINT_STATE, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import JOINTS, ODOMETRY, TWIST
 from delay_mpc_ros.messages.path_message import PATH
-from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message
+from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message, simulated_topics
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.measured import sample_names
 from delay_mpc_ros.stream.ticker import Tick
@@ -30,14 +30,15 @@ class SimulationWriter(BagWriter):
     def __init__(
         self, folder: str | os.PathLike[str], problem: Problem, parameters: Mapping[str, Any]
     ):
-        self._problem = problem
+        self._problem, self._topics = problem, simulated_topics(problem)
         kinds = [JOINT_STATE, FLOAT_ARRAY, STATUS, ESTIMATE, PREDICTION]
         kinds += [PATH, ODOMETRY, TWIST] if problem.path else []
         self._types = {name: Types(name) for name in kinds}
         if problem.path:
             self._odometry = self._writer_of("state", self._types[ODOMETRY])
             self._twist = self._writer_of("command", self._types[TWIST])
-        super().__init__(folder, {"history": "initial", **parameters})
+        own = {"history": "initial", WHEELBASE: self._topics[WHEELBASE]}
+        super().__init__(folder, {**own, **parameters})
 
     def __enter__(self) -> "SimulationWriter":
         return self
@@ -86,7 +87,7 @@ class SimulationWriter(BagWriter):
             self._put(topic, TWIST, later, None, vars(twist))
 
     def _writer_of(self, topic: str, types: Types) -> adapters.Writer:
-        layout = wiring.topic_layout(topic, checked(CONTROLLER, {}), self._problem, types.schema)
+        layout = wiring.topic_layout(topic, self._topics, self._problem, types.schema)
         return adapters.Writer(topic, layout, types.blank, FRAME)
 
     def _array(self, values: Array) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from delay_mpc_ros.messages import reports, wiring
+from delay_mpc_ros.messages import reports, twist, wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import PREVIEWS
@@ -65,6 +65,8 @@ class ControlThread:
             for topic in kinds
         }
         writer = command_writer(values, problem)
+        if remark := twist.missing_wheelbase(self._layouts["command"], problem):
+            node.get_logger().warning(remark)
         if isinstance(problem.terminal_set, str):
             node.get_logger().info("finding the invariant set; the first time takes a while")
         deadline = wiring.deadline_of(values, problem)
@@ -83,7 +85,7 @@ class ControlThread:
         self._inbox = Inbox(self._layouts, self._ticker, self._reject, self._worker)
         stamp_now = values["command.stamp"] == "now"
         self._outlet = Outlet(
-            node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now, self._inbox.paths
+            node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now, self._inbox
         )
         self._intake = Intake(node)
         self._types = {topic: layout.type for topic, layout in self._layouts.items()}

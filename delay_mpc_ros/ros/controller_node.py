@@ -10,7 +10,7 @@ from delay_mpc_ros.arrays import vector
 from delay_mpc_ros.errors import DelayMpcError, InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
-from delay_mpc_ros.messages.parameters import CONTROLLER
+from delay_mpc_ros.messages.parameters import CONTROLLER, WHEELBASE
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import declaration, installed_types, qos
 from delay_mpc_ros.ros.control_thread import ControlThread
@@ -130,7 +130,7 @@ class ControllerNode(Served, LifecycleNode):
             elif name == KEY:
                 for topic in parse_sources(value):
                     wiring.topic_layout(topic, values, problem, installed_types.schema)
-            elif name == "command.constants":
+            elif name in ("command.constants", WHEELBASE):
                 command_writer(values, problem)
             elif name == "safe_input" and value:
                 vector(name, value, problem.n_u)

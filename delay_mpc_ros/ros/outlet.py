@@ -14,7 +14,7 @@ from rclpy.node import Node
 
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.messages import adapters, reports, wiring
-from delay_mpc_ros.messages.paths import Paths
+from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos
@@ -44,8 +44,9 @@ class Outlet:
         ticker: Ticker,
         deadline: float,
         stamp_now: bool,
-        paths: Paths | None = None,
+        inbox: Inbox,
     ):
+        paths, self._sent = inbox.paths, inbox.sent
         self._on_path = None if paths is None else PathOutlet(node, paths, ticker.period)
         self._node, self._writer, self._ticker = node, writer, ticker
         self.deadline, self._stamp_now = deadline, stamp_now
@@ -87,6 +88,7 @@ class Outlet:
                 self.command_out.wait_for_all_acked(Duration(seconds=0.1))
 
     def _publish(self, tick: Tick, arrival: float) -> None:
+        tick = self._sent.add(tick)
         stamp = self._node.get_clock().now().nanoseconds if self._stamp_now else tick.stamp
         stopped = tick.step is None and self._ticker.settings.safe_action == "input"
         values = tick.u
