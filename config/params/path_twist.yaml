@@ -1,4 +1,4 @@
-# Odometry and a Path in, Twist out.
+# Odometry and a Path in, Twist out, for a differential drive. A car needs command.wheelbase too.
 /**/delay_mpc_controller:
   ros__parameters:
     problem_file: path_rover

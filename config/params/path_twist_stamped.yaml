@@ -1,4 +1,4 @@
-# Odometry and a Path in, TwistStamped out.
+# Odometry and a Path in, TwistStamped out, for a differential drive. For a car, see path_steering.yaml.
 /**/delay_mpc_controller:
   ros__parameters:
     problem_file: path_rover

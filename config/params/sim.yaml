@@ -6,3 +6,6 @@
     # In lockstep every command is a step, so a busy machine must not look like a lost state.
     # It must also exceed any problem's dt.
     state_timeout: 86400.0
+    # The simulated vehicle reads a Twist as ROS's drives do.
+    command:
+      wheelbase: auto

@@ -13,9 +13,8 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.fields import Layout
-from delay_mpc_ros.messages.parameters import CONTROLLER, checked
 from delay_mpc_ros.messages.path_defaults import JOINTS
-from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message
+from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message, simulated_topics
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos, true_state
 from delay_mpc_ros.sim.course import default_course, path_settings, read_course
@@ -29,7 +28,7 @@ _STRANDED = 10.0  # simulated seconds for which a vehicle may stand short of the
 
 
 def default_layout(topic: str, problem: Problem) -> Layout:
-    return wiring.topic_layout(topic, checked(CONTROLLER, {}), problem, installed_types.schema)
+    return wiring.topic_layout(topic, simulated_topics(problem), problem, installed_types.schema)
 
 
 def default_writer(topic: str, problem: Problem) -> adapters.Writer:

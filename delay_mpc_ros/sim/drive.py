@@ -9,6 +9,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.path.driver import Driver
+from delay_mpc_ros.path.steering import centred, wheelbase_of
 from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
@@ -43,14 +44,21 @@ def most_ticks(problem: Problem, course: Array) -> int:
 def drive(
     driver: Driver, vehicle: Vehicle, course: Array, steps: int | None = None
 ) -> Iterator[Moment]:
-    """Without `steps`, until the vehicle has arrived, or stands still short of the end."""
+    """Without `steps`, until the vehicle has arrived, or stands still short of the end.
+
+    A vehicle that steers centres its wheels at speed zero, as the plant node and ROS's drives do.
+    """
     problem, standing = driver.problem, 0
+    steers = wheelbase_of(problem) > 0
     states, inputs = problem.initial_history()
     driver.reset(states[:-1], inputs)
     driver.set_route(driver.prepare(course))
     for _ in range(steps or most_ticks(problem, course)):
         sample, state, measured = vehicle.sample, vehicle.state, vehicle.measure()
         step = driver.step(measured, perf_counter(), 0.0)
+        if steers and not step.speed and step.u.any():
+            step = centred(step, np.zeros(1))
+            driver.correct_input(step.u)
         vehicle._watch(step)
         vehicle.step(step.u, step.speed)
         yield Moment(sample, state, measured, step)

@@ -11,7 +11,7 @@ from delay_mpc_ros.resources import share_path
 # Parameter files that other tests run.
 ELSEWHERE = (
     *("joint_trajectory", "sim", "joint_state"),
-    *("path_twist", "path_twist_stamped", "path_ackermann"),
+    *("path_twist", "path_twist_stamped", "path_ackermann", "path_steering"),
 )
 pytestmark = pytest.mark.usefixtures("ros")
 
