@@ -116,6 +116,11 @@ class Pairing:
         recent = islice(reversed(self._open), 2 * _BACKLOG)
         return next((pair for pair in recent if pair.tick.slot == slot), None)
 
+    def as_ours(self, u: Array, slot: int) -> Array:
+        """The newest replayed input up to this slot that agrees with `u`; or else `u` itself."""
+        ticks = (pair.tick for pair in islice(reversed(self._open), 2 * _BACKLOG))
+        return next((t.u for t in ticks if t.slot <= slot and self.agree(u, t.u)), u)
+
     def close(self) -> Iterator[Pair]:
         yield from self._open
 

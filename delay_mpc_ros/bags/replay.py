@@ -176,20 +176,18 @@ class Replay:
         values, stamp = sample[0][: self.problem.n_u], sample[1]
         if role == "command":
             pair = pairing.add_command(sample[0], time)
-            if pair and pair.applied is None:
+            if pair:
                 ours = pairing.agree(values, pair.tick.u)
                 if pair.held_in_buffer or not ours:
                     ticker.on_sent(pair.tick.slot, pair.tick.u if ours else values)
             return None
         if "command" not in self._types:
             pairing.hold(values)
-        pair = pairing.at(ticker.slot_of_input(stamp))
-        if pair is not None:
-            pair.applied = values
         # Another machine rounds differently, which must not look like an overruled command.
-        ticker.on_applied(
-            pair.tick.u if pair and pairing.agree(values, pair.tick.u) else values, stamp, now
-        )
+        as_ours = pairing.as_ours(values, ticker.slot_of_input(stamp))
+        slot = ticker.on_applied(as_ours, stamp, now)
+        if slot is not None and (pair := pairing.at(slot)) is not None:
+            pair.applied = values
         return None
 
     def _hold(self) -> None:

@@ -3,7 +3,7 @@ claimed. Each text gives the cause and the remedy."""
 
 from collections import deque
 
-from delay_mpc_ros.arrays import Array, magnitude
+from delay_mpc_ros.stream.receipts import Cause
 
 # A stamp that is further behind than this counts from another epoch, and tells nothing of an age.
 OTHER_EPOCH = 86_400 * 10**9
@@ -18,6 +18,10 @@ DISPUTED = "two states of one period disagree: look for a second publisher on `s
 OVERRULED = (
     "the plant does not take the commands: something overrules them, such as a mux or a limiter, "
     "or `applied_input` reports something else"
+)
+LATE_COMMANDS = (
+    "commands reach the plant late: `applied_input` still shows earlier ones; look for a busy "
+    "machine, a slow link or a drive that updates too seldom, or use a longer dt"
 )
 OUTSIDE = (
     "the plant stays outside its model: look for a frozen sensor or a blocked drive, or state "
@@ -34,7 +38,7 @@ class Faults:
         self._old = False
         self._disputes: deque[int] = deque(maxlen=_DISPUTES)
         self._slot = self._disputed_until = -1
-        self._overruled: set[int] = set()  # the last two slots, since a command was obeyed
+        self._not_taken: dict[int, Cause] = {}  # the last two slots, since a command was obeyed
         self.violations = 0  # ticks outside the model since the last one inside
 
     def set(self, key: str, text: str | None) -> None:
@@ -58,14 +62,14 @@ class Faults:
         until = max(slot, self._slot) + (_HELD if repeated else 1)
         self._disputed_until = max(self._disputed_until, until)
 
-    def on_report(self, slot: int, command: Array, applied: Array) -> bool:
-        """Whether the plant took another input than the command, by more than rounding."""
-        overruled = magnitude(applied - command) > 1e-3 * magnitude(command) + 1e-6
-        if not overruled and slot > max(self._overruled, default=-1):
-            self._overruled.clear()
-        elif overruled:
-            self._overruled = set(sorted({slot, *self._overruled})[-2:])
-        return overruled
+    def on_report(self, slot: int, cause: Cause | None) -> None:
+        """Why the plant did not take the command of this slot; None if it did."""
+        if cause is not None:
+            self._not_taken = dict(sorted({**self._not_taken, slot: cause}.items())[-2:])
+        elif slot >= max(self._not_taken, default=-1):
+            self._not_taken.clear()
+        else:
+            self._not_taken.pop(slot, None)
 
     def on_check(self, violated: bool) -> None:
         self.violations = (self.violations + 1) * violated
@@ -75,10 +79,12 @@ class Faults:
         return any(text is not OUTSIDE for text in self.found())
 
     def found(self) -> list[str]:
+        causes = list(self._not_taken.values())
         signs = (
             (OLD, self._old),
             (DISPUTED, self._slot <= self._disputed_until > -1),
-            (OVERRULED, len(self._overruled) > 1),
+            (OVERRULED, len(causes) > 1 and "overruled" in causes),
+            (LATE_COMMANDS, causes == ["late", "late"]),
             (OUTSIDE, self.violations >= _LASTING),
         )
         return [*self._given.values(), *(text for text, applies in signs if applies)]

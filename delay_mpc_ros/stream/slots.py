@@ -18,6 +18,7 @@ from delay_mpc_ros.stream.grid import Grid
 from delay_mpc_ros.stream.inputs import Inputs
 from delay_mpc_ros.stream.measured import has_exact_states, measured
 from delay_mpc_ros.stream.plausibility import Plausibility
+from delay_mpc_ros.stream.receipts import Command, Receipts
 from delay_mpc_ros.stream.resampling import Resampler
 from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.symptoms import Symptoms
@@ -49,7 +50,10 @@ class Slots:
         self._safe_input = core.as_sent(settings.safe_input)
         self._timeout = round(settings.state_timeout * SECOND)
         self._longest_gap = min(max(LONGEST_GAP, math.ceil(self._timeout / self.period)), 1000)
-        self._inputs = Inputs(core, self.faults, self.symptoms, self.counts, self._longest_gap)
+        receipts = Receipts(self.period, inner.input_lag > 0)
+        self._inputs = Inputs(
+            core, receipts, self.faults, self.symptoms, self.counts, self._longest_gap
+        )
         self._index = -1  # the newest slot in the buffer
         self._first = 0  # the first slot since the buffer was started
         self._grid: Grid | None = None
@@ -147,9 +151,7 @@ class Slots:
         timeout = self.settings.violation_timeout
         self.halted = 0 < timeout <= self.faults.violations * self.problem.dt * (1 + 1e-9)
         self._last_command = step.u
-        if self.active:  # else it was stopped meanwhile, and this will not go out
-            self._inputs.in_force = step.u
-        self._open_slot(step.u)
+        self._open_slot(Command(step.u, stamp, self._now - round(elapsed * SECOND)))
         rows = given.signals, given.reference
         speed = float(step.speed) if isinstance(step, PathStep) else None
         mistimed = self.symptoms.mistimed
@@ -168,8 +170,8 @@ class Slots:
         self.symptoms.too_near = proved and not step.certified
         return step
 
-    def _open_slot(self, command: Array | None) -> None:
+    def _open_slot(self, command: Command | None) -> None:
         self._index += 1
         self.symptoms.on_slot()
         self.faults.on_slot(self._index)
-        self._inputs.on_slot(self._index, command)
+        self._inputs.on_slot(self._index, command, self.active)

@@ -7,6 +7,8 @@ from delay_mpc_ros.stream.clearance import TOO_NEAR
 from delay_mpc_ros.stream.tick import SECOND
 
 MISTIMED = "a state was sampled off the grid of dt, so nothing is claimed on it: see `resample`"
+OVERRULED_COMMAND = "the plant did not take the command, which a certificate assumes"
+LATE_COMMAND = "a command was late or lost: the plant kept an earlier one"
 _GAPS = 50  # whose mean shows a stream that is only a little slow
 _IN_A_ROW = 10  # samples, so that jitter and loss raise no alarm
 
@@ -16,7 +18,8 @@ class Symptoms:
 
     def __init__(self, period: int):
         self._period = period
-        self._slow = self._refused = self._overruled = self._stamp = 0
+        self._slow = self._refused = self._stamp = 0
+        self._not_taken, self._shown = "", 0  # what became of a command, and for how many ticks
         self._gaps: deque[int] = deque(maxlen=_GAPS)
         self.mistimed = False  # the last sample left the model only by its timing
         self.too_near = False  # the last promise was lost to the error of resampling
@@ -30,14 +33,15 @@ class Symptoms:
         self._refused += 1
 
     def on_slot(self) -> None:
-        self._overruled = max(self._overruled - 1, 0)
+        self._shown = max(self._shown - 1, 0)
 
-    def on_overruled(self) -> None:
-        self._overruled = 2  # it is shown with this tick and the next
+    def on_not_taken(self, late: bool) -> None:
+        """It is shown with this tick and the next."""
+        self._not_taken, self._shown = LATE_COMMAND if late else OVERRULED_COMMAND, 2
 
     def found(self) -> list[str]:
         signs = (
-            ("the plant did not take the command, which a certificate assumes", self._overruled),
+            (self._not_taken, self._shown),
             (MISTIMED, self.mistimed),
             (TOO_NEAR, self.too_near),
             ("states come, but their stamps do not advance", self._refused >= _IN_A_ROW),

@@ -12,6 +12,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.stream.grid import EARLY, Grid
 from delay_mpc_ros.stream.measured import first_sample
+from delay_mpc_ros.stream.receipts import Report
 from delay_mpc_ros.stream.resampling import Resampler
 from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.slots import LONGEST_GAP, Slots
@@ -158,15 +159,18 @@ class Ticker(Slots):
         if self._grid is not None and not self.timed_out and slot >= self._first:
             self._inputs.on_sent(slot, u, self._index)
 
-    def on_applied(self, u: Array, stamp: int, now: int) -> None:
-        """A checked applied input."""
+    def on_applied(self, u: Array, stamp: int, now: int) -> int | None:
+        """A checked applied input. The result is the slot whose input it gives, if there is one."""
         self._watch_clock(now)
         if self._grid is None or self.timed_out:
             self._inputs.in_force = u
-            return
+            return None
         slot = self.slot_of_input(stamp)
-        if self._first <= slot <= self._index + self._longest_gap:
-            self._inputs.on_applied(slot, u, self._index)
+        if not self._first <= slot <= self._index + self._longest_gap:
+            if self._stamps_follow_clock or not stamp or abs(stamp - now) > SECOND:
+                return None
+            slot, stamp = self._index, 0  # it has the node's time, and the states have their own
+        return slot if self._inputs.on_applied(slot, Report(u, stamp, now), self._index) else None
 
     def on_reference(self, reference: Array | None, stamp: int = 0, now: int = 0) -> None:
         """One checked row of outputs, or several; None for no target. It outlasts resets."""
