@@ -66,6 +66,10 @@ class Inbox:
         except InputError as error:
             self.reject(topic, str(error))
             return None
+        if topic == "command":  # from a bag
+            self.sent.on_stamp(stamp)
+        elif topic == "applied_input":
+            stamp = self.sent.on_state_clock(stamp)
         return self.sent.recall(values) if layout.steering else values, stamp
 
     def reject(self, topic: str, cause: str) -> None:

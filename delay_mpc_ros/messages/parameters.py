@@ -188,9 +188,10 @@ CONTROLLER = (
     Parameter(
         "command.stamp",
         "text",
-        "state",
-        "Stamp of `command`: that of the state which it answers, or the node's time.",
-        choices=("state", "now"),
+        "auto",
+        "Stamp of `command`: that of the state which it answers, or the node's time. `auto` is "
+        "`now` with `state_clock: own`, and else `state`.",
+        choices=("auto", "state", "now"),
     ),
     Parameter(
         "command.constants",

@@ -15,13 +15,18 @@ _ROUNDING = 1e-12  # radians: far more than the way to a yaw rate and back can c
 
 
 class Sent:
-    """`command` is None in a bag that has no commands."""
+    """`command` is None in a bag that has no commands.
+
+    The last command may come from another thread, so what is remembered is copied to be searched.
+    """
 
     def __init__(self, command: Layout | None, ticker: Ticker):
         self._ticker = ticker
         self._steering = steering = command.steering if command else None
         self._speed = speed_entry(command, steering.speed) if command and steering else None
         self._angles: deque[float] = deque(maxlen=_RECENT)
+        self._state_stamps: deque[int] = deque(maxlen=_RECENT)
+        self._own_stamps: deque[tuple[int, int]] = deque(maxlen=_RECENT)  # each with its state's
 
     def add(self, tick: Tick) -> Tick:
         """The tick as it goes out.
@@ -29,6 +34,7 @@ class Sent:
         At speed zero a Twist holds no steering angle, and ROS's drives centre the wheels. The
         controller is told so, and its next angle keeps the rate limit from there.
         """
+        self._state_stamps.appendleft(tick.stamp)
         if self._steering is None:
             return tick
         entry = self._steering.entry
@@ -40,6 +46,17 @@ class Sent:
                 self._ticker.on_sent(tick.slot, u)
         self._angles.appendleft(tick.u[entry])
         return tick
+
+    def on_stamp(self, stamp: int) -> None:
+        """The newest tick's command carries this stamp."""
+        if stamp and self._state_stamps and self._ticker.settings.state_clock == "own":
+            self._own_stamps.appendleft((stamp, self._state_stamps[0]))
+
+    def on_state_clock(self, stamp: int) -> int:
+        """A report that repeats a command's stamp belongs to the state which that answered."""
+        if stamp in tuple(self._state_stamps):
+            return stamp
+        return next((state for own, state in tuple(self._own_stamps) if own == stamp), stamp)
 
     def recall(self, values: Array) -> Array:
         """With the very angle that was sent, where the one read differs from it by rounding."""

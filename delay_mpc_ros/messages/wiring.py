@@ -76,6 +76,12 @@ def deadline_of(values: Mapping[str, Any], problem: Problem) -> float:
     return float(values["deadline"] or problem.dt / 2)
 
 
+def stamps_now(values: Mapping[str, Any]) -> bool:
+    """Whether commands carry the node's time. A drive would drop those with a foreign clock's."""
+    chosen = values["command.stamp"]
+    return bool(values["state_clock"] == "own" if chosen == "auto" else chosen == "now")
+
+
 def signal_wait(values: Mapping[str, Any], problem: Problem) -> float:
     """Real seconds for which a state may wait for its tick's signals."""
     timeout = values["state_timeout"] or 3 * problem.dt

@@ -90,6 +90,7 @@ class Outlet:
     def _publish(self, tick: Tick, arrival: float) -> None:
         tick = self._sent.add(tick)
         stamp = self._node.get_clock().now().nanoseconds if self._stamp_now else tick.stamp
+        self._sent.on_stamp(stamp)
         stopped = tick.step is None and self._ticker.settings.safe_action == "input"
         values = tick.u
         if tick.speed is not None:
