@@ -83,7 +83,7 @@ class ControlThread:
         self._rejection, self._rejected_at = "", -math.inf
         self._worker = ThreadPoolExecutor(1, "paths")  # its thread starts with the first long path
         self._inbox = Inbox(self._layouts, self._ticker, self._reject, self._worker)
-        stamp_now = values["command.stamp"] == "now"
+        stamp_now = wiring.stamps_now(values)
         self._outlet = Outlet(
             node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now, self._inbox
         )
