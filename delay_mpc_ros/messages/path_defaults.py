@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from delay_mpc_ros.messages.fields import full_type_name
-from delay_mpc_ros.messages.parameters import CONTROLLER, JOINT_STATE, WHEELBASE
+from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, JOINT_STATE, WHEELBASE
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
 from delay_mpc_ros.path.steering import wheelbase_of
 from delay_mpc_ros.problem.problem import Problem
@@ -31,7 +31,8 @@ _DECLARED = {parameter.name: parameter.default for parameter in CONTROLLER}
 def with_defaults(values: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
     """The controller's parameters, filled in for a path problem. A second call changes nothing.
 
-    A declared default type counts as chosen only if its topic has `fields`.
+    A declared default type counts as chosen only if its topic has `fields`. Several inputs go in an
+    array, since nothing says which of a Twist's fields each one is.
     """
     filled = dict(values)
     if filled[WHEELBASE] == "auto":
@@ -44,6 +45,8 @@ def with_defaults(values: Mapping[str, Any], problem: Problem) -> dict[str, Any]
             continue
         if filled[kind] == _DECLARED[kind]:
             filled[kind] = default
+            if topic != "state" and problem.n_u > 1:
+                filled[kind], filled[fields] = FLOAT_ARRAY, ["data"]
         if topic != "state" and problem.n_u == 1:
             filled[fields] = list(_STEERING_AND_SPEED.get(full_type_name(filled[kind]), ()))
     names = sample_names(problem)
