@@ -36,7 +36,8 @@ class SimulationWriter(BagWriter):
         self._types = {name: Types(name) for name in kinds}
         if problem.path:
             self._odometry = self._writer_of("state", self._types[ODOMETRY])
-            self._twist = self._writer_of("command", self._types[TWIST])
+            is_twist = self._topics["command.type"] == TWIST
+            self._twist = self._writer_of("command", self._types[TWIST]) if is_twist else None
         own = {"history": "initial", WHEELBASE: self._topics[WHEELBASE]}
         super().__init__(folder, {**own, **parameters})
 
@@ -82,9 +83,11 @@ class SimulationWriter(BagWriter):
             self._put(f"/{JOINTS}", JOINT_STATE, tick.stamp, tick.stamp, further)
         odometry = self._odometry.write(x[:POSE_AND_SPEED], tick.stamp)
         self._put("/state", ODOMETRY, tick.stamp, None, vars(odometry))
-        twist = self._twist.write(commanded(tick), tick.stamp)
+        kind, fields = FLOAT_ARRAY, self._array(commanded(tick))
+        if self._twist is not None:
+            kind, fields = TWIST, vars(self._twist.write(commanded(tick), tick.stamp))
         for topic in ("/command", "/applied_input"):
-            self._put(topic, TWIST, later, None, vars(twist))
+            self._put(topic, kind, later, None, fields)
 
     def _writer_of(self, topic: str, types: Types) -> adapters.Writer:
         layout = wiring.topic_layout(topic, self._topics, self._problem, types.schema)
