@@ -123,6 +123,21 @@ def errors_from(problem: Problem, course: Array, pose: Array) -> tuple[float, fl
     return offset, math.remainder(pose[2] - direction, math.tau)
 
 
+def signal_at(problem: Problem, course: Array, sample: Array) -> float:
+    """The path's signal where the polyline is nearest, with each corner spread over its sides."""
+    steps = np.diff(course, axis=0)
+    lengths = np.hypot(*steps.T)
+    ends, real = np.append(0.0, lengths.cumsum()), lengths > 0
+    if real.sum() < 2:
+        return 0.0
+    middles = (ends[1:] - lengths / 2)[real]
+    headings = np.unwrap(np.arctan2(steps[real, 1], steps[real, 0]))
+    here = np.interp(nearest(course, sample[:2])[2], np.arange(len(ends)), ends)
+    curvature = float(np.interp(here, middles, np.gradient(headings, middles)))
+    forward = math.copysign(1, path_settings(problem).speed) * curvature
+    return forward * float(sample[3]) if "path_rate" in problem.signals else forward
+
+
 def corridor(problem: Problem) -> tuple[float, float]:
     """The limits on the offset, as an output or as a state. They may be infinite."""
     inner = sampled(problem)

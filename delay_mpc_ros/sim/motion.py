@@ -1,14 +1,21 @@
 """How a simulated vehicle moves over one tick, seen from where it stands."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.path.at_speed import system_at
 from delay_mpc_ros.problem.problem import Problem, family_of, system_of
 from delay_mpc_ros.problem.sampling import periods
 from delay_mpc_ros.problem.system import System
+from delay_mpc_ros.sim.course import path_settings
+
+_SHOWN = 0.05  # of an output, per unit of offset, heading or signal; less may be a fit's error
 
 
 class Draw(NamedTuple):
@@ -41,6 +48,33 @@ def line_modes(system: System, whole: Array) -> tuple[Array, Array, float]:
     return shift, tilt[:n], float(tilt[n])
 
 
+def bend_mode(system: System, shift: Array, tilt: Array) -> Array:
+    """What a unit of the path's signal adds to the past states of a vehicle that moves as before.
+
+    It is zero unless a state counts from the path's own turning, as the heading error's rate does.
+    """
+    n, n_x = system.n_past_states, system.n_x
+    change = np.vstack([np.eye(n)[n_x:], system.whole[:, :n]]) - np.eye(n)
+    turning = np.append(np.zeros(n - n_x), system.drift[:, n_x + system.n_u])
+    rest = null_space(np.array([shift, tilt])).T  # of a step, beside the path moving away
+    rows = np.vstack([rest @ change, system.C[:2]])
+    return np.asarray(np.linalg.lstsq(rows, np.append(-rest @ turning, [0, 0]), rcond=None)[0])
+
+
+def _require_own_outputs(problem: Problem) -> None:
+    """A vehicle knows no path, so it cannot show a further output that counts from one."""
+    system = system_at(problem, path_settings(problem).speed)
+    by_pose = replace(system, C=system.C[:2])
+    shift, tilt, _ = line_modes(by_pose, system.whole)
+    shown = np.abs(system.C[2:] @ np.column_stack([shift, tilt, bend_mode(by_pose, shift, tilt)]))
+    for index in np.flatnonzero(shown.max(axis=1) > _SHOWN):
+        raise InputError(
+            f"outputs: {(problem.outputs or problem.states)[2 + index]} counts from the path, so "
+            "the simulated vehicle cannot measure it. Name as outputs the offset, the heading, "
+            "and only what a sensor on the vehicle shows"
+        )
+
+
 class Linear:
     """The problem's own yaw dynamics, along the straight line on which the vehicle stands.
 
@@ -51,6 +85,7 @@ class Linear:
     lengths: tuple[float, ...] = ()
 
     def __init__(self, problem: Problem):
+        _require_own_outputs(problem)
         self._family, self._system = family_of(problem), system_of(problem)
         self._turns_at_rest = "path_rate" in problem.signals
         self._history = self._system.history(*problem.initial_history())

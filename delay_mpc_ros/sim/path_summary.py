@@ -7,11 +7,12 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.at_speed import system_at
 from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.sim.course import errors_from
-from delay_mpc_ros.sim.motion import line_modes
+from delay_mpc_ros.sim.course import errors_from, path_settings, signal_at
+from delay_mpc_ros.sim.motion import bend_mode, line_modes
 from delay_mpc_ros.sim.steady import outputs_at_rest
 from delay_mpc_ros.sim.summary import Summary
 
@@ -22,18 +23,24 @@ class PathSummary(Summary):
     """Wherever `Summary` takes a state, this takes the true sample: x, y, yaw, speed and further
     outputs. `state` may be set to the vehicle's before each; else only what they show is judged.
 
-    The heading counts from the follower's own smoothed path, so limits on it are not judged.
+    The heading and the curvature are those of the follower's own smoothed path, so limits on what
+    counts from them are not judged.
     """
 
     def __init__(self, problem: Problem, course: Array, keep_trajectory: bool = False):
         super().__init__(problem)
-        system, limits = self._inner.system, self._inner.output_set
+        system, limits = system_at(problem, path_settings(problem).speed), self._inner.output_set
         self._course = course
         self.state: Array | None = None
-        self._shift, self._tilt = map(system.newest, line_modes(system, system.whole)[:2])
-        self.own_states = np.abs(self._shift) + np.abs(self._tilt) < _NEGLIGIBLE
+        line = line_modes(system, system.whole)[:2]
+        modes = system.newest(np.array([*line, bend_mode(system, *line)]))
+        self._modes = np.where(np.abs(modes) < _NEGLIGIBLE, 0.0, modes)
+        self.own_states = ~self._modes.any(axis=0)
         self._from_outputs = np.linalg.pinv(outputs_at_rest(system))[:, 2:]
-        self._limits = _without(problem.X, self._tilt), _without(limits, np.eye(problem.n_y)[1])
+        self._limits = (
+            _without(_without(problem.X, self._modes[1]), self._modes[2]),
+            _without(limits, np.eye(problem.n_y)[1]),
+        )
         kept = ("states", "inputs", "outputs", "poses", "speeds") if keep_trajectory else ()
         self._kept: dict[str, list[Any]] = {name: [] for name in kept}
         self._sample: Array | None = None
@@ -47,7 +54,8 @@ class PathSummary(Summary):
         offset, heading = errors_from(self._problem, self._course, x[:3])
         own = self._from_outputs @ x[4:] if self.state is None else self.state
         self._sample, self._outputs = x, np.array([offset, heading, *x[4:]])
-        self._state = own + offset * self._shift + heading * self._tilt
+        signal = signal_at(self._problem, self._course, x) if self._modes[2].any() else 0.0
+        self._state = own + np.array([offset, heading, signal]) @ self._modes
         self._squares, self._seen = self._squares + offset**2, self._seen + 1
         self.worst_offset = max(self.worst_offset, abs(offset))
         self._judge(*zip(self._limits, (self._state, self._outputs), strict=True))
