@@ -14,6 +14,7 @@ from delay_mpc_ros.bags.pairing import Pair, Pairing
 from delay_mpc_ros.bags.reader import summarised
 from delay_mpc_ros.bags.recording import File, Recording
 from delay_mpc_ros.bags.result import NOTABLE, ReplayResult, described, gaps
+from delay_mpc_ros.bags.simulation import START
 from delay_mpc_ros.bags.writer import NOTE
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
@@ -119,6 +120,8 @@ class Replay:
         self._inbox = Inbox(self._layouts, ticker, self._rejected)
         self._pairing = pairing = Pairing(self._tolerance, ticker.period)
         ticker.active, ticker.knows_time = True, self._knows_time
+        if START in recording.notes and self._values["history"] == "initial":
+            ticker.trust_initial()
         recording.damaged.clear()
         now = 0
         messages = recording.decoded(self._types)

@@ -19,6 +19,8 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.measured import sample_names
 from delay_mpc_ros.stream.ticker import Tick
 
+# The record of a vehicle that began with the problem file's past inputs. A node cannot know that.
+START = "delay_mpc_ros/start"
 _STATUS, _PREDICTION = "/delay_mpc_controller/status", "/delay_mpc_controller/prediction"
 _ESTIMATE = "/delay_mpc_controller/estimate"
 _NONE = np.zeros(0)
@@ -40,6 +42,8 @@ class SimulationWriter(BagWriter):
             self._twist = self._writer_of("command", self._types[TWIST]) if is_twist else None
         own = {"history": "initial", WHEELBASE: self._topics[WHEELBASE]}
         super().__init__(folder, {**own, **parameters})
+        if problem.path:
+            self._writer.add_metadata(START, {"past": "initial"})
 
     def __enter__(self) -> "SimulationWriter":
         return self

@@ -44,6 +44,10 @@ class Ticker(Slots):
         self.faults.violations = 0
         self._inputs.trust_again()
 
+    def trust_initial(self) -> None:
+        """The plant is known to start from the problem file's past, as a simulated vehicle does."""
+        self._from_initial = True
+
     def _forget(self) -> None:
         self._grid = self._resampler = None
         self._cadence.interrupt()
@@ -242,7 +246,10 @@ class Ticker(Slots):
         if self._from_initial:
             states, inputs = problem.initial_history()
             self._core.reset(states[:-1], inputs)
-            if not np.allclose(sample.x, first_sample(problem), 1e-6, problem.noise.max() + 1e-9):
+            slack = problem.noise.max() + 1e-9
+            if problem.path is None and not np.allclose(
+                sample.x, first_sample(problem), 1e-6, slack
+            ):
                 self._core.mark_past_assumed()  # the plant is not where that past led
             self._inputs.anchor_rate()
         else:
