@@ -15,7 +15,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from delay_mpc_ros.messages import reports, twist, wiring
+from delay_mpc_ros.messages import adapters, reports, twist, wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import PREVIEWS
@@ -197,6 +197,8 @@ class ControlThread:
                 due = functools.partial(self._inbox.signals_are_due, message, now)
                 self._arrivals.await_signals(due, arrival + self._signal_wait)
             tick = self._inbox.take(topic, message, now, time.perf_counter() - arrival)
+            if tick is None and topic == "state":
+                tick = ticker.on_reminder(adapters.stamp_of(self._layouts[topic], message), now)
             self._outlet.send(tick, arrival)
             self._diagnose()
         self._arrivals.hand_over()

@@ -63,6 +63,7 @@ class Slots:
         # Whether the model can carry a sample on in time. A pose is not among its states.
         self._carries = has_exact_states(core.problem) and core.problem.path is None
         self.halted = False  # by `violation_timeout`
+        self._unanswered: Sample | None = None  # the newest slot's, if it got no command
         self._now = 0
         self._heard: int | None = None  # when the last usable state came
         self.given = Given(core, self._angles, self.period, max(self._timeout, SECOND))
@@ -93,6 +94,10 @@ class Slots:
         u = self._last_command if self.settings.safe_action == "hold" else self._safe_input
         if u is None or self.awaits_reference:
             return None
+        return self._bare_tick(slot, now, u)
+
+    def _bare_tick(self, slot: int, now: int, u: Array) -> Tick:
+        """A command that no step has computed."""
         self._inputs.in_force = u
         return Tick(slot, now, None, u, None, speed=None if self.problem.path is None else 0.0)
 
@@ -135,6 +140,7 @@ class Slots:
             if tick is not None:
                 core.correct_input(tick.u)
             self._open_slot(None)
+            self._unanswered = sample if tick is None else None
             return tick
         self.faults.on_slot(slot)
         if slot > self._first:
@@ -171,7 +177,7 @@ class Slots:
         return step
 
     def _open_slot(self, command: Command | None) -> None:
-        self._index += 1
+        self._index, self._unanswered = self._index + 1, None
         self.symptoms.on_slot()
         self.faults.on_slot(self._index)
         self._inputs.on_slot(self._index, command, self.active)

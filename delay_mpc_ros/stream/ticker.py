@@ -21,6 +21,7 @@ from delay_mpc_ros.stream.tick import SECOND, Sample, Tick
 __all__ = ["SECOND", "Tick", "Ticker"]
 
 _STRAGGLER = 10 * SECOND  # how late a message can be
+_REMINDER = SECOND // 4  # after which a state that comes again is no mere duplicate
 
 
 class Ticker(Slots):
@@ -49,7 +50,7 @@ class Ticker(Slots):
         self._from_initial = True
 
     def _forget(self) -> None:
-        self._grid = self._resampler = None
+        self._grid = self._resampler = self._unanswered = None
         self._cadence.interrupt()
         self._plausibility.forget()
         self._from_initial = False
@@ -131,6 +132,26 @@ class Ticker(Slots):
         if self._resamples or (self.settings.resample == "auto" and self._cadence.misfits):
             self._start_resampling(sample)
         return tick
+
+    def on_reminder(self, stamp: int, now: int) -> Tick | None:
+        """Answer a plant that waits for a command, and shows it by sending a state again.
+
+        That state came before control began. If it is the only one so far, the buffer starts from
+        it anew. Otherwise the buffer is kept, and the input in force goes on for this slot.
+        """
+        sample, heard = self._unanswered, self._heard
+        if sample is None or heard is None or stamp != sample.stamp or now - heard < _REMINDER:
+            return None
+        if not self.active or self.awaits_reference or self.timed_out or self._on_timer:
+            return None
+        self._unanswered = None
+        if self._index > self._first:
+            u = self._inputs.in_force
+            return None if u is None else self._bare_tick(self._index, now, self._core.as_sent(u))
+        from_initial, self._index = self._from_initial, self._index - 1
+        self._forget()
+        self._from_initial = from_initial
+        return self.on_state(sample.x, stamp, now)
 
     def _start_resampling(self, sample: Sample) -> None:
         """The grid goes on from this sample, which has just been answered."""

@@ -165,3 +165,14 @@ def test_after_a_time_out_a_lost_report_is_still_doubted(make, lost):
         if k != lost:
             ticker.on_applied(tick.u + (k == 0), START + k * DT, START + k * DT)
     assert ticker.counts["time-outs"] == 1 and tick.step.history_complete == (lost is None)
+
+
+def test_a_state_from_before_activation_is_answered_once_when_it_is_sent_again(make, controller):
+    ticker, start = make(history="initial", state_timeout=100), controller.problem.initial_state
+    ticker.active = False
+    assert ticker.on_state(start, START, START) is None
+    assert ticker.on_reminder(START, START + SECOND) is None
+    ticker.active = True
+    assert ticker.on_reminder(START, START + DT) is None  # a mere duplicate
+    tick = ticker.on_reminder(START, START + SECOND)
+    assert tick.slot == 0 and ticker.on_reminder(START, START + 2 * SECOND) is None
