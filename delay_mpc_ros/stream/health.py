@@ -76,6 +76,8 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
     commanding = ticker.active and not (ticker.timed_out or ticker.halted)
     if commanding and isinstance(step, PathStep):
         reasons += _of_path(step)
+    elif commanding and step is not None and step.status == "safe_input":
+        reasons.append((WARN, "not certified: at speed zero the drive centres its steering"))
     if commanding and step is not None and step.status != "safe_input":
         reasons += _with_details(step)
         excused = ticker.symptoms.mistimed or ticker.symptoms.slow

@@ -8,7 +8,7 @@ import pytest
 from foreign_bags import twist
 from path_messages import Unicycle, line, path, raw
 
-from delay_mpc_ros import load_problem
+from delay_mpc_ros import Polytope, Problem, load_problem
 from delay_mpc_ros.bags.pairing import commanded
 from delay_mpc_ros.bags.types import Types
 from delay_mpc_ros.errors import InputError
@@ -18,6 +18,7 @@ from delay_mpc_ros.messages.parameters import CONTROLLER, checked
 from delay_mpc_ros.messages.path_defaults import ODOMETRY, TWIST
 from delay_mpc_ros.messages.twist import missing_wheelbase
 from delay_mpc_ros.path.steering import wheelbase_of
+from delay_mpc_ros.stream.health import WARN, health
 
 CAR, ROVER, LANE = map(load_problem, ("path_car", "path_rover", "lane_keeping"))
 TYPES = Types(TWIST)
@@ -135,3 +136,18 @@ def test_a_stop_centres_the_wheels_and_the_next_angle_keeps_its_rate_from_there(
     loop.follow(line(500, 100, y=0.7))
     assert 0 < abs(loop.tick().u[0]) <= most + 1e-12
     assert not loop.ticker.counts["overruled commands"]
+
+
+def test_without_a_path_a_centred_command_is_not_called_certified():
+    """The speed is an input, and nothing asks for any."""
+    limits = Polytope.box([-0.5, -1], [0.5, 1])
+    problem = Problem(A=0.9 * np.eye(2), B=0.1 * np.eye(2), input_set=limits, horizon=4)
+    fields = {"command.type": TWIST, "command.fields": ["angular.z", "linear.x"]}
+    values, layout = checked(CONTROLLER, {}), layout_of(problem, 2.5, **fields)
+    ticker = wiring.make_ticker(values, wiring.make_core(values, problem, math.inf, layout), print)
+    ticker.active = True
+    planned = ticker.on_state(np.array([1.0, 0.0]), 10**12, 10**12)
+    sent = Inbox({"command": layout}, ticker, print).sent.add(planned)
+    assert planned.step.certified and planned.u[0] < 0
+    assert sent.u.tolist() == [0, 0] and not sent.step.certified
+    assert health(ticker, sent.step, False, 10**12)[0][0] == WARN
