@@ -149,5 +149,5 @@ class _OfWindows:
         if u is None:
             sensor.mark_input_assumed(held=False)
         else:
-            sensor.set_input(u, 0)
+            sensor.history.send(u)
         return outside

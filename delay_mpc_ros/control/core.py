@@ -27,12 +27,12 @@ class Core:
     """`deadline` is in seconds, and infinite where there is none. `single` marks the inputs that
     are sent as float32.
 
-    A subclass may say that the model does not hold over the buffer (`modelled`) or over the coming
-    horizon (`modelled_ahead`), and may draw the first output's limits in by a `margin`.
+    A subclass may say that the model does not hold over the coming horizon (`modelled_ahead`), and
+    may draw the first output's limits in by a `margin`.
     """
 
     step_type = Step
-    modelled = modelled_ahead = True
+    modelled_ahead = True
     margin = 0.0
 
     def __init__(
@@ -58,6 +58,9 @@ class Core:
             self._tracking = Tracking(chain.solvers, offset_gain)
             self.sensor = sensor_for(problem, chain.form.horizon.estimator)
         self.history = self.sensor.history
+        self.history.on_change = self.promise.on_change
+        # How far each new preview may itself be from the truth.
+        self._preview_error: Array | float = sampled(problem).signal_error
         horizon = chain.form.horizon
         self.units: Array = horizon.output_units  # a typical size of each entry of a sample
         # Whether unknown past inputs are those that hold the first state.
@@ -71,7 +74,6 @@ class Core:
         """Start again as a new controller would, from a past where that is known."""
         self.sensor.fill(states, inputs, signals)
         self._signals = np.zeros((1, self._system.n_s))
-        self.promise.on_restart()
         self.chain.reset()
         self._tracking.clear()
 
@@ -84,7 +86,6 @@ class Core:
         if last_input is not None and self._limiter is not None:
             self.history.assume_inputs(last_input)
         self._tracking.forget_bias()
-        self.promise.on_restart()
 
     def set_reference(self, rows: Array | None) -> None:
         """A preview from the next tick on."""
@@ -124,16 +125,11 @@ class Core:
         self._move_on()
 
     def correct_input(self, value: Array, age: int = 0) -> None:
-        if not self.history.holds(age):
-            return
-        if not equal(value, self.history.input(age)):
-            self.promise.on_other_input(age)
-        self.sensor.set_input(value, age)
+        self.history.correct_input(value, age)
 
     def mark_input_assumed(self, held: bool = False) -> None:
         """The plant may not have taken the last input; if `held`, it then kept the one before."""
         self.sensor.mark_input_assumed(held)
-        self.promise.on_other_input(0)
 
     def mark_past_assumed(self) -> None:
         """What `reset` was given may not be the true past."""
@@ -181,7 +177,6 @@ class Core:
         """Samples are measured from another origin from now on, such as a whole turn away."""
         system = self._system
         self.sensor.shift(offset)
-        self.promise.on_restart()
         shown = system.C @ system.at_rest[: system.n_past_states, : system.n_x]
         errors = system.whole_errors @ system.at_rest[:, : system.n_x]
         rows = np.vstack([shown, system.drift[:, : system.n_x], *errors])
@@ -210,17 +205,17 @@ class Core:
         signals = held(self._signals, self.chain.form.horizon.L)
         if self._system.n_d:
             signals = np.concatenate([self.sensor.past_signals(), signals])
-        self.promise.on_signals(signals)
+        self.promise.on_signals(signals, self._preview_error)
         return signals
 
     def _tick(
         self, started: float, elapsed: float, predicted: bool = False, trusted: bool = True
     ) -> Step:
         promise, tracking = self.promise, self._tracking
-        reading = self.sensor.read(self.modelled)
+        reading = self.sensor.read()
         self.checked = reading.checked and not predicted
         complete, violated = reading.complete and not predicted, reading.violated
-        if violated or not (self.modelled and self.modelled_ahead):
+        if violated or not self.modelled_ahead:
             promise.on_model_violation()
         self.sensor.follow(promise, reading)
         if self.checked and tracking.references is not None:
@@ -238,8 +233,8 @@ class Core:
             promise.on_failed_assumption()
         u = self.limited(choice.u)
         if promise.safe_steps and not self._is_covered(u, choice.u):
-            promise.on_other_input(0)
-        self.sensor.set_input(u, 0)
+            promise.on_run_out()
+        self.history.send(u)
         self._move_on()
         status = choice.status
         if (violated or not trusted) and choice.cost is not None:

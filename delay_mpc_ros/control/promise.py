@@ -6,11 +6,13 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.sls.certificate import Tube
+from delay_mpc_ros.sls.horizon import Horizon
 
 
 class Promise:
     """The one owner of the stored plan. Each event that voids it has a method of its own.
 
+    A change to the buffer is one of them: `History` reports each to `on_change`.
     `tube` is None without a plan. `age` counts the ticks since the plan was made.
     """
 
@@ -66,13 +68,14 @@ class Promise:
         self._inputs = [*self._inputs[-horizon.T :], u]
         return u
 
-    def on_signals(self, signals: Array) -> None:
-        """Drop a plan whose signals differ from these n_d + L rows by more than their error."""
+    def on_signals(self, signals: Array, error: Array | float) -> None:
+        """Drop a plan whose signals cannot be right, if these n_d + L rows are within `error`."""
         if self.tube is not None and self.age < self.tube.policy.horizon.T:
             horizon = self.tube.policy.horizon
             n_d, left = horizon.system.n_d, horizon.T - self.age
             own = self.tube.y.take(horizon.all_d[n_d + self.age : n_d + horizon.T])
-            band = horizon.sampled.signal_error + 1e-12 * abs(own)  # the difference is rounded
+            band = horizon.sampled.signal_error + error
+            band = band + 1e-12 * (abs(own) + band)  # the difference is rounded
             if not (abs(signals[n_d : n_d + left] - own) <= band).all():
                 self._drop()
 
@@ -91,10 +94,6 @@ class Promise:
         feed = self.tube.y.take(self.tube.policy.horizon.feed_at(self.age - 1))
         return np.concatenate([last_step[: len(last_step) - len(feed)], feed])
 
-    def on_restart(self) -> None:
-        """The past that the plan started from is forgotten."""
-        self._drop()
-
     def on_missed_tick(self) -> None:
         """A sample was lost, or something else was in control: the law has missed a step."""
         self._drop()
@@ -107,12 +106,9 @@ class Promise:
     def on_model_violation(self) -> None:
         self._drop()
 
-    def on_other_input(self, age: int) -> None:
-        """The plant took, or may have taken, another input than the buffer held, `age` ticks ago.
-
-        An input that is older than the history which the plan started from does not matter.
-        """
-        if self.tube is not None and age <= self.age + self.tube.policy.horizon.system.n_b:
+    def on_change(self, age: int) -> None:
+        """The buffer's slot of this age is not what it was, or is in doubt."""
+        if self.tube is not None and age <= self.age + _reach(self.tube.policy.horizon):
             self._drop()
 
     def on_run_out(self) -> None:
@@ -122,3 +118,14 @@ class Promise:
     def _drop(self) -> None:
         self.tube, self._promised, self._seen, self.age = None, 0, [], 0
         self._claimed = False
+
+
+def _reach(horizon: Horizon) -> int:
+    """The age of the oldest slot that a fresh plan rests on.
+
+    With an estimator it also takes over steps that the plans of the last horizon have proved.
+    """
+    system, estimator = horizon.system, horizon.estimator
+    if estimator is None:
+        return max(system.n_a, system.n_b, system.n_d)
+    return max(estimator.window, estimator.n_steps + max(system.n_b, system.n_d)) + horizon.T

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.control.history import NONE, History
+from delay_mpc_ros.control.history import NONE, STALE, History
 from delay_mpc_ros.control.model_check import ModelCheck
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.problem.problem import Problem, system_of
@@ -32,12 +32,20 @@ class Reading(NamedTuple):
 
 
 class Sensor(ABC):
-    """What both kinds share. `history` reaches `depth` ticks further back than a step needs."""
+    """What both kinds share. A reading takes `depth` ticks more than a step of the model does.
 
-    def __init__(self, problem: Problem, width: int, depth: int):
+    `span` is the count of slots after which a buffer has filled. The buffer is longer, by
+    `spare` slots and by those that a prediction within the span was made from.
+    """
+
+    bounds_losses: bool
+    """Whether claims go on over a lost sample, or an input that is one of two."""
+
+    def __init__(self, problem: Problem, noise: Array, depth: int, spare: int = 0):
         self._system = system = system_of(problem)
-        length = max(system.n_a, system.n_b, system.n_d) + depth + 2
-        self.history = History(width, system.n_u, system.n_s, length)
+        self.span = max(system.n_a, system.n_b, system.n_d) + depth + 2
+        length = self.span + max(self.span + problem.horizon, spare)
+        self.history = History(noise, system.n_u, system.n_s, length, self.span - 1)
         self._past_signals = self.history.view(NONE, NONE, (system.n_d, 1))
         self._rest = self.history.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
         self._unknown = np.full(system.n_x, np.inf)
@@ -52,28 +60,42 @@ class Sensor(ABC):
 
     def push(self, sample: Array, signal: Array) -> None:
         self.history.push(sample, signal)
+        self._predict_lost()
 
-    @abstractmethod
     def push_lost(self, signal: Array) -> Array:
         """A prediction takes the sample's place, and is the result."""
-
-    def set_input(self, value: Array, age: int) -> None:
-        self.history.set_input(value, age)
+        self.history.push_lost(signal, holds_input=self.bounds_losses)
+        self._predict_lost()
+        return self.sample_of(self.history.sample()).copy()
 
     def mark_input_assumed(self, held: bool) -> None:
         """With `held`, the plant took the newest input or the one before it."""
-        self.history.set_input(self.history.input(), assumed=True)
+        self.history.doubt_input(either=held and self.bounds_losses)
+
+    def _predict_lost(self) -> None:
+        """Each that is new, or whose past has changed; the oldest first."""
+        history = self.history
+        while stale := history.marked(STALE, history.length):
+            age = stale.bit_length() - 1
+            if history.holds(age + self.span - 1):
+                self._predict(age)
+            else:
+                history.predict(age, history.sample(age), None)
 
     @abstractmethod
-    def read(self, modelled: bool = True) -> Reading:
-        """The newest slot's history, checked against the model if that is to hold."""
+    def _predict(self, age: int) -> None:
+        """Put a lost sample's prediction into the buffer."""
+
+    @abstractmethod
+    def read(self) -> Reading:
+        """The newest slot's history, checked against the model where that is to hold."""
 
     @abstractmethod
     def follow(self, promise: Promise, reading: Reading) -> None:
         """Tell the stored plan the newest state."""
 
     @abstractmethod
-    def states(self) -> Array:
+    def states(self, age: int = 0) -> Array:
         """The history's states, as far as they are known."""
 
     @abstractmethod
@@ -88,13 +110,13 @@ class Sensor(ABC):
         """The sample behind an entry of the buffer."""
         return entry
 
-    def whole(self) -> Array:
-        """What `System.whole` multiplies at the newest slot."""
-        return np.concatenate([self.states(), self.history.take(self._rest)])
+    def whole(self, age: int = 0) -> Array:
+        """What `System.whole` multiplies at a slot."""
+        return np.concatenate([self.states(age), self.history.take(self._rest, age)])
 
-    def _next_states(self) -> Array:
+    def _next_states(self, whole: Array) -> Array:
         """The history's states one step on, by the nominal model."""
-        system, whole = self._system, self.whole()
+        system = self._system
         states = np.concatenate([whole[system.n_x : system.n_past_states], system.whole @ whole])
         return np.asarray(np.nan_to_num(states).clip(-LARGEST_NUMBER, LARGEST_NUMBER))
 
@@ -102,8 +124,10 @@ class Sensor(ABC):
 class ExactSensor(Sensor):
     """The buffer holds states. `to_state` makes one of a sample."""
 
+    bounds_losses = False
+
     def __init__(self, problem: Problem, to_state: Array):
-        super().__init__(problem, problem.n_x, 0)
+        super().__init__(problem, np.zeros(problem.n_x), 0)
         system, view = self._system, self.history.view
         n_a, n_b, n_d = system.n_a, system.n_b, system.n_d
         self._to_state = None if np.array_equal(to_state, np.eye(system.n_x)) else to_state
@@ -115,24 +139,23 @@ class ExactSensor(Sensor):
         self._step = view((n_a + 1, 0), (n_b + 1, 1), (n_d + 1, 1), system.has_offset)
 
     def push(self, sample: Array, signal: Array) -> None:
-        self.history.push(self._state(sample), signal)
+        super().push(self._state(sample), signal)
 
-    def push_lost(self, signal: Array) -> Array:
-        states = self._next_states()
-        self.history.push(self._system.newest(states), signal, assumed=True)
-        return self.sample_of(self._system.newest(states))
+    def _predict(self, age: int) -> None:
+        states = self._next_states(self.whole(age + 1))
+        self.history.predict(age, self._system.newest(states), None)
 
-    def read(self, modelled: bool = True) -> Reading:
+    def read(self) -> Reading:
         history = self.history
         past, step = history.take(self._plan), history.take(self._step)
-        checked = modelled and history.is_real(self._step)
+        checked = history.is_real(self._step)
         state = self._system.newest(past).copy()
         exact = checked or history.is_real(self._newest)
         return Reading(
             past,
             state,
             self._rounding.dot(abs(state)) if exact else self._unknown.copy(),
-            checked or (modelled and history.is_real(self._needed)),
+            checked or history.is_real(self._needed),
             checked,
             checked and self._model.violated(step),
             lambda _: self._model.departure(step),
@@ -145,8 +168,8 @@ class ExactSensor(Sensor):
             if planned is not None and self._model.violated(planned):
                 promise.on_model_violation()
 
-    def states(self) -> Array:
-        return self.history.take(self._states)
+    def states(self, age: int = 0) -> Array:
+        return self.history.take(self._states, age)
 
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         return self._system.holding_input(self._state(sample), signal, units)

@@ -30,7 +30,7 @@ def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
         follow[horizon.z[t + 1]] = system.whole @ follow[horizon.whole_at(t)]
     of_channels = np.abs(last @ policy.response)
     of_known = None if policy.noisy is None else policy.noisy.bars(last)
-    stride, depth = max((len(log) - since) // MOST, 1), sensor.history.length
+    stride, depth = max((len(log) - since) // MOST, 1), sensor.span
     found, before = [], 0
     for stretch in log.stretches:
         pushed = -1
@@ -40,7 +40,7 @@ def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
                 pushed = max(k - depth, 0) - 1
             for j in range(pushed + 1, k + 1):
                 sensor.push(stretch.outputs[j], stretch.signals[j])
-                sensor.set_input(stretch.inputs[j], 0)
+                sensor.history.send(stretch.inputs[j])
             pushed, reading = k, sensor.read()
             if not reading.checked:
                 continue

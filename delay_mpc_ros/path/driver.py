@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.control.history import UNMODELLED
+from delay_mpc_ros.control.noisy_sensor import NoisySensor
 from delay_mpc_ros.control.real_time import RealTime
 from delay_mpc_ros.path.abilities import Abilities, abilities, require_path
 from delay_mpc_ros.path.frame import Frame, Place
@@ -22,7 +24,6 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sls.horizon import Mask
 
 _FAR = 4  # half-widths of the corridor
-_SAME_FRAME = 0.1  # radians: a predicted sample keeps its error bar on a path this near in heading
 Notice = tuple[str, str]
 
 
@@ -50,7 +51,7 @@ class Driver(Core):
         require_path(problem)
         self._route: Route | None = None
         self._blocked: str | None = None
-        self._samples: deque[tuple[Array, bool]] = deque()  # each with whether it is predicted
+        self._samples: deque[Array] = deque()
         super().__init__(problem, deadline, solver, exact, offset_gain, single)
         horizon = self.chain.form.horizon
         self.vehicle = vehicle = abilities(self.chain.form)
@@ -61,7 +62,8 @@ class Driver(Core):
         self._samples = deque(maxlen=self.history.length)
         self._preview = Preview(vehicle, problem.dt, horizon.L)
         self._throttle = Throttle(vehicle, problem.dt)
-        self._memory = self.history.length - 1 - problem.n_b  # ticks of motion behind an estimate
+        self._depth = cast(NoisySensor, self.sensor).depth
+        self._preview_error = 0.0  # each tick's own signal is exact
 
     def prepare(self, points: ArrayLike) -> Route | None:
         """All the work that grows with a path. It changes nothing, so any thread may call it."""
@@ -91,7 +93,6 @@ class Driver(Core):
     def _forget(self) -> None:
         self._samples.clear()
         self._frame: Frame | None = None  # that the buffer is measured in
-        self._since_unmodelled = math.inf
         self._driving = False
 
     def step(self, sample: Array, started: float, elapsed: float, trusted: bool = True) -> PathStep:
@@ -103,12 +104,15 @@ class Driver(Core):
         self.promise.on_missed_tick()
         with RealTime():
             step = self._drive(self._take(None), started, 0.0, True, True)
-        return self._samples[-1][0], step
+        return self._samples[-1], step
 
     def observe(self, sample: Array | None) -> None:
+        if sample is None and not self._samples:  # there is no pose to go on from
+            super().observe(None)
+            return
         with RealTime():
             self._take(sample)
-            self.sensor.read(self.modelled)
+            self.sensor.read()
         self.promise.on_missed_tick()
         self._driving &= sample is None
 
@@ -116,7 +120,7 @@ class Driver(Core):
         """The next sample, if the vehicle goes on as it has."""
         if not self._samples:
             return np.zeros(len(self.units))
-        sample, before = self._samples[-1][0].copy(), self._samples[-min(len(self._samples), 2)][0]
+        sample, before = self._samples[-1].copy(), self._samples[-min(len(self._samples), 2)]
         turn = wrapped(sample[2] - before[2])
         heading, distance = sample[2] + turn / 2, sample[3] * self.problem.dt
         sample[:3] += distance * math.cos(heading), distance * math.sin(heading), turn
@@ -124,7 +128,7 @@ class Driver(Core):
 
     def motion(self) -> tuple[Array, Array]:
         (moved, error), vehicle, dt = super().motion(), self.vehicle, self.problem.dt
-        last = self._samples[-1][0] if self._samples else np.zeros(len(self.units))
+        last = self._samples[-1] if self._samples else np.zeros(len(self.units))
         far, turn = (
             max(abs(last[3]), vehicle.fastest) * dt,
             abs(wrapped(self.expected()[2] - last[2])),
@@ -142,31 +146,26 @@ class Driver(Core):
         predicted = sample is None
         sample = self.expected() if sample is None else sample
         notice = self._find(sample)
-        self._samples.append((sample, predicted))
+        self._samples.append(sample)
         if notice is not None or self._last is None:
             self._frame, outputs = None, np.r_[0.0, 0.0, sample[4:]]
-            self._signals, self.modelled = np.zeros((1, 1)), False
+            self._signals, modelled = np.zeros((1, 1)), False
         else:
             frame, place = self._last
             outputs = np.concatenate([(place.offset, place.heading), sample[4:]])
             route, halting = frame.route, self._driving and self._throttle.standing
             self._speeds = self._preview(route.s, route.speeds, place.s, place.speed, halting)
             self._signals, self._places = frame.signals(place, self._speeds * self.problem.dt)
-            self._since_unmodelled = self._since_unmodelled + 1 if frame.is_modelled(place) else 0
-            self.modelled = self._since_unmodelled >= self._memory
-            self.margin = frame.margin(place)
-        if not predicted:
-            self._push(outputs)
-            return notice
-        outputs = self.sensor.push_lost(self._signals[0])
-        if self._frame is not None and self._last is not None:
-            frame, place = self._last
-            self._samples[-1] = (
-                np.r_[frame.pose(place.s, *outputs[:2]), sample[3], outputs[2:]],
-                True,
-            )
+            self.margin, modelled = frame.margin(place), frame.is_modelled(place)
+        if predicted:
+            outputs = self.sensor.push_lost(self._signals[0])
         else:
-            self.history.mark_sample_assumed(0)
+            self._push(outputs)
+        if not modelled:
+            self.history.mark_unmodelled()
+        if predicted and self._frame is not None and self._last is not None:
+            frame, place = self._last
+            self._samples[-1] = np.r_[frame.pose(place.s, *outputs[:2]), sample[3], outputs[2:]]
         return notice
 
     def _find(self, sample: Array) -> Notice | None:
@@ -203,19 +202,17 @@ class Driver(Core):
 
     def _measure_again(self, frame: Frame, place: Place) -> None:
         """Each sample of the buffer, from the newest back."""
-        dt, self._since_unmodelled = self.problem.dt, math.inf
-        turned = math.inf
-        if self._frame is not None and self._last is not None:
-            turned = abs(place.heading - self._last[1].heading)
-        self.promise.on_restart()
-        for age, (sample, predicted) in enumerate(reversed(self._samples)):
+        outputs, signals, modelled = [], [], []
+        for sample in reversed(self._samples):
             place = frame.before(sample, place)
-            signal = frame.signals(place, np.array([max(place.speed, 0) * dt]))[0]
-            self.history.rewrite(age, (place.offset, place.heading, *sample[4:]), signal[0])
-            if predicted and turned > _SAME_FRAME:
-                self.history.mark_sample_assumed(age)
-            if not frame.is_modelled(place):
-                self._since_unmodelled = min(self._since_unmodelled, age)
+            if place.s < frame.route.s[0]:
+                break
+            distance = np.array([max(place.speed, 0) * self.problem.dt])
+            outputs.append((place.offset, place.heading, *sample[4:]))
+            signals.append(frame.signals(place, distance)[0][0])
+            modelled.append(frame.is_modelled(place))
+        shape = len(outputs), self.problem.n_y
+        self.history.rewrite(np.reshape(outputs, shape), np.reshape(signals, (-1, 1)), modelled)
 
     def _drive(
         self, notice: Notice | None, started: float, elapsed: float, trusted: bool, predicted: bool
@@ -228,7 +225,7 @@ class Driver(Core):
         if not self._driving:
             throttle.start(place.speed)
         self._driving = True
-        filling = self.history.count < self.history.length - 1
+        filling = self.history.count < self.sensor.span - 1
         speed = throttle.command(route, place, filling, self.history.input(1))
         done = throttle.at_rest and route.bend is None
         if throttle.parked:
@@ -241,7 +238,7 @@ class Driver(Core):
             step._predicted = partial(frame.predicted, step, self._places)
             if throttle.turning:
                 notice = "turning", "turning on the spot, to face along the path"
-            elif not (self.modelled and in_range):
+            elif self.history.marked(UNMODELLED, self._depth) or not in_range:
                 notice = "speed", _too_slow(vehicle, place.speed)
         if route.bend is not None:
             notice = "bend", _too_tight(route.bend, place.s, self.tightest_radius)
@@ -254,7 +251,7 @@ class Driver(Core):
         """A turn rate goes to zero within its rate limit; a steering angle stays."""
         last = self.history.input(1)
         u = self.limited(0 * last if self.vehicle.by_rate else last)
-        self.sensor.set_input(u, 0)
+        self.history.send(u)
         self.promise.on_missed_tick()
         self.checked = False
         step = PathStep(u, "safe_input", "none", solve_time=perf_counter() - started)
