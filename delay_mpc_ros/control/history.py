@@ -58,6 +58,7 @@ class History:
         self._bounds = self._flat_bounds[:-1].reshape(length, -1)
         self._usual_bounds = np.concatenate([noise, np.zeros(n_u + n_s)])
         self._every = (1 << length) - 1
+        self._marks = [0] * len(_MARKS)  # in each, bit j stands for the slot of age j
         self.on_change: Callable[[int], None] = lambda age: None
         self.fill(None, None)
 

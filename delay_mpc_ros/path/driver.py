@@ -17,7 +17,7 @@ from delay_mpc_ros.control.real_time import RealTime
 from delay_mpc_ros.path.abilities import Abilities, abilities, require_path
 from delay_mpc_ros.path.frame import Frame, Place
 from delay_mpc_ros.path.route import Route, checked_points, wrapped
-from delay_mpc_ros.path.speed import Preview
+from delay_mpc_ros.path.speed import InFlight, Preview
 from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.path.throttle import Throttle
 from delay_mpc_ros.problem.problem import Problem
@@ -62,6 +62,7 @@ class Driver(Core):
         self._samples = deque(maxlen=self.history.length)
         self._preview = Preview(vehicle, problem.dt, horizon.L)
         self._throttle = Throttle(vehicle, problem.dt)
+        self._in_flight = InFlight(vehicle, problem.dt)
         self._depth = cast(NoisySensor, self.sensor).depth
         self._preview_error = 0.0  # each tick's own signal is exact
 
@@ -114,7 +115,11 @@ class Driver(Core):
             self._take(sample)
             self.sensor.read()
         self.promise.on_missed_tick()
-        self._driving &= sample is None
+        if sample is None:
+            self._in_flight.hold()
+        else:
+            self._driving = False
+            self._in_flight.clear()
 
     def expected(self) -> Array:
         """The next sample, if the vehicle goes on as it has."""
@@ -144,6 +149,8 @@ class Driver(Core):
     def _take(self, sample: Array | None) -> Notice | None:
         """Open the next slot. The result says why there is no path to follow."""
         predicted = sample is None
+        if not self._samples:
+            self._in_flight.clear()
         sample = self.expected() if sample is None else sample
         notice = self._find(sample)
         self._samples.append(sample)
@@ -156,7 +163,7 @@ class Driver(Core):
             route, halting = frame.route, self._driving and self._throttle.standing
             self._speeds = self._preview(route.s, route.speeds, place.s, place.speed, halting)
             self._signals, self._places = frame.signals(place, self._speeds * self.problem.dt)
-            self.margin, modelled = frame.margin(place), frame.is_modelled(place)
+            modelled = frame.is_modelled(place)
         if predicted:
             outputs = self.sensor.push_lost(self._signals[0])
         else:
@@ -219,6 +226,7 @@ class Driver(Core):
     ) -> PathStep:
         if notice is not None or self._last is None:
             self._driving = False
+            self._in_flight.add(0.0)
             return self._stand(notice, started)
         (frame, place), vehicle, throttle = self._last, self.vehicle, self._throttle
         route = frame.route
@@ -227,17 +235,24 @@ class Driver(Core):
         self._driving = True
         filling = self.history.count < self.sensor.span - 1
         speed = throttle.command(route, place, filling, self.history.input(1))
+        self._in_flight.add(speed)
         done = throttle.at_rest and route.bend is None
         if throttle.parked:
             step = self._stand(None, started)
         else:
             coming = self._speeds[: self.problem.horizon]
             in_range = vehicle.is_modelled(coming.min()) and vehicle.is_modelled(coming.max())
-            self.modelled_ahead = in_range
+            self.modelled_ahead = in_range = in_range and self._in_flight.are_modelled()
+            self.margin = frame.margin(
+                place, self._in_flight.distance(place.speed, vehicle.horizon)
+            )
+            past_end = place.s + self._in_flight.distance(place.speed) - route.length
             step = cast(PathStep, self._tick(started, elapsed, predicted, trusted))
             step._predicted = partial(frame.predicted, step, self._places)
             if throttle.turning:
                 notice = "turning", "turning on the spot, to face along the path"
+            elif past_end > vehicle.corridor:
+                notice = "missed", _too_fast(place.speed, past_end)
             elif self.history.marked(UNMODELLED, self._depth) or not in_range:
                 notice = "speed", _too_slow(vehicle, place.speed)
         if route.bend is not None:
@@ -266,6 +281,13 @@ def _too_slow(vehicle: Abilities, speed: float) -> str:
         f"the speed along the path must lie from {max(vehicle.slowest, 0):.3g} to "
         f"{vehicle.fastest:.3g} m/s over the last window and the coming horizon; it is "
         f"{speed + 0.0:.3g} now"
+    )
+
+
+def _too_fast(speed: float, past_end: float) -> str:
+    return (
+        f"braking from {speed + 0.0:.3g} m/s, the vehicle will stop {past_end:.3g} m past the end "
+        "of the path: send paths that reach further ahead, or raise path.acceleration"
     )
 
 

@@ -64,9 +64,14 @@ class Frame:
         s = guess + _CATCH_UP * self.place(sample, guess, later.heading).ahead
         return self.place(sample, s, later.heading)._replace(advance=later.s - s)
 
-    def margin(self, place: Place) -> float:
-        """What the offset leaves out of the distance to the path as given."""
-        return self.route.margin(place.s) + abs(self.route.curvature(place.s)) * place.ahead**2
+    def margin(self, place: Place, travel: float) -> float:
+        """What the offset leaves out of the distance to the path as given, within a horizon.
+
+        `travel` is how far the vehicle gets in that time if it brakes, as it does for the end.
+        """
+        route = self.route
+        past_end = max(place.s + max(place.ahead, 0.0) + travel - route.length, 0.0)
+        return route.margin(place.s) + past_end + abs(route.curvature(place.s)) * place.ahead**2
 
     def distance(self, sample: Array, s: float) -> float:
         x, y, _ = self.route.at(min(max(s, 0.0), self.route.length))

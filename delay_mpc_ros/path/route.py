@@ -96,9 +96,9 @@ class Route:
         return float(self._curvature.item(self._index(s)[0]))
 
     def margin(self, s: float) -> float:
-        """How far the curve is from the path as given, within a horizon from s."""
+        """How far the curve is from the path as given, from s on for a horizon or to the end."""
         own = self._deviation.item(self._index(min(max(s, 0), self.length))[0])
-        return float(own + max(-s, s - self.length, 0.0))
+        return float(own + max(-s, 0.0))
 
     def seen_from(self, s: float, x: float, y: float) -> tuple[float, float, float]:
         """How far a point is ahead of s and to its left; and the heading there."""

@@ -1,6 +1,7 @@
 """The speed along a path: slower in bends, and to rest at the end."""
 
 import math
+from collections import deque
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -45,3 +46,36 @@ class Preview:
         speed = max(speed, 0.0)
         allowed = 0.0 if halting else np.interp(s + speed * self._times, along, limits)
         return np.maximum(np.minimum(speed + self._change, allowed), speed - self._change)
+
+
+class InFlight:
+    """The speeds that were commanded and have yet to act, oldest first.
+
+    The vehicle is assumed to follow them, as late as the model's delay. Where it is faster than the
+    oldest, it is taken to be later still, by the time in which it could shed that excess.
+    """
+
+    def __init__(self, vehicle: Abilities, dt: float):
+        self._vehicle = vehicle
+        self._speeds: deque[float] = deque(maxlen=round(vehicle.delay / dt) + 1)
+
+    def clear(self) -> None:
+        """Something else has commanded, or nothing has."""
+        self._speeds.clear()
+
+    def add(self, speed: float) -> None:
+        self._speeds.append(speed)
+
+    def hold(self) -> None:
+        """A tick had no command, and the last one stands."""
+        self._speeds.extend(list(self._speeds)[-1:])
+
+    def are_modelled(self) -> bool:
+        return all(map(self._vehicle.is_modelled, self._speeds))
+
+    def distance(self, measured: float, seconds: float = math.inf) -> float:
+        """The furthest that the vehicle gets in this time, if it brakes from now on."""
+        braking, speed = self._vehicle.acceleration, max(measured, *self._speeds)
+        late = self._vehicle.delay + max(measured - self._speeds[0], 0.0) / braking
+        slowing = min(max(seconds - late, 0.0), speed / braking)
+        return speed * (min(seconds, late) + slowing) - braking * slowing**2 / 2

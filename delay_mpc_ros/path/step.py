@@ -16,9 +16,9 @@ class PathStep(Step):
     done: bool = False
     """The vehicle is at rest at the end of the path."""
     notice: str | None = None
-    """Why it is stopped, turning, or at a speed that is not certified; or of a bend too tight."""
+    """Why it is stopped, turning, or at a speed that is not certified; or of trouble ahead."""
     notice_kind: str | None = None
-    """no path, blocked, far, bend, speed or turning."""
+    """no path, blocked, far, bend, speed, turning or missed."""
     offset: float = 0.0
     """To the left of the smoothed path, as measured."""
     remaining: float = 0.0

@@ -20,6 +20,7 @@ _NOTICES = {
     "bend": (WARN, "too tight"),
     "speed": (WARN, "not certified"),
     "turning": (WARN, "aligning"),
+    "missed": (ERROR, "cannot stop at the end"),
 }
 
 
