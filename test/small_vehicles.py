@@ -21,7 +21,12 @@ def distance(points, xy):
 
 
 class Drive:
-    """A unicycle, a bicycle or a truck, by the problem's parameters. Both commands act late."""
+    """A unicycle, a bicycle or a truck, by the problem's parameters. Both commands act late.
+
+    Its drive gives `gain` times the input that it is sent.
+    """
+
+    gain = 1.0
 
     def __init__(self, follower, pose=(0, 0, 0), speed=0.0, seed=0):
         self.follower, self.problem = follower, follower.problem
@@ -46,6 +51,7 @@ class Drive:
             self.steps.append(step)
             self.poses.append(self.pose.copy())
         u, self.speed = self.queue.pop(0)
+        u *= self.gain
         for _ in range(4):
             v, h = self.speed, p.dt / 4
             self.steer += (u - self.steer) * (1 - math.exp(-h / known.get("lag", 1)))

@@ -27,8 +27,9 @@ NONE: Ages = (-1, 0)
     EITHER,  # the plant took its input or the one before
     UNWATCHED,  # something else may have commanded, so a held input is only assumed
     ALARM,  # its sample did not fit the model
-    SPOILT,  # it raised an alarm, or was predicted from a slot that did
-) = _MARKS = range(11)
+    DRIFT,  # it did, and a longer window up to it did not
+    SPOILT,  # it has one of those two marks, or was predicted from a slot that is spoilt
+) = _MARKS = range(12)
 
 
 class View(NamedTuple):

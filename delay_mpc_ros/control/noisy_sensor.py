@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, least, magnitude
-from delay_mpc_ros.control.history import ALARM, NONE, SPOILT
+from delay_mpc_ros.arrays import Array, magnitude
+from delay_mpc_ros.control.history import ALARM, DRIFT, NONE, SPOILT
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.control.sensor import Reading, Sensor
+from delay_mpc_ros.control.window import Window
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sls.estimator import Estimator
 from delay_mpc_ros.sls.first_guess import FirstGuess
-from delay_mpc_ros.sls.product import for_products
+from delay_mpc_ros.sls.parity import long_estimator, parity
+
+_STRIDE = 4  # ticks between two checks of the long window, while it passes
 
 
 class NoisySensor(Sensor):
@@ -23,24 +26,23 @@ class NoisySensor(Sensor):
 
     def __init__(self, problem: Problem, estimator: Estimator):
         N, steps = estimator.window, estimator.n_steps
-        super().__init__(problem, sampled(problem).noise, max(N, steps))
-        system, view = self._system, self.history.view
+        long = long_estimator(problem, N)
+        spare = 0 if long is None else long.window - N
+        super().__init__(problem, sampled(problem).noise, max(N, steps), spare)
+        system, history, view = self._system, self.history, self.history.view
         self._estimator, self._guess = estimator, FirstGuess(problem, estimator)
-        n_b, n_d, one = system.n_b, system.n_d, system.has_offset
-        self._data = view((N, 0), (steps + n_b, 1), (steps + n_d, 1), one, steps)
-        self._start = view((N, 0), (N + n_b, 1), (N + n_d, 1), one)
+        self._window = Window(
+            system, history, estimator, estimator.residual, estimator.residual_bars
+        )
+        self._long = None if long is None else Window(system, history, long, *parity(long))
+        n_b, n_d = system.n_b, system.n_d
+        self._data, self.depth = self._window.view, self._window.depth
+        self._start = view((N, 0), (N + n_b, 1), (N + n_d, 1), system.has_offset)
         self._inputs, self._acting = view(NONE, (n_b, 1)), view(NONE, (n_b, 0))
-        self.depth = max(N + 1, steps)  # slots whose samples or steps enter an estimate
-        # The newest input's first entry in the data; its signal's is further on.
-        self._first_input = (N + 1) * problem.n_y
-        self._last_input = self._first_input + (steps + n_b) * system.n_u
+        # Where the inputs end in the data, and the signals.
+        self._last_input = self._window.inputs.stop
         self._last_signal = self._last_input + (steps + n_d) * system.n_s
-        errors = estimator.model_errors
-        self._groups = len(errors)
-        self._rows = for_products(np.vstack([estimator.estimate, estimator.residual, *errors]))
-        self._bars = np.vstack([estimator.error_bars, estimator.residual_bars])
         self._hidden = np.where(estimator.hidden, np.inf, 0.0)
-        self._of_inputs = estimator.of_unsure_inputs[:, self._first_input : self._last_input]
 
     def fill(self, states: Array | None, inputs: Array | None, signals: Array | None) -> None:
         """Past states say too little of the window, and are not used."""
@@ -50,7 +52,7 @@ class NoisySensor(Sensor):
         history, system, estimator, last = self.history, self._system, self._estimator, age + 1
         whole, bar = self.whole(last), None
         if history.is_real(self._data, last) and history.is_real(self._rest, last):
-            doubt = self._fit(history.take(self._data, last), history.bounds(self._data, last))[2]
+            doubt = self._window.fit(last).doubt
             errors = abs(system.whole_errors @ whole).max(axis=0) + system.disturbance
             step = errors[estimator.live] + estimator.next_error_bars @ doubt
             step += estimator.input_gains @ history.bounds(self._acting, last)
@@ -63,13 +65,11 @@ class NoisySensor(Sensor):
 
     def read(self) -> Reading:
         history, system, estimator = self.history, self._system, self._estimator
-        data, checked = history.take(self._data), history.is_real(self._data)
-        states, residual, doubt = self._fit(data, history.bounds(self._data))
-        bars = self._bars.dot(doubt)
+        (data, states, doubt, fits), checked = self._window.fit(), history.is_real(self._data)
         if history.count <= estimator.window:
             states = self.states()
-        if violated := checked and not least(bars[system.n_x :] - abs(residual)) >= 0:
-            history.mark(ALARM)
+        if violated := checked and (not fits or self._drifts()):
+            history.mark(DRIFT if fits else ALARM)
             history.mark(SPOILT)
         proved = checked and not history.marked(SPOILT, self.depth)
         # An input in doubt that has yet to act is no part of the certificate.
@@ -77,7 +77,7 @@ class NoisySensor(Sensor):
         return Reading(
             np.concatenate([states, history.take(self._inputs)]),
             system.newest(states).copy(),
-            bars[: system.n_x] + self._hidden if proved else self._unknown.copy(),
+            estimator.error_bars.dot(doubt) + self._hidden if proved else self._unknown.copy(),
             proved and not pending,
             checked,
             violated,
@@ -111,13 +111,13 @@ class NoisySensor(Sensor):
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         return self._guess.rest(sample, signal)[self._system.n_x :]
 
-    def _fit(self, data: Array, bounds: Array) -> tuple[Array, Array, Array]:
-        """The history's states, the newest residual, and the doubt."""
-        estimator = self._estimator
-        split, n_y = self._system.n_past_states, len(self._system.C)
-        values = self._rows.dot(data)
-        states, residual = values[:split], values[split : split + n_y]
-        direct = np.maximum.reduce(abs(values[split + n_y :]).reshape(self._groups, -1))
-        direct += self._of_inputs.dot(bounds[self._first_input : self._last_input])
-        size = magnitude(states[split - len(estimator.units) :] / estimator.units)
-        return states, residual, estimator.doubt(direct, bounds[: self._first_input], size)
+    def _drifts(self) -> bool:
+        """Whether the long window leaves the model. A step that has raised an alarm of its own is
+        not held against the plant for so long."""
+        history, long = self.history, self._long
+        if long is None:
+            return False
+        due = history.count % _STRIDE == 0 and not history.marked(ALARM, long.depth)
+        if not (due or history.marked(DRIFT, self.depth)) or not history.is_real(long.view):
+            return False
+        return not long.fit().fits

@@ -209,17 +209,18 @@ class Driver(Core):
 
     def _measure_again(self, frame: Frame, place: Place) -> None:
         """Each sample of the buffer, from the newest back."""
-        outputs, signals, modelled = [], [], []
+        places, outputs = [], []
         for sample in reversed(self._samples):
             place = frame.before(sample, place)
             if place.s < frame.route.s[0]:
                 break
-            distance = np.array([max(place.speed, 0) * self.problem.dt])
+            places.append(place)
             outputs.append((place.offset, place.heading, *sample[4:]))
-            signals.append(frame.signals(place, distance)[0][0])
-            modelled.append(frame.is_modelled(place))
-        shape = len(outputs), self.problem.n_y
-        self.history.rewrite(np.reshape(outputs, shape), np.reshape(signals, (-1, 1)), modelled)
+        self.history.rewrite(
+            np.reshape(outputs, (len(places), self.problem.n_y)),
+            frame.past_signals(places),
+            [*map(frame.is_modelled, places)],
+        )
 
     def _drive(
         self, notice: Notice | None, started: float, elapsed: float, trusted: bool, predicted: bool

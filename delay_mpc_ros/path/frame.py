@@ -88,18 +88,34 @@ class Frame:
 
     def signals(self, place: Place, distances: Array) -> tuple[Array, Array]:
         """For the distance driven in each coming step: its row of signals; and every step's s."""
-        route, vehicle = self.route, self._vehicle
         places = np.empty(len(distances) + 1)
         places[0], places[1:] = place.s, place.pace * distances
-        # At a crawl, catching up would swamp a curvature.
-        if vehicle.by_rate or vehicle.is_modelled(place.speed):
-            places[1] = place.advance
-        if not vehicle.by_rate:
+        places[1] = self._advance(place, distances[0])
+        if not self._vehicle.by_rate:
             places[1:] += _SHORTEST * (distances < _SHORTEST)
         places = places.cumsum()
-        headings = np.interp(places, route.s, route.heading)
+        headings = np.interp(places, self.route.s, self.route.heading)
+        return self._signals(headings[1:] - headings[:-1], distances), places
+
+    def past_signals(self, places: list[Place]) -> Array:
+        """The row of signals that each of these had for its own tick."""
+        s = np.array([place.s for place in places])
+        distances = np.array([max(place.speed, 0) * self._dt for place in places])
+        steps = np.array([*map(self._advance, places, distances)])
+        if not self._vehicle.by_rate:
+            steps += _SHORTEST * (distances < _SHORTEST)
+        before, after = np.interp([s, s + steps], self.route.s, self.route.heading)
+        return self._signals(after - before, distances)
+
+    def _advance(self, place: Place, distance: float) -> float:
+        """At a crawl, catching up would swamp a curvature."""
+        catches_up = self._vehicle.by_rate or self._vehicle.is_modelled(place.speed)
+        return place.advance if catches_up else place.pace * distance
+
+    def _signals(self, turns: Array, distances: Array) -> Array:
+        vehicle = self._vehicle
         per = self._dt if vehicle.by_rate else vehicle.sign * np.maximum(distances, _SHORTEST)
-        return ((headings[1:] - headings[:-1]) / per)[:, None], places
+        return np.asarray(turns / per)[:, None]
 
     def is_modelled(self, place: Place) -> bool:
         """The offset changes by speed * sin(heading), which the model takes for speed * heading."""
