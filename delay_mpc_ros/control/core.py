@@ -8,10 +8,12 @@ import numpy as np
 from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.control.budget import Budget
 from delay_mpc_ros.control.chain import Chain
+from delay_mpc_ros.control.downstream import Downstream
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.control.rates import RateLimiter
 from delay_mpc_ros.control.real_time import RealTime
 from delay_mpc_ros.control.rounding import Rounding
+from delay_mpc_ros.control.sensor import Reading
 from delay_mpc_ros.control.sensors import sensor_for
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
@@ -73,6 +75,7 @@ class Core:
     ) -> None:
         """Start again as a new controller would, from a past where that is known."""
         self.sensor.fill(states, inputs, signals)
+        self._downstream = Downstream()
         self._signals = np.zeros((1, self._system.n_s))
         self.chain.reset()
         self._tracking.clear()
@@ -83,6 +86,7 @@ class Core:
         A rate limit counts from `last_input`, which then stands in for all past inputs.
         """
         self.sensor.fill(None, None, None)
+        self._downstream = Downstream()
         if last_input is not None and self._limiter is not None:
             self.history.assume_inputs(last_input)
         self._tracking.forget_bias()
@@ -148,11 +152,11 @@ class Core:
             older = whole[system.n_x : system.n_past_states]
             return np.nan_to_num(system.C @ np.concatenate([older, system.whole @ whole]))
 
-    def limited(self, u: Array) -> Array:
-        """The nearest command that can follow the last input."""
+    def limited(self, u: Array, last: Array) -> Array:
+        """The nearest command that can follow the `last` one."""
         u = self.problem.U.project(u)
         if self._limiter is not None:
-            u = self._limiter(u, self.history.input(1))
+            u = self._limiter(u, last)
         return u if self._rounding is None else self._rounding(u)
 
     def _is_covered(self, sent: Array, planned: Array) -> bool:
@@ -208,16 +212,28 @@ class Core:
         self.promise.on_signals(signals, self._preview_error)
         return signals
 
+    def _as_unreported(self, reading: Reading, withheld: Array) -> Reading:
+        """Plans go on from the last command, and what a limiter withholds is learned as a bias."""
+        system, past, departure = self._system, reading.history.copy(), reading.departure
+        if system.n_b:
+            past[-system.n_u :] += withheld
+        lost = system.drift[:, system.n_x : system.n_x + system.n_u] @ withheld
+        return reading._replace(history=past, departure=lambda bias: departure(bias + lost) - lost)
+
     def _tick(
         self, started: float, elapsed: float, predicted: bool = False, trusted: bool = True
     ) -> Step:
-        promise, tracking = self.promise, self._tracking
+        promise, tracking, history = self.promise, self._tracking, self.history
         reading = self.sensor.read()
         self.checked = reading.checked and not predicted
         complete, violated = reading.complete and not predicted, reading.violated
         if violated or not self.modelled_ahead:
             promise.on_model_violation()
         self.sensor.follow(promise, reading)
+        last = history.input(1)
+        withheld = self._downstream.withheld(last, history.input(3), history.count)
+        if withheld is not None:
+            reading, last, trusted = self._as_unreported(reading, withheld), last + withheld, False
         if self.checked and tracking.references is not None:
             tracking.learn(reading.departure)
 
@@ -231,10 +247,11 @@ class Core:
         choice = self.chain.choose(past, goal, outside_set, proved, budget, doubt)
         if not trusted:
             promise.on_failed_assumption()
-        u = self.limited(choice.u)
+        u = self.limited(choice.u, last)
         if promise.safe_steps and not self._is_covered(u, choice.u):
             promise.on_run_out()
-        self.history.send(u)
+        history.send(u)
+        self._downstream.on_command(u, history.count)
         self._move_on()
         status = choice.status
         if (violated or not trusted) and choice.cost is not None:

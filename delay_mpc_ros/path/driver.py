@@ -266,7 +266,7 @@ class Driver(Core):
     def _stand(self, notice: Notice | None, started: float) -> PathStep:
         """A turn rate goes to zero within its rate limit; a steering angle stays."""
         last = self.history.input(1)
-        u = self.limited(0 * last if self.vehicle.by_rate else last)
+        u = self.limited(0 * last if self.vehicle.by_rate else last, last)
         self.history.send(u)
         self.promise.on_missed_tick()
         self.checked = False
