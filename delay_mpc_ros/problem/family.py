@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.problem.model import Lag, Model
-from delay_mpc_ros.problem.sampling import between_samples, periods, sample, ticks_reached
+from delay_mpc_ros.problem.sampling import between_samples, periods, reach, sample, ticks_reached
 from delay_mpc_ros.problem.system import Shape, Terms
 
 
@@ -51,11 +51,12 @@ class Family:
             return range(low, high + 1)
         return list(np.linspace(low, high, 3 * ticks_reached(high - low, self.dt) + 1).tolist())
 
-    def whole(self, values: ArrayLike, delay: float = 0, mix: ArrayLike | None = None) -> Array:
+    def whole(self, values: ArrayLike, delay: Any = 0, mix: ArrayLike | None = None) -> Array:
         """The exactly sampled matrix, laid out like `System.whole`.
 
-        `values` are those of the ranged parameters, and `delay` is in the unit of `delays`. `mix`
-        weighs the stated vertices; by default they weigh the same.
+        `values` are those of the ranged parameters, and `delay` is in the unit of `delays`. In
+        continuous time it may be an array with each command's own, by age, for n_b + 1 commands
+        that arrive in order. `mix` weighs the stated vertices; by default they weigh the same.
         """
         model = self.model
         point = model.parameters.middle | dict(
@@ -71,6 +72,15 @@ class Family:
                 sample(terms, self.shape.n_x, self.dt, delay, model.held)
             )
         return self.shape.side_by_side(in_ticks(terms), round(delay))
+
+    def reached(self, lag: float) -> Any:
+        """The states that the inputs under this lag of B can move."""
+        spans, random = self.model.parameters.spans, np.random.default_rng(0)
+        anywhere = self.model.terms({name: random.uniform(*span) for name, span in spans.items()})
+        n_x, every = self.shape.n_x, (anywhere, *self.model.errors)
+        links = sum((abs(A) for terms in every for A in terms.A.values()), np.zeros((n_x, n_x)))
+        driven = sum(abs(terms.B[lag]) for terms in every if lag in terms.B)
+        return (reach(links) @ driven).any(axis=1)
 
     @property
     def C(self) -> Array:

@@ -28,9 +28,12 @@ def ticks_reached(seconds: float, dt: float) -> int:
     return lag + (late > 0)
 
 
-def sample(model: Terms, n_x: int, dt: float, delay: float = 0, held: Sequence[int] = ()) -> Terms:
+def sample(
+    model: Terms, n_x: int, dt: float, delay: float | Array = 0, held: Sequence[int] = ()
+) -> Terms:
     """The sampled form of a model whose lags are in seconds, with the inputs later by `delay`.
 
+    That is one number, or one for each command from the newest on, which must arrive in order.
     It is exact unless a state is delayed: then the past is taken as linear between samples. The
     rows of the states in `held` give no derivative, but the value itself.
     """
@@ -52,8 +55,24 @@ def sample(model: Terms, n_x: int, dt: float, delay: float = 0, held: Sequence[i
                 _add(found, lag + 1, afterwards @ flow(late)[1] @ matrix)
         return found
 
+    def driven_in_turn(lagged: Mapping[Any, Array], delays: Array) -> dict[int, Array]:
+        """Each command acts from its arrival on, less what the next one takes over."""
+        found: dict[int, Array] = {}
+        for seconds, matrix in lagged.items():
+            newer = np.zeros_like(matrix, float)
+            for age, later in enumerate(delays):
+                lag, late = periods(seconds + later, dt)
+                part = min(max(age + 1 - lag - late, 0.0), 1.0)
+                onwards = flow(part)[1] @ (matrix if follows is None else matrix * ~follows)
+                if follows is not None and lag + late <= age + 1:
+                    onwards = onwards + matrix * follows
+                _add(found, age, onwards - newer)
+                newer = onwards
+        return found
+
     A = {0: flow(1.0)[0]}
-    B, E = driven(model.B, delay), driven(model.E, 0)
+    B = driven_in_turn(model.B, delay) if isinstance(delay, np.ndarray) else driven(model.B, delay)
+    E = driven(model.E, 0)
     offset = None if model.offset is None else flow(1.0)[1] @ model.offset
     if follows is not None:
         A[0] = A[0] * ~follows
@@ -72,7 +91,7 @@ def sample(model: Terms, n_x: int, dt: float, delay: float = 0, held: Sequence[i
         loop = A.pop(-1)
         if np.abs(np.linalg.eigvals(loop)).max() >= 1:
             raise ProblemError("dt", "too long for a state that is delayed by less than a period")
-        back = np.linalg.inv(np.eye(n_x) - loop) * _reach(loop)
+        back = np.linalg.inv(np.eye(n_x) - loop) * reach(loop)
         A, B, E = ({lag: back @ matrix for lag, matrix in part.items()} for part in (A, B, E))
         offset = None if offset is None else back @ offset
     return Terms(A, B, E, offset)
@@ -97,7 +116,7 @@ class _Flow:
         self._generator = np.eye((2 + ramps) * n, k=n)
         self._generator[:n, :n] = per_period
         self._dt, self._known = dt, dict[float, tuple[Array, Array, Array]]()
-        self._linked = np.tile(_reach(per_period), 2 + ramps)
+        self._linked = np.tile(reach(per_period), 2 + ramps)
 
     def __call__(self, part: float) -> tuple[Array, Array, Array]:
         if part not in self._known:
@@ -115,7 +134,7 @@ class _Flow:
         return self._known[part]
 
 
-def _reach(matrix: Array) -> Any:
+def reach(matrix: Array) -> Any:
     """Which state can move which. Elsewhere the sampled model has exact zeros."""
     return _closure((matrix != 0).tobytes(), len(matrix))
 

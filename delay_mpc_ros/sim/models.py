@@ -2,11 +2,13 @@
 
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.problem.jitter import jitters
 from delay_mpc_ros.problem.problem import Problem, family_of, sampled
 
 _MOST_CORNERS = 32
@@ -40,14 +42,27 @@ class Vertices:
 
 class Exact(Vertices):
     """Of a problem whose errors are only a cover. It draws the parameters, the delay and the mix of
-    any vertices, and samples that model exactly; so it tests the cover."""
+    any vertices, and samples that model exactly; so it tests the cover.
+
+    A delay in seconds is drawn once for each command, which keeps it and overtakes no other.
+    """
 
     def __init__(self, problem: Problem):
         super().__init__(problem)
         self._family = family_of(problem)
         self._count, self._vertices = len(self._family.names), np.eye(len(problem.vertices))
+        self._delays: Array | None = None  # of the commands that can still act, by age
 
-    def _error(self, shares: Array, delay: float, mix: Array | None = None) -> Array:
+    def _sent(self, delay: float) -> Any:
+        """The delays that act on this tick, once the newest command has drawn its own."""
+        family = self._family
+        if not family.continuous or family.delays[0] == family.delays[1]:
+            return delay
+        older = np.full(family.shape.n_b + 1, delay) if self._delays is None else self._delays
+        self._delays = np.append(max(delay, older[0] - family.dt), older[:-1])
+        return self._delays
+
+    def _error(self, shares: Array, delay: Any, mix: Array | None = None) -> Array:
         """`shares` place each parameter in its range, from 0 to 1."""
         family = self._family
         values = ((1 - shares) * family.lower + shares * family.upper).clip(
@@ -65,7 +80,10 @@ class Exact(Vertices):
             half = np.vstack([np.zeros(n), random.integers(2, size=(_MOST_CORNERS // 2 - 1, n))])
             corners = np.hstack([half, 1 - half]).reshape(-1, n)
         inside = [np.full(n, 0.5), *random.random((_INSIDE - 1, n))] if n else []
-        every = product([*corners, *inside], self._family.some_delays, [*self._vertices] or [None])
+        delays = [*self._family.some_delays]
+        for arrivals in jitters(self._family):
+            delays += map(arrivals.delays, arrivals.corners() or ())
+        every = product([*corners, *inside], delays, [*self._vertices] or [None])
         return np.array([self._error(*choice) for choice in every])
 
     @cached_property
@@ -79,7 +97,7 @@ class Exact(Vertices):
 
     def corner(self, window: Array, random: Generator) -> Array:
         mix = random.choice(self._vertices) if len(self._vertices) else None
-        delay = random.choice(self._family.some_delays)
+        delay = self._sent(random.choice(self._family.some_delays))
         return self._error(random.choice([0.0, 1.0], self._count), delay, mix) @ window
 
     def anywhere(self, window: Array, random: Generator) -> Array:
@@ -90,7 +108,7 @@ class Exact(Vertices):
             if family.continuous
             else random.choice(family.some_delays)
         )
-        return self._error(random.random(self._count), delay, mix) @ window
+        return self._error(random.random(self._count), self._sent(delay), mix) @ window
 
 
 def is_covered(problem: Problem) -> bool:

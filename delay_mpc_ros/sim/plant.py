@@ -25,9 +25,9 @@ class Plant:
 
     `uniform` mixes the vertices with weights uniform on the simplex, and takes the disturbance
     uniform in its box. `vertices` takes one vertex and one corner. `none` is the nominal model. A
-    varying input delay is drawn whole, unless it is in seconds. Parameters with ranges are drawn
-    anywhere, at a corner, or at the centre. A signal's error and the noise are drawn like the
-    disturbance.
+    varying input delay is drawn whole, unless it is in seconds: then each command has its own, and
+    they arrive in order. Parameters with ranges are drawn anywhere, at a corner, or at the centre.
+    A signal's error and the noise are drawn like the disturbance.
     """
 
     def __init__(self, problem: Problem, seed: int = 0, uncertainty: str = "uniform"):
