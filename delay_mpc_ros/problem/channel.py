@@ -7,7 +7,8 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import limits, values
+from delay_mpc_ros.problem import expression, limits, values
+from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import Entry, Parameters, Point, evaluated, number
 
 KEYS = ("gain", "time_constant", "numerator", "denominator", "delay")
@@ -72,6 +73,13 @@ class Channel:
         for i in range(split):
             above[i + 1 : i + 1 + self.order] -= above[i] * poles[1:]
         return above[:split], above[split:]
+
+    @property
+    def formulas(self) -> tuple[list[Tree], list[Tree]]:
+        """The numerator with its gain, and `poles` after the first, as expressions."""
+        first, *below = map(expression.tree, self._below)
+        above = [("*", expression.tree(self._gain), expression.tree(f)) for f in self._above]
+        return [("/", f, first) for f in above], [("/", f, first) for f in below]
 
     def shares_poles(self, other: "Channel") -> bool:
         """Whether the denominators are the same, but for a factor, all over the ranges."""

@@ -51,19 +51,39 @@ def span(key: str, text: str, ranges: Mapping[str, Span]) -> Span:
 
 def value(text: str, point: Mapping[str, float]) -> float:
     """The value of an expression that `span` has accepted."""
-    return _value(_parse(text), point)
+    return value_of(_parse(text), point)
 
 
 def names(text: str) -> set[str]:
     """The parameters in an expression that `span` has accepted."""
-    found, waiting = set(), [_parse(text)]
-    while waiting:
-        tree = waiting.pop()
-        if isinstance(tree, str):
-            found.add(tree)
-        elif isinstance(tree, tuple):
-            waiting += tree[1:]
-    return found
+    return names_in(_parse(text))
+
+
+def tree(entry: float | str) -> Tree:
+    """Of a number, or of an expression that `span` has accepted."""
+    return _parse(entry) if isinstance(entry, str) else float(entry)
+
+
+def names_in(tree: Tree) -> set[str]:
+    if isinstance(tree, tuple):
+        return set().union(*map(names_in, tree[1:]))
+    return {tree} if isinstance(tree, str) else set()
+
+
+def bounds(tree: Tree, ranges: Mapping[str, Span]) -> Span:
+    """Like `span`, but infinite where that would raise."""
+    try:
+        return _span(tree, ranges)
+    except (_RefusalError, OverflowError):
+        return -math.inf, math.inf
+
+
+def turns(tree: Tree, ranges: Mapping[str, Span]) -> float:
+    """The most turns by which the angle of a sine or a cosine in it can change."""
+    if not isinstance(tree, tuple):
+        return 0.0
+    low, high = bounds(tree[1], ranges) if tree[0] in ("sin", "cos") else (0, 0)
+    return max((high - low) / (2 * math.pi), *(turns(operand, ranges) for operand in tree[1:]))
 
 
 @lru_cache(maxsize=4096)
@@ -100,9 +120,9 @@ def _tree(node: ast.expr) -> Tree:
     raise SyntaxError
 
 
-def _value(tree: Tree, point: Mapping[str, float]) -> float:
+def value_of(tree: Tree, point: Mapping[str, float]) -> float:
     if isinstance(tree, tuple):
-        return _OPERATIONS[tree[0]](*[_value(operand, point) for operand in tree[1:]])
+        return _OPERATIONS[tree[0]](*[value_of(operand, point) for operand in tree[1:]])
     return point[tree] if isinstance(tree, str) else tree
 
 
@@ -129,10 +149,10 @@ def _extremes(operation: str, first: Span, second: Span | None = None) -> list[f
             raise _RefusalError("takes the root of what can be negative")
         start = 0.0 if operation == "cos" else math.pi / 2
         turn = start + math.pi * math.ceil((low - start) / math.pi)
-        turns = [at for at in (turn, turn + math.pi) if at <= high]
-        if operation == "tan" and turns:
+        peaks = [at for at in (turn, turn + math.pi) if at <= high]
+        if operation == "tan" and peaks:
             raise _RefusalError("takes the tangent of what can be a right angle")
-        return [apply(at) for at in (low, high, *turns)]
+        return [apply(at) for at in (low, high, *peaks)]
     if operation == "/" and second[0] <= 0 <= second[1]:
         what = "zero" if second[0] == second[1] else "a range that holds zero"
         raise _RefusalError(f"divides by {what}")

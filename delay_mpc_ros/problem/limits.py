@@ -13,6 +13,7 @@ EXPRESSION = 200  # characters
 DEGREE = 20  # of a transfer function
 RANGES = 24
 RANGED_STATES = 50
+CELLS = 50_000  # into which bounds on the model cut the ranges
 PIECES = 64  # into which whole periods cut the ranges of the delays
 
 

@@ -1,14 +1,15 @@
 """A model as it was written, in ticks or in seconds: matrices for any values of its parameters."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import limits, values
+from delay_mpc_ros.problem import expression, limits, values
+from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import (
     Entry,
     Parameters,
@@ -52,6 +53,15 @@ class Model(ABC):
     def terms(self, point: Point) -> Terms:
         """The matrices by lag, for these values of the parameters."""
 
+    @property
+    @abstractmethod
+    def formulas(self) -> Iterator[tuple[str, Tree]]:
+        """With their keys, the expressions whose sums and products make the entries and lags."""
+
+    @abstractmethod
+    def rates(self, mix: Sequence[Tree]) -> Iterator[tuple[str, list[list[Tree]]]]:
+        """With their keys, the blocks of A without delay. `mix` weighs the stated vertices."""
+
 
 class Matrices(Model):
     """A model in state space."""
@@ -86,6 +96,24 @@ class Matrices(Model):
 
     def terms(self, point: Point) -> Terms:
         return _at(self._model, point)
+
+    @property
+    def formulas(self) -> Iterator[tuple[str, Tree]]:
+        for name, lagged in zip("ABE", self._model[:3], strict=True):
+            for lag, matrix in lagged.items():
+                yield from ((f"model.{name}", expression.tree(e)) for e in (lag, *matrix.flat))
+        if self._model.offset is not None:
+            yield from (("model.offset", expression.tree(e)) for e in self._model.offset)
+
+    def rates(self, mix: Sequence[Tree]) -> Iterator[tuple[str, list[list[Tree]]]]:
+        found: list[list[Tree]] = [[0.0] * len(self.states) for _ in self.states]
+        for weight, terms in zip((1.0, *mix), (self._model, *self.errors), strict=True):
+            for lag, matrix in terms.A.items():
+                if weight and self.parameters.span("model.A", lag)[1] == 0:
+                    for i, j in np.argwhere(matrix != 0):
+                        term = "*", weight, expression.tree(matrix[i, j])
+                        found[i][j] = ("+", found[i][j], term) if found[i][j] else term
+        yield "model.A", found
 
     def _sized(self, key: str, name: str, value: Any, rows: int) -> dict[Any, Any]:
         columns, what = {

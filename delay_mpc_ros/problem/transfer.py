@@ -5,7 +5,7 @@ form, so their gains and delays stand in B and E. The integrators of an output f
 those blocks feed: two integrators side by side would drift apart unseen.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -14,8 +14,9 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import limits, values
+from delay_mpc_ros.problem import expression, limits, values
 from delay_mpc_ros.problem.channel import Channel
+from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import Parameters, Point, evaluated, number
 from delay_mpc_ros.problem.model import Lag, Model, signal_names
 from delay_mpc_ros.problem.system import Terms
@@ -115,6 +116,21 @@ class Transfer(Model):
             offset = -A @ level
             offset[list(self.held)] = level[list(self.held)]
         return Terms({0: A}, B, E, offset)
+
+    @property
+    def formulas(self) -> Iterator[tuple[str, Tree]]:
+        for channel in (c for out in self._outputs for block in out.blocks for c in block.channels):
+            above, below = channel.formulas
+            yield from ((channel.key, f) for f in (*above, *below, expression.tree(channel.delay)))
+        if self._offset is not None:
+            yield from (("model.offset", expression.tree(entry)) for entry in self._offset)
+
+    def rates(self, mix: Sequence[Tree]) -> Iterator[tuple[str, list[list[Tree]]]]:
+        for lead in (block.channels[0] for output in self._outputs for block in output.blocks):
+            if lead.order:
+                rows = np.eye(lead.order, k=1)[:, 1:].tolist()
+                poles = lead.formulas[1]
+                yield lead.key, [[("-", 0.0, p), *row] for p, row in zip(poles, rows, strict=True)]
 
     def at_rest(self, point: Point) -> Array:
         """The state that the plant keeps with all inputs and signals at zero."""
