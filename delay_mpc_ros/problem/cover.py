@@ -2,17 +2,20 @@
 
 A row's values over the ranges form a bent, thin cloud. It is put in a box along its own axes, and
 the box in a symmetric polytope with few corners. Several are tried, and the one is kept that
-overstates least for its number of corners. The cloud is sampled, so the cover is not proved.
+overstates least for its number of corners. A survey then looks for models outside it, and a
+row that has any is covered again. The cloud is sampled, so the cover is not proved.
 """
 
 import itertools
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, null_space, qr
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.problem.survey import Survey
 
 _ROUNDING = 2e-13  # of an entry: variation below this is not the parameters' doing
 _WIDER, _MANY_WIDER, _THIN_WIDER = 1.005, 1.02, 1.25  # for what lies between the samples
@@ -20,6 +23,10 @@ _MOST_CORNERS = 32  # opposites count once; a cloud with more dimensions needs o
 _PRICE = 0.06  # the share of tightness that is worth twice the corners
 _FEW_PRICE = 0.2  # the same for a row that depends on one or two ranges
 _CLIMBS = 6
+_MISS = 1e-10  # of an entry: a model that is outside by less has not escaped
+_REFIT = 1.1  # a hull that is too small by more than this has the wrong shape too
+_MENDED_WIDER = 1.03
+_ATTEMPTS = 6
 
 Function = Callable[[Array], Array]
 
@@ -28,24 +35,72 @@ class _Hull(NamedTuple):
     """Coordinates are (row - centre) @ `inverse`. `corners` are rows, each with its opposite.
 
     The hull holds a row if the largest coordinates of the `blocks`, times `weights`, add up to 1.
+    It holds more if its last coordinates have a `simplex` around their box. `basis` leads back
+    from coordinates to rows.
     """
 
     centre: Array
     inverse: Array
+    basis: Array
     corners: Array
     blocks: list[slice]
     weights: Array
+    simplex: Array | None = None
 
     def gauge(self, rows: Array) -> Array:
-        sizes = np.abs((rows - self.centre) @ self.inverse)
+        return self._of_boxes(np.abs((rows - self.centre) @ self.inverse))
+
+    def exact_gauge(self, coordinates: Array) -> Array:
+        """By how much the hull must be scaled to hold each point."""
+        if self.simplex is None:
+            return self._of_boxes(np.abs(coordinates))
+        long, thin = np.split(coordinates, [-self.simplex.shape[1]], axis=1)
+        # Of the mixes of the simplex's corners that give a point, the least leaves one corner out.
+        mixes, idle = thin @ np.linalg.pinv(self.simplex), null_space(self.simplex.T)[:, 0]
+        sums = [np.abs(mixes - np.outer(mix, idle)).sum(axis=1) for mix in (mixes / idle).T]
+        return np.asarray(np.maximum(np.abs(long).max(axis=1), np.min(sums, axis=0)))
+
+    def _of_boxes(self, sizes: Array) -> Array:
         return np.asarray(self.weights @ [sizes[:, block].max(axis=1) for block in self.blocks])
 
 
-def cover(whole: Function, lower: Array, upper: Array) -> tuple[Array, Array]:
+class _Row(NamedTuple):
+    """The cover of one row: `scale` times a hull of the entries that vary, and `fixed` elsewhere.
+
+    An entry may miss it by its `rounding`.
+    """
+
+    fixed: Array
+    varies: Any
+    rounding: Array
+    hull: _Hull | None = None
+    scale: float = 1.0
+
+    def gauge(self, rows: Array) -> Array:
+        """At most 1 for the rows that it holds, among those that are not `astray`."""
+        if self.hull is None:
+            return np.zeros(len(rows))
+        coordinates = (rows[:, self.varies] - self.hull.centre) @ self.hull.inverse
+        blur = self.rounding[self.varies] @ np.abs(self.hull.inverse)
+        return self.hull.exact_gauge(coordinates - coordinates.clip(-blur, blur)) / self.scale
+
+    def astray(self, rows: Array) -> Any:
+        """The entries in which some row leaves the cover's span, where no scale can reach it."""
+        off = rows - self.fixed
+        if self.hull is not None:
+            moves = rows[:, self.varies] - self.hull.centre
+            off[:, self.varies] = moves - moves @ self.hull.inverse @ self.hull.basis
+        return np.asarray(np.abs(off).max(axis=0) > self.rounding)
+
+
+def cover(
+    whole: Function, lower: Array, upper: Array, cells: Array | None = None
+) -> tuple[Array, Array]:
     """A nominal matrix, and a stack of errors that holds the opposite of each of its members.
 
     For values between `lower` and `upper`, each row of whole(values) - nominal lies in the hull of
-    that row over the stack. An entry that does not vary has errors of exactly zero.
+    that row over the stack. An entry that does not vary has errors of exactly zero. `cells`, each
+    a lower and an upper corner, must all be sampled: a narrow peak needs narrow cells around it.
     """
     lower, upper = np.asarray(lower, float), np.asarray(upper, float)
     ranged = np.flatnonzero(upper > lower)
@@ -61,34 +116,75 @@ def cover(whole: Function, lower: Array, upper: Array) -> tuple[Array, Array]:
     nominal = at(np.zeros((1, n)))[0]
     if not n:
         return nominal, np.zeros((1, *nominal.shape))
-    points = _points(n)
-    cloud = at(points)
+    survey = Survey(at, _points(n))
     secants = at(np.eye(n)) - at(-np.eye(n))
+    rows = list(_first_rows(survey, nominal, secants))
+    if n > 2:
+        survey.visit_edges()
+    if cells is not None:
+        survey.visit(2 * (cells - lower)[..., ranged] / (upper - lower)[ranged] - 1)
+    rows = [_mended(row, i, survey, secants[:, i]) for i, row in enumerate(rows)]
+
+    hulls = {i: row.hull for i, row in enumerate(rows) if row.hull is not None}
+    if not hulls:
+        return nominal, np.zeros((1, *nominal.shape))
+    errors = np.zeros((max(len(hull.corners) for hull in hulls.values()), *nominal.shape))
+    for i, hull in hulls.items():
+        corners = hull.corners[np.arange(len(errors)) % len(hull.corners)]
+        nominal[i, rows[i].varies] = hull.centre
+        errors[:, i, rows[i].varies] = corners * rows[i].scale
+    return nominal, np.concatenate([errors, 0.0 - errors])
+
+
+def _first_rows(survey: Survey, nominal: Array, secants: Array) -> Iterator[_Row]:
+    """Covers of an even sample. They are kept as they are unless a model is found outside."""
+    at, points, cloud = survey.at, survey.points, survey.matrices
     # An entry that a tiny step moves nearly as far as the ranges do is rounding around zero.
     some = slice(None, None, len(points) // 8)
     jitter = np.abs(at(points[some] * (1 - 1e-9)) - cloud[some]).max(axis=0)
-    varies = np.ptp(cloud, axis=0) > np.maximum(_ROUNDING * np.abs(nominal), 100 * jitter)
+    varying = np.ptp(cloud, axis=0) > np.maximum(_ROUNDING * np.abs(nominal), 100 * jitter)
+    for i, varies in enumerate(varying):
+        size = np.abs(cloud[:, i]).max(axis=0)
+        rounding = _MISS * size + 1e-14 * size.max() + np.where(varies, 0, 100 * jitter[i])
+        if not varies.any():
+            yield _Row(nominal[i].copy(), varies, rounding)
+            continue
+        rows = cloud[:, i, varies]
+        hull = _best_hull(rows, secants[:, i, varies])
 
-    corners = {}
-    for i in np.flatnonzero(varies.any(axis=1)):
-        rows = cloud[:, i, varies[i]]
-        hull = _best_hull(rows, secants[:, i, varies[i]])
-
-        def gauge(points: Array, i: np.intp = i, hull: _Hull = hull) -> Array:
-            return hull.gauge(at(points)[:, i, varies[i]])
+        def gauge(points: Array, i: int = i, hull: _Hull = hull) -> Array:
+            return hull.gauge(at(points)[:, i, varying[i]])
 
         gauges = hull.gauge(rows)
         peak = max(_climb(gauge, start) for start in _starts(points, gauges))
         # The more the samples missed of the peak, the less the search is trusted.
         most = max(peak, gauges.max()) + 2 * abs(peak - gauges.max())
-        nominal[i, varies[i]] = hull.centre
-        corners[i] = hull.corners * most * (_WIDER if n <= 2 else _MANY_WIDER)
-    if not corners:
-        return nominal, np.zeros((1, *nominal.shape))
-    errors = np.zeros((max(map(len, corners.values())), *nominal.shape))
-    for i, rows in corners.items():
-        errors[:, i, varies[i]] = rows[np.arange(len(errors)) % len(rows)]
-    return nominal, np.concatenate([errors, 0.0 - errors])
+        wider = _WIDER if points.shape[1] <= 2 else _MANY_WIDER
+        yield _Row(nominal[i].copy(), varies, rounding, hull, most * wider)
+
+
+def _mended(row: _Row, i: int, survey: Survey, secants: Array) -> _Row:
+    """The row's cover if a search finds no model outside it, and else one that passes."""
+    for attempt in range(_ATTEMPTS):
+        if row.hull is not None:
+            survey.search(i, row.gauge, thorough=attempt > 0)
+        rows = survey.matrices[:, i]
+        astray, peak = row.astray(rows), row.gauge(rows).max()
+        if peak <= 1 and not astray.any():
+            return row
+        if astray.any() or (not attempt and peak > _REFIT):
+            varies = row.varies | astray
+            rounding = np.maximum(row.rounding, _MISS * np.abs(rows).max(axis=0))
+            hull = _best_hull(rows[:, varies], secants[:, varies])
+            row = _Row(row.fixed, varies, rounding, hull)
+            survey.search(i, row.gauge, thorough=True)
+            peak = row.gauge(survey.matrices[:, i]).max()
+        row = row._replace(scale=row.scale * peak * _MENDED_WIDER)
+    raise ProblemError(
+        "parameters",
+        f"the cover of the ranges does not settle: each search finds models outside it, in row "
+        f"{i + 1}. Narrow the ranges, or use fewer",
+    )
 
 
 def _points(n: int) -> Array:
@@ -154,7 +250,10 @@ def _best_hull(rows: Array, secants: Array) -> _Hull:
     bases = _bases(cloud, axes, secants @ into, span)
     best = min((hull for basis in bases for hull in _hulls(cloud, *basis)), key=score)
     return best._replace(
-        centre=mean + best.centre @ back, inverse=into @ best.inverse, corners=best.corners @ back
+        centre=mean + best.centre @ back,
+        inverse=into @ best.inverse,
+        basis=best.basis @ back,
+        corners=best.corners @ back,
     )
 
 
@@ -192,7 +291,7 @@ def _hulls(cloud: Array, basis: Array, n_long: int) -> Iterator[_Hull]:
         shares = np.sqrt(lengths[n_long:])
         simplex = np.vstack([np.zeros(n_thin), np.diag(2 * shares.sum() / shares)]) - 1
         corners = np.array([[*a, *b] for a in box(n_long) for b in simplex])
-        yield _Hull(centre, inverse, corners @ basis, [slice(None)], np.ones(1))
+        yield _Hull(centre, inverse, basis, corners @ basis, [slice(None)], np.ones(1), simplex)
     # Boxes of a few axes each, stretched until their joint hull holds the whole box.
     for width in sorted({-(-n_long // parts) for parts in range(1, n_long + 1)}):
         edges = [*range(0, n_long, width), *range(n_long, rank + 1)]
@@ -203,4 +302,4 @@ def _hulls(cloud: Array, basis: Array, n_long: int) -> Iterator[_Hull]:
             weights = np.array([lengths[block].sum() for block in blocks]) ** power
             weights /= weights.sum()
             parts = (box(b.stop - b.start) / w for b, w in zip(blocks, weights, strict=True))
-            yield _Hull(centre, inverse, block_diag(*parts) @ basis, blocks, weights)
+            yield _Hull(centre, inverse, basis, block_diag(*parts) @ basis, blocks, weights)
