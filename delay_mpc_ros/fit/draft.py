@@ -92,6 +92,7 @@ class Draft:
             *([f"signals: {_names(log.signals)}"] if log.signals else []),
             *self._parameters(),
             "model:    # a matrix for each lag, in ticks",
+            "  time: discrete",
             *self._model(),
             "uncertainty:",
             f"  disturbance: {_row(bounds[:, 0], 3)}",

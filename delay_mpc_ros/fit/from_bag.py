@@ -51,7 +51,7 @@ def read_bags(
             problem = load_problem(named)
         except ProblemError as error:  # it may be the very file that is to be written
             notes.append(f"the names come from the bag, since problem_file does not load: {error}")
-            stand_in = Problem(A=[[0.0]], B=[[1.0]], horizon=1)
+            stand_in = Problem(A=[[0.0]], B=[[1.0]], horizon=1, time="discrete")
     logs: list[Log] = []
     for path in paths:
         with Recording(path, problem or stand_in, params, remap, namespace) as recording:
