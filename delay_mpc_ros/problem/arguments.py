@@ -22,7 +22,9 @@ Given = Mapping[str, Any]
 
 def model(given: Given) -> Model:
     parameters = Parameters({} if given["parameters"] is None else given["parameters"])
-    time = values.choice("model.time", given["time"], TIMES)
+    time = values.choice(
+        "model.time", "discrete" if given["time"] is None else given["time"], TIMES
+    )
     if given["transfer"] is not None:
         found: Model = Transfer(given, parameters)
     else:
@@ -31,6 +33,18 @@ def model(given: Given) -> Model:
         what = "states for a model with ranges"
         limits.check_count("parameters", len(found.states), limits.RANGED_STATES, what)
     return found
+
+
+def doubts(given: Given, family: Family) -> tuple[str, ...]:
+    """What is valid, and yet probably not what was meant."""
+    cause = family.unlike_a_step if given["time"] is None else None
+    if cause is None:
+        return ()
+    return (
+        f"model.time is not given, so the model is taken as discrete, yet in model.A {cause}. "
+        "If these are derivatives, add `time: continuous` to the model; "
+        "if not, `time: discrete` ends this warning",
+    )
 
 
 def tuning(given: Given) -> dict[str, Any]:

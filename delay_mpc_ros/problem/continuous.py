@@ -31,6 +31,7 @@ def from_continuous(
     A = values.matrix("A", A, n_x, n_x, "a row and a column per state")
     B = values.matrix("B", B, n_x, n_u, "a row per state, a column per input")
     terms = sample(Terms({0: A}, {float(seconds): B}, {}, None), n_x, dt)
+    rest.setdefault("time", "discrete")
     return Problem(A=terms.A, B=terms.B, dt=dt, **rest)
 
 

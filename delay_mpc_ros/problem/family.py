@@ -92,15 +92,9 @@ class Family:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Where the sampled model is not exact, or may not be what was meant."""
+        """Where the sampled model is not exact."""
         if not self.continuous:
-            A = self.model.terms(self.model.parameters.middle).A
-            own = np.diag(A[0]) if list(A) == [0] else np.zeros(1)
-            slip = (
-                "model.A: no state keeps any of its value from tick to tick; "
-                "if these are derivatives, add `time: continuous` to the model"
-            )
-            return (slip,) if own.max() <= 0 and own.min() < 0 else ()
+            return ()
         span = self.model.parameters.span
         return tuple(
             f"{lag.key}: a delayed state has no exact sampled form; "
@@ -109,6 +103,23 @@ class Family:
             if (lag.matrix == "A" and self.ticks(lag))
             or (lag.matrix == "C" and periods(span(lag.key, lag.entry)[1], self.dt)[1])
         )
+
+    @property
+    def unlike_a_step(self) -> str | None:
+        """Why A looks more like derivatives than like a step from tick to tick, if it does.
+
+        A sampled plant's A is an exponential, near the identity for a short period.
+        """
+        if self.continuous:
+            return None
+        A = in_ticks(self.model.terms(self.model.parameters.middle)).A
+        traces = {lag: np.trace(matrix) for lag, matrix in A.items()}
+        if A and max(traces.get(0, 0), sum(traces.values())) <= 0:
+            return "on the whole, the states keep none of their value from tick to tick"
+        modes = np.linalg.eigvals(A[0]) if list(A) == [0] else np.zeros(1)
+        if ((modes.real < 0) & (np.abs(modes) > 1)).any():
+            return "a mode swings back and grows at every tick"
+        return None
 
     @cached_property
     def _identity(self) -> str:

@@ -39,7 +39,10 @@ def model_arguments(top: Value, keys: dict[str, Value]) -> dict[str, Any]:
         found["offset"] = reader.entries(model["offset"])
     if "uncertainty" in keys:
         found |= reader.uncertainty(keys["uncertainty"])
-    return found | {"time": time, "parameters": reader.parameters.given}
+    return found | {
+        "time": time if "time" in model else None,
+        "parameters": reader.parameters.given,
+    }
 
 
 def _names(value: Value) -> tuple[str, ...]:

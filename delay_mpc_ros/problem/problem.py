@@ -1,6 +1,7 @@
 """The whole control problem, checked once when it is made."""
 
 import copy
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -112,7 +113,7 @@ class Problem:
         output_cost: ArrayLike | None = None,
         rate_cost: ArrayLike | None = None,
         lookahead: int | None = None,
-        time: str = "discrete",
+        time: str | None = None,
         parameters: Mapping[str, float | tuple[float, float]] | None = None,
         transfer: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None,
         noise: ArrayLike = 0.0,
@@ -135,6 +136,9 @@ class Problem:
         n_delays = int((longest - shortest) / (self.dt if model.continuous else 1)) + 1
         self._check_size(max(len(self.vertices), 1) * n_delays)
         self._set(**arguments.initial(given, self._family))
+        self._set(_doubts=arguments.doubts(given, self._family))
+        for doubt in doubts_of(self):
+            warnings.warn(f"{self.name}: {doubt}", stacklevel=2)
         self._check_size(len(self._sampled.system.whole_errors))
         if isinstance(self.terminal_cost, str):
             _ = self._sampled.lq_weight  # a model that cannot be stabilised is refused here
@@ -217,7 +221,7 @@ class Problem:
             noise=self.noise,
             window=self.window,
             family=family if family.names else None,
-            notes=family.notes,
+            notes=(*doubts_of(self), *family.notes),
         )
 
     def _true_output_set(self) -> Polytope:
@@ -272,6 +276,12 @@ def with_sampled(problem: Problem, inner: Sampled) -> Problem:
 def family_of(problem: Problem) -> Family:
     """The model as it was given, which can be sampled for any values of its parameters."""
     return problem._family
+
+
+def doubts_of(problem: Problem) -> tuple[str, ...]:
+    """What was warned of when the problem was made."""
+    doubts: tuple[str, ...] = problem.__dict__["_doubts"]
+    return doubts
 
 
 def system_of(problem: Problem) -> System:

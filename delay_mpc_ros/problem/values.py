@@ -45,7 +45,7 @@ def ticks(key: str, value: Any, least: int) -> int:
         raise ProblemError(
             key,
             f"expected a whole number of ticks, got {value:g}; if that is in seconds, divide it "
-            "by dt, or write the model with `time: continuous`",
+            "by dt, or set model.time: write the model with `time: continuous`",
         )
     return whole(key, value, least)
 

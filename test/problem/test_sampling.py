@@ -161,10 +161,13 @@ def test_a_range_in_a_delay_beside_a_varying_delay_is_refused():
 
 
 def test_derivatives_in_a_discrete_model_get_a_remark():
-    assert "time: continuous" in sampled(Problem(A=A, B=[0, 1], horizon=3)).notes[0]
+    with pytest.warns(UserWarning, match="model.time"):
+        assert "time: continuous" in sampled(Problem(A=A, B=[0, 1], horizon=3)).notes[0]
     assert sampled(from_continuous(A, [0, 1], 0.1, horizon=3)).notes == ()
 
 
 def test_bounds_that_were_never_given_follow_a_change_of_size():
-    problem = replace(Problem(A=A, B=[0, 1], horizon=3), C=[1, 0], signals=["d"], E=[0, 1])
+    problem = replace(
+        Problem(A=A, B=[0, 1], horizon=3, time="discrete"), C=[1, 0], signals=["d"], E=[0, 1]
+    )
     assert problem.noise.tolist() == problem.signal_error.tolist() == [0]
