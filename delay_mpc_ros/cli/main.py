@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
@@ -50,8 +51,14 @@ def _main(argv: Sequence[str] | None) -> int:
     arguments = parser.parse_args(words)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
+
+    def warn(message: Warning | str, *place: object, **more: object) -> None:
+        print(f"delay-mpc {arguments.command}: warning: {message}", file=sys.stderr)
+
     try:
-        return int(import_module(f"delay_mpc_ros.cli.{arguments.command}").run(arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = warn
+            return int(import_module(f"delay_mpc_ros.cli.{arguments.command}").run(arguments))
     except DelayMpcError as error:
         print(f"delay-mpc {arguments.command}: {error}", file=sys.stderr)
         if arguments.json:

@@ -12,6 +12,7 @@ from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.parameters import CONTROLLER, WHEELBASE
 from delay_mpc_ros.messages.sources import KEY, parse_sources
+from delay_mpc_ros.problem.problem import doubts_of
 from delay_mpc_ros.ros import declaration, installed_types, qos
 from delay_mpc_ros.ros.control_thread import ControlThread
 from delay_mpc_ros.ros.diagnostics import Diagnostics
@@ -68,9 +69,9 @@ class ControllerNode(Served, LifecycleNode):
             self.get_logger().error(self._fault)
             return FAILURE
         self._fault = ""
-        for remark in qos.unused_overrides(self):
-            self.get_logger().warning(remark)
         p = control.problem
+        for remark in (*doubts_of(p), *qos.unused_overrides(self)):
+            self.get_logger().warning(remark)
         self.get_logger().info(
             f"configured {p.name}: {p.n_x} states, {p.n_u} inputs, delays {p.n_a} and {p.n_b}, "
             f"horizon {p.horizon}, period {p.dt:g} s"
