@@ -75,7 +75,8 @@ class Receipts:
         self._before: tuple[int, Array] | None = None  # the input that the first command found
         self._stamps: Literal["state", "own"] | None = None
         self._unanswered = -math.inf  # the newest slot with an earlier command, or with no report
-        self._late = -math.inf  # the newest slot whose command was late
+        self._under_way = -math.inf  # the newest with an earlier command, and nothing amiss
+        self._late = -math.inf  # the newest whose command was late
         self._times: deque[int] = deque(maxlen=9)  # of the last reports
 
     @property
@@ -87,7 +88,8 @@ class Receipts:
     def forget(self) -> None:
         self.commands.clear()
         self._times.clear()
-        self._before, self._unanswered, self._late = None, -math.inf, -math.inf
+        self._before = None
+        self._unanswered = self._under_way = self._late = -math.inf
 
     def on_command(self, slot: int, command: Command, in_force: Array) -> None:
         if slot - 1 not in self.commands:
@@ -102,7 +104,7 @@ class Receipts:
         return (
             {slot - 1, slot} <= self.commands.keys()
             and 0 < report.stamp < self.commands[slot].stamp
-            and self._has_own_clock(slot)
+            and self._is_sparse(slot)
             and self._shown(slot, report.u) != slot
         )
 
@@ -143,7 +145,13 @@ class Receipts:
         if command is None:
             return
         shown = [self._shown(slot, report.u) for report in command.reports]
-        if self._times and (not shown or any(k not in (slot, None) for k in shown)):
+        earlier = any(
+            k is not None and differs(report.u, command.u)
+            for report, k in zip(command.reports, shown, strict=True)
+        )
+        if earlier and self.verdict(slot)[1:] == (None, True):
+            self._under_way = slot
+        if earlier or (self._times and not shown):
             self._unanswered = slot
         if command.cause == "late":
             self._late = slot
@@ -156,18 +164,19 @@ class Receipts:
             return Verdict(None)
         seen = [(report, self._shown(slot, report.u)) for report in command.reports]
         last, last_shown = next((each for each in seen[::-1] if not each[0].ahead), seen[-1])
-        taken, own_clock = seen[-1][1] == slot, self._has_own_clock(slot)
+        taken, sparse = seen[-1][1] == slot, self._is_sparse(slot)
         others = [(r, k) for r, k in seen if differs(r.u, command.u)]
         if not others:
-            return Verdict(None if own_clock and last_shown != slot else last.u)
+            return Verdict(None if last_shown != slot and self._has_own_clock(slot) else last.u)
         waited = max(
             self._waited(r, self._following(slot, None if taken else k)) for r, k in others
         )
-        foreign = [r.u for r, k in others if k is None]
         in_time = taken and waited <= _CONFIRMED
+        # Whether the last report speaks for the whole slot.
+        whole = not (self._has_own_clock(slot) or any(differs(r.u, last.u) for r, _ in seen))
+        foreign = [r.u for r, k in others if k is None]
         if foreign and not (in_time and all(self._is_ramp(slot, u) for u in foreign)):
-            steady = not own_clock and not any(differs(r.u, last.u) for r, _ in seen)
-            return Verdict(last.u, "overruled", steady or self._stamps == "state")
+            return Verdict(last.u, "overruled", whole or self._stamps == "state")
         if self._stamps == "state":
             return Verdict(last.u, None if taken else "late")
         if taken:
@@ -175,11 +184,15 @@ class Receipts:
         bare = self._stamps is None and last.stamp == command.stamp
         again = 0 < slot - self._late <= _HABIT
         if waited > (_AT_ONCE if bare and again else _UNCONFIRMED) or not self._delayed:
-            return Verdict(last.u, "late", bare and waited > _CONFIRMED and not own_clock)
-        return Verdict(None) if own_clock else Verdict(last.u, sure=False)
+            return Verdict(last.u, "late", whole and waited > _CONFIRMED)
+        return Verdict(None) if sparse else Verdict(last.u, sure=False)
+
+    def _is_sparse(self, slot: int) -> bool:
+        """Whether reports have lately failed to show a command at once, so that this is no news."""
+        return self._stamps != "state" and slot - self._unanswered <= _HABIT
 
     def _has_own_clock(self, slot: int) -> bool:
-        return self._stamps != "state" and slot - self._unanswered <= _HABIT
+        return self._stamps != "state" and (slot - self._under_way <= _HABIT or self.is_slow)
 
     def _candidates(self, slot: int) -> list[tuple[int, Array]]:
         """What the plant can have in this slot, newest first. It takes commands in their order."""
@@ -217,4 +230,4 @@ class Receipts:
         """Whether a drive with its own clock passes this input on its way to the command."""
         ends = [c for _, c in self._candidates(slot)[:2]]
         between = np.all((np.min(ends, axis=0) <= u) & (u <= np.max(ends, axis=0)))
-        return bool(between) and self._has_own_clock(slot)
+        return bool(between) and self._is_sparse(slot)

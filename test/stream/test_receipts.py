@@ -9,7 +9,7 @@ import pytest
 from diff_drive import DiffDrive
 from moving_rover import SECOND, START
 
-from delay_mpc_ros import Controller, load_problem
+from delay_mpc_ros import Controller, Plant, load_problem
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.stream.health import health
 from delay_mpc_ros.stream.settings import Settings
@@ -180,3 +180,19 @@ def test_a_plant_that_answers_each_slot_with_the_command_before_is_late(core, fr
         last = tick.u
     assert any("reach the plant late" in text for text in said)
     assert not any("overrul" in text for text in said)
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+def test_a_lone_report_from_a_plant_that_answers_each_slot_is_that_slots_input(core, stamped):
+    """So one lost or scaled command costs no certificate, and the buffer holds the true past."""
+    ticker, plant, u = Loop(core).ticker, Plant(ROVER), np.zeros(2)
+    for k in range(30):
+        stamp = START + k * DT
+        ticker.on_reference(np.array([-1.5, 0.6]) + 0.1 * np.sin([k / 7, k / 9]))
+        tick = ticker.on_state(plant.state, stamp, stamp)
+        assert k < 3 or (tick.step.certified and np.array_equal(core.history.input(1), u))
+        lost = k in (10, 20)
+        u = u if lost else tick.u * (0.5 if k == 15 else 1)
+        ticker.on_applied(u, stamp * stamped, stamp + (DT - 1 if lost else DT // 20))
+        plant.step(u)
+    assert +ticker.counts == {"late commands": 2, "overruled commands": 1}
