@@ -196,3 +196,13 @@ def test_a_lone_report_from_a_plant_that_answers_each_slot_is_that_slots_input(c
         ticker.on_applied(u, stamp * stamped, stamp + (DT - 1 if lost else DT // 20))
         plant.step(u)
     assert +ticker.counts == {"late commands": 2, "overruled commands": 1}
+
+
+@pytest.mark.parametrize(("rate", "every"), [(10, 20), (1, 1), (5, 1)])
+def test_an_estimator_keeps_its_certificate_and_a_true_error_bar(rate, every):
+    noisy = replace(ROVER, disturbance=[0.008, 0.012], noise=[0.002, 0.002], window=2, horizon=5)
+    loop = Loop(core_of(Controller(noisy)))
+    assert all(loop.run(rate, every=every)[SETTLED:])
+    for tick in loop.ticks[SETTLED:]:
+        error = abs(tick.step.estimate - loop.drive.rover.at(tick.stamp))
+        assert np.all(error <= tick.step.estimate_error)
