@@ -9,6 +9,7 @@ from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.control.budget import Budget
 from delay_mpc_ros.control.chain import Chain
 from delay_mpc_ros.control.downstream import Downstream
+from delay_mpc_ros.control.history import GUESSED_SIGNAL
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.control.rates import RateLimiter
 from delay_mpc_ros.control.real_time import RealTime
@@ -134,6 +135,10 @@ class Core:
     def mark_input_assumed(self, held: bool = False) -> None:
         """The plant may not have taken the last input; if `held`, it then kept the one before."""
         self.sensor.mark_input_assumed(held)
+
+    def mark_signal_guessed(self) -> None:
+        """The newest slot's signals were not given."""
+        self.history.mark(GUESSED_SIGNAL)
 
     def mark_past_assumed(self) -> None:
         """What `reset` was given may not be the true past."""

@@ -29,7 +29,8 @@ NONE: Ages = (-1, 0)
     ALARM,  # its sample did not fit the model
     DRIFT,  # it did, and a longer window up to it did not
     SPOILT,  # it has one of those two marks, or was predicted from a slot that is spoilt
-) = _MARKS = range(12)
+    GUESSED_SIGNAL,  # no signal had come for it; unlike an assumed one, the model check takes it
+) = _MARKS = range(13)
 
 
 class View(NamedTuple):

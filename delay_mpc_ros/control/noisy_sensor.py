@@ -3,7 +3,7 @@
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, magnitude
-from delay_mpc_ros.control.history import ALARM, DRIFT, NONE, SPOILT
+from delay_mpc_ros.control.history import ALARM, DRIFT, GUESSED_SIGNAL, NONE, SPOILT
 from delay_mpc_ros.control.promise import Promise
 from delay_mpc_ros.control.sensor import Reading, Sensor
 from delay_mpc_ros.control.window import Window
@@ -60,7 +60,8 @@ class NoisySensor(Sensor):
                 estimator.prediction_bars @ doubt
                 + abs(system.newest(system.C))[:, estimator.live] @ step
             )
-            history.mark(SPOILT, bool(history.marked(SPOILT, self.depth, last)), age)
+            guessed = history.marked(GUESSED_SIGNAL, age=last)
+            history.mark(SPOILT, self._is_spoilt(last) or bool(guessed), age)
         history.predict(age, system.C @ self._next_states(whole), bar)
 
     def read(self) -> Reading:
@@ -71,7 +72,7 @@ class NoisySensor(Sensor):
         if violated := checked and (not fits or self._drifts()):
             history.mark(DRIFT if fits else ALARM)
             history.mark(SPOILT)
-        proved = checked and not history.marked(SPOILT, self.depth)
+        proved = checked and not self._is_spoilt(0)
         # An input in doubt that has yet to act is no part of the certificate.
         pending = magnitude(history.bounds(self._inputs)) > 0
         return Reading(
@@ -110,6 +111,11 @@ class NoisySensor(Sensor):
 
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         return self._guess.rest(sample, signal)[self._system.n_x :]
+
+    def _is_spoilt(self, age: int) -> bool:
+        """Whether that slot's estimate takes in anything that is known to be doubtful."""
+        marked, signals = self.history.marked, self._estimator.n_steps + self._system.n_d
+        return bool(marked(SPOILT, self.depth, age) or marked(GUESSED_SIGNAL, signals, age + 1))
 
     def _drifts(self) -> bool:
         """Whether the long window leaves the model. A step that has raised an alarm of its own is

@@ -178,6 +178,8 @@ class Slots:
 
     def _open_slot(self, command: Command | None) -> None:
         self._index, self._unanswered = self._index + 1, None
+        if self.given.fault is not None:
+            self._core.mark_signal_guessed()
         self.symptoms.on_slot()
         self.faults.on_slot(self._index)
         self._inputs.on_slot(self._index, command, self.active)

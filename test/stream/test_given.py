@@ -37,6 +37,7 @@ class Loop:
     def tick(self, k, rows=None, stamp=0):
         if rows is not None:
             self.ticker.on_signals(rows, stamp, at(k))
+        self.state = self.plant.state
         tick = self.ticker.on_state(self.plant.measure(), at(k), at(k))
         self.plant.step(np.array([5.0]) if tick is None else tick.u, signals=DRAUGHT[k])
         return tick
@@ -74,6 +75,15 @@ def test_a_preview_from_the_future_waits_for_its_time(oven):
     loop.ticker.on_reference(WARMER, at(2), at(0))
     found = [loop.tick(k, DRAUGHT[k:]).reference[0] for k in range(4)]
     assert found == [35, 35, 40, 40.5]
+
+
+def test_a_guessed_signal_is_not_claimed_on_while_it_is_in_the_estimators_window(oven):
+    loop, bars = Loop(replace(oven, window=8)), []
+    for k in range(30):
+        step = loop.tick(k, None if k < 12 else DRAUGHT[k:]).step
+        bars.append(np.isfinite(step.estimate_error).all())
+        assert (abs(step.estimate - loop.state) <= step.estimate_error).all()
+    assert not any(bars[: 12 + 8 + 1]) and bars[-1] and step.certified
 
 
 def test_guessed_signals_are_not_claimed_and_say_why(oven):
