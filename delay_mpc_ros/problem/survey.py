@@ -10,6 +10,7 @@ from delay_mpc_ros.arrays import Array
 _SAMPLES, _MOST_SAMPLES = 8000, 50_000  # in all cells together; the most where they are many
 _PER_EDGE, _MOST_ON_EDGES = 16, 1500
 _STARTS, _MORE_STARTS, _CANDIDATES = 8, 24, 400
+_LEVEL = 0.01  # a slope at which a climb ends, in percent for an eighth of the cell
 # For one, two and more ranges:
 _PER_CELL, _LEAST_PER_CELL = (16, 36, 32), (12, 9, 4)
 _NEAR = (0.95, 0.85, 0.7)  # a sample below this share of the largest gauge starts no search
@@ -92,13 +93,21 @@ class Survey:
             percent = -100 * gauge(np.vstack([point, point + np.diag(nudges * unit)]))
             return percent[0], (percent[1:] - percent[0]) / nudges
 
+        # Most starts are at a top already, and loading the optimiser takes longer than a cover.
+        bounds = np.array([-1 - start, 1 - start]) / unit
+        depth, slope = depth_and_slope(np.zeros(self._n))
+        rise = np.abs(slope)[np.where(slope > 0, start > -1, start < 1)].sum()
+        # On a grid, the top is before the next sample, and may be too near to reach a gauge of 1.
+        on_grid, spacing = self._n <= 2 and not self._is_cut, 8 / (self._even ** (1 / self._n) - 1)
+        if rise <= _LEVEL or (on_grid and rise * spacing - depth < 100):
+            return np.asarray(start)
         found = scipy.optimize.minimize(
             depth_and_slope,
-            np.zeros(len(start)),
+            np.zeros(self._n),
             jac=True,
             method="L-BFGS-B",
-            bounds=np.transpose([(-1 - start) / unit, (1 - start) / unit]),
-            options={"maxfun": 60, "maxls": 8, "ftol": 1e-6, "gtol": 1e-2},
+            bounds=bounds.T,
+            options={"maxfun": 60, "maxls": 8, "ftol": 1e-6, "gtol": _LEVEL},
         )
         return np.asarray((start + found.x * unit).clip(-1, 1))
 
