@@ -215,6 +215,10 @@ def parse_document(data: bytes) -> Value:
         cause = ", ".join(filter(None, (error.context, error.problem)))
         if mark and "\t" in "".join(text.split("\n")[mark.line : mark.line + 1]):
             cause += "; indent with spaces, not tabs"
+        elif re.search(r"^\s*```", text, re.M):
+            cause += "; remove the lines with ``` around the text"
+        elif re.search(r"(^|\s)//", text):
+            cause += "; a comment starts with #, not with //"
         raise ProblemError(
             "", f"not valid YAML: {cause}", line=mark.line + 1 if mark else None
         ) from None

@@ -133,6 +133,8 @@ FAULTS = [
         "2 x 1",
     ),
     ("  R: 0.1", "\tR: 0.1", "", 26, "not tabs"),
+    ("  R: 0.1", "  R: 0.1\n```", "", 27, "remove the lines with ```"),
+    ("  R: 0.1", "  R: 0.1 // was: 1", "", 26, "starts with #"),
 ]
 
 
