@@ -63,6 +63,7 @@ def test_lq_says_why_it_cannot_be_had(changes, cause):
 def delayed(**changes):
     vertices = [Vertex(dA=[[0.1]], dB={1: [[0.5]]}), Vertex(dA=[[-0.1]])]
     return Problem(
+        time="discrete",
         **{
             "A": [[0.5]],
             "B": {1: [[2.0]]},
@@ -70,7 +71,7 @@ def delayed(**changes):
             "horizon": 6,
             "input_delay": (1, 3),
         }
-        | changes
+        | changes,
     )
 
 
