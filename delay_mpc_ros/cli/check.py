@@ -9,8 +9,8 @@ from delay_mpc_ros.cli import drive, output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
 from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.models import is_covered
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
-from delay_mpc_ros.sim.models import is_covered
 from delay_mpc_ros.sls.assembly import assemble
 from delay_mpc_ros.sls.estimator import Estimator
 from delay_mpc_ros.sls.explain import Usage

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from delay_mpc_ros.problem.models import is_covered
 from delay_mpc_ros.problem.problem import Problem, family_of, sampled
-from delay_mpc_ros.sim.models import is_covered
 from delay_mpc_ros.sim.steady import can_rest
 
 

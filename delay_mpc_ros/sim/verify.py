@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, cast
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.path.driver import Driver
+from delay_mpc_ros.problem.models import models_of
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sim.adversary import (
     Adversary,
@@ -20,7 +21,6 @@ from delay_mpc_ros.sim.course import random_course
 from delay_mpc_ros.sim.drive import drive, driver_for
 from delay_mpc_ros.sim.excitation import moving_signals
 from delay_mpc_ros.sim.loop import closed_loop
-from delay_mpc_ros.sim.models import models_of
 from delay_mpc_ros.sim.path_summary import PathSummary
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.summary import Summary

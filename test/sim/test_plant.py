@@ -5,8 +5,8 @@ from references import reference
 from scipy.stats import kstest
 
 from delay_mpc_ros import Plant, Problem
+from delay_mpc_ros.problem.models import models_of
 from delay_mpc_ros.sim.adversary import ConstantPlant
-from delay_mpc_ros.sim.models import models_of
 
 
 def departures(kind, seed=0):
