@@ -1,9 +1,12 @@
 """The order in which a tick looks for its input: fresh plan, stored plan, recovery, fallback."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.control.budget import Budget
+from delay_mpc_ros.control.handover import Handover, reason_for_holding
 from delay_mpc_ros.control.ladder import Ladder
 from delay_mpc_ros.control.planner import ExactPlanner, Fresh
 from delay_mpc_ros.control.promise import Promise
@@ -20,6 +23,7 @@ class Choice(NamedTuple):
     status: str
     rung: str
     cost: float | None = None
+    reason: Callable[[], str] | None = None  # for a fresh plan that was not even sought
 
 
 class Chain:
@@ -41,9 +45,12 @@ class Chain:
             Recovery(self._law, FINE),
             Recovery(self._law, COARSE),
         )
+        has_rates = problem.input_rate is not None
+        self._handover = Handover(self.form.horizon.L if has_rates else math.inf)
         self._promise = promise
 
     def reset(self) -> None:
+        self._handover.reset()
         for planner in self._planners:
             planner.reset()
 
@@ -62,7 +69,9 @@ class Chain:
         """
         form, first = self.form, self.form.horizon.v[0]
         sane = magnitude(history) <= LARGEST_NUMBER
+        self._handover.begin_tick(lambda: self._quick_recovery.is_unsaturated(history, goal))
         if sane and (fresh := self._fresh(history, goal, outside_set, budget, doubt)):
+            self._handover.on_fresh_plan()
             steps = fresh.tube.policy.horizon.safe_steps
             self._promise.make(fresh.tube, steps if trusted else 0)
             status = "optimal" if fresh.optimal else "robust"
@@ -76,7 +85,10 @@ class Chain:
             if softened is not None:
                 tube = form.certificate.check(softened, self._law.policy, goal, doubt)
                 self._promise.make(tube, 0)
-                return Choice(softened[first], "recovery", "recovery")
+                reason = reason_for_holding if self._handover.holds else None
+                self._handover.on_recovery()
+                return Choice(softened[first], "recovery", "recovery", reason=reason)
+        self._handover.reset()  # recovery has no answer, so it must not keep a plan out
         if followed is None:
             self._promise.on_run_out()
             followed = self._law(history, goal)
@@ -107,4 +119,6 @@ class Chain:
             with budget.halved():
                 if fresh := self.in_set.plan(history, goal, budget, thorough=False):
                     return fresh
+        if self._handover.holds:
+            return None
         return self.planner.plan(history, goal, budget, True, doubt)

@@ -286,5 +286,5 @@ class Core:
             _target=target,
             _reason=None
             if choice.cost is not None
-            else partial(explain, self.chain.form, past, goal, doubt),
+            else choice.reason or partial(explain, self.chain.form, past, goal, doubt),
         )
