@@ -11,6 +11,7 @@ The *doubt* of a tick is (q, nu, s): the half-widths of all that its error is li
 the fit's own rounding.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,8 @@ from delay_mpc_ros.sls.window_fit import WindowFit, lags_of
 WINDOWS = (1, 2, 3, 4, 6, 9, 13, 19, 28, 40)  # that are tried where none is given
 LARGEST = 3000  # states in a window
 _GAIN = 0.85  # a longer window is tried while the last one has cut the error bars to this part
+_FLAT = 0.99  # beyond that, windows are only looked at, until the bars stop falling
+_PLAINLY = 0.7  # one of those is taken if it cuts the bars to this part
 _NOTHING = 1e-7  # of a unit: what rounding leaves of a direction that is not seen
 _ROOM = 100.0  # units that a state may move within a window and a horizon, for the rounding's sake
 _PRIOR = 3.0  # typical perturbations: how large a constant bias is expected to be
@@ -106,6 +109,7 @@ class Estimator:
     """`estimate` maps the data to the history's states, and `error` maps (delta, n) to their error.
 
     A state that no output shows is `hidden`. `seen` removes its part from the newest state.
+    `first_window` is the `window`, unless that was lengthened for being plainly too short.
     """
 
     def __init__(self, problem: Problem):
@@ -115,7 +119,8 @@ class Estimator:
         self._units = typical_sizes(problem, stack)[stack.window_at(0)]
         self.units = system.newest(self._units)
         self.sizes = output_sizes(system, self.units)
-        self._best = best = self._choose(problem)
+        best, self.first_window = self._choose(problem)
+        self._best = best
         self.fit = fit = best.fit
         self.window, self.n_steps, self.live = fit.N, fit.n_steps, best.live
         self.noise, self.doubt = best.noise, best.doubt
@@ -166,33 +171,49 @@ class Estimator:
         self.bias_of_data: Array = -gain @ left @ fit.of_data
         self.bias_kept: Array = np.eye(system.n_x) - gain @ left @ constant
 
-    def _choose(self, problem: Problem) -> _Candidate:
+    def _choose(self, problem: Problem) -> tuple[_Candidate, int]:
+        """The fit to use; and the first window that gains little on the one before."""
+        candidates = self._candidates(problem)
+        best, best_bar = next(candidates)
+        for found, bar in candidates:
+            gains_little = bar > _GAIN * best_bar
+            best, best_bar = found, bar
+            if gains_little:
+                break
+        # Small gains can add up, so look further.
+        first, last_bar = best.fit.N, best_bar
+        for found, bar in candidates:
+            if bar < _PLAINLY * best_bar:
+                best = found
+            if not bar < _FLAT * last_bar:
+                break
+            last_bar = bar
+        return best, first
+
+    def _candidates(self, problem: Problem) -> Iterator[tuple[_Candidate, float]]:
+        """Ever longer fits, each with the sum of its typical error bars. There is at least one."""
         n_c, n_dynamic = lags_of(self._inner)
         least, given = max(n_dynamic - n_c, 0), self._inner.window
         most = LARGEST // problem.n_x - n_c - 1
         if given is not None and not least <= given <= most:
             raise ProblemError("estimator.window", f"expected {least} to {most} ticks, got {given}")
         tried = sorted({max(min(least + N, 40, most), least + 1) for N in WINDOWS})
-        best, best_bar, obstacle = None, np.inf, None
+        any_fits, obstacle = False, None
         for N in tried if given is None else [given]:
             found = _Candidate(problem, N, self._units, self.sizes)
             obstacle = found.obstacle
             if obstacle is not None:
-                if best is None:
-                    continue
-                break
+                if any_fits:
+                    return
+                continue
             doubt = found.doubt(
                 np.tile(found.fit.usual[found.live], found.fit.n_steps) / 4, found.noise, 0
             )
             bars = found.bars(np.eye(found.fit.n_states)[-problem.n_x :])
-            bar = float((bars @ doubt / self.units).sum())
-            best = found
-            if bar > _GAIN * best_bar:
-                break
-            best_bar = bar
-        if best is None:
+            any_fits = True
+            yield found, float((bars @ doubt / self.units).sum())
+        if not any_fits:
             raise obstacle or ProblemError("estimator.window", "none fits")
-        return best
 
     def at_rest(self, whole: Array) -> Array:
         """The doubt of a plant that has stood at this `System.whole` vector for a whole window."""
