@@ -61,6 +61,8 @@ def tuning(given: Given) -> dict[str, Any]:
     if window is not None:
         window = values.whole("estimator.window", window, 1)
         limits.check_steps("estimator.window", window)
+    if (gain := given["offset_gain"]) is not None:
+        gain = values.share("estimator.offset_gain", gain)
     if path is not None and not isinstance(path, PathSettings):
         raise ProblemError("path", f"expected PathSettings, got {path!r:.60}")
     return {
@@ -70,6 +72,7 @@ def tuning(given: Given) -> dict[str, Any]:
         "filter": values.choice("filter", given["filter"], FILTERS),
         "lookahead": lookahead,
         "window": window,
+        "offset_gain": gain,
         "path": path,
     }
 

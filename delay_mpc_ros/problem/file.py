@@ -84,8 +84,9 @@ def _problem(top: Value, default_name: str) -> Problem:
     found = model_arguments(top, keys)
     model = arguments.model(_NO_MODEL | found)
     n_y = len(model.given["outputs"] or model.states)
-    if "estimator" in keys and (window := keys["estimator"].fields((), ("window",)).get("window")):
-        found["window"] = window.count()
+    if "estimator" in keys:
+        for name, value in keys["estimator"].fields((), ("window", "offset_gain")).items():
+            found[name] = value.count() if name == "window" else value.number()
     if "path" in keys:
         path = keys["path"].fields(("speed",), ("acceleration", "lateral_acceleration"))
         found["path"] = PathSettings(**{name: value.number() for name, value in path.items()})

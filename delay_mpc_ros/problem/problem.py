@@ -75,6 +75,7 @@ class Problem:
     noise: Array
     output_with_noise: bool
     window: int | None
+    offset_gain: float | None
     path: PathSettings | None
 
     def __init__(
@@ -119,6 +120,7 @@ class Problem:
         noise: ArrayLike = 0.0,
         output_with_noise: bool = False,
         window: int | None = None,
+        offset_gain: float | None = None,
         path: PathSettings | None = None,
     ):
         given = dict(locals())
@@ -220,6 +222,7 @@ class Problem:
             disturbance=frozen(disturbance),
             noise=self.noise,
             window=self.window,
+            offset_gain=self.offset_gain,
             family=family if family.names else None,
             notes=(*doubts_of(self), *family.notes),
         )

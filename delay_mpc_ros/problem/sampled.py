@@ -36,6 +36,7 @@ class Sampled:
     disturbance: Array
     noise: Array
     window: int | None = None
+    offset_gain: float | None = None
     family: Family | None = None
     notes: tuple[str, ...] = ()
 

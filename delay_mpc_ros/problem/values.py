@@ -66,6 +66,14 @@ def positive(key: str, value: Any) -> float:
     return float(array)
 
 
+def share(key: str, value: Any) -> float:
+    """One number from 0 to 1."""
+    array = numbers(key, value)
+    if array.ndim or isinstance(value, bool) or not 0 <= array <= 1:
+        raise ProblemError(key, f"expected one number from 0 to 1, got {value!r:.60}")
+    return float(array)
+
+
 def word(key: str, value: str, only: str, otherwise: str) -> None:
     """The one word that a key takes in place of its usual value."""
     if value != only:
