@@ -8,6 +8,7 @@ import numpy as np
 from delay_mpc_ros.cli import drive, output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
+from delay_mpc_ros.control.offset_gain import USUAL_GAIN, default_gain
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.models import is_covered
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
@@ -35,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     ranges = {name: [low, high] for name, low, high in ends}
     errors, lookahead = system_of(p).whole_errors, p.lookahead or p.horizon
     remarks = notes(p, horizon.safe_steps)
-    estimator = horizon.estimator
+    estimator, gain = horizon.estimator, default_gain(form)
     vehicle = p.path and drive.abilities(p)
     result = {
         "valid": True,
@@ -55,6 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         "signal_error": sampled(p).signal_error,
         "noise": p.noise,
         "window": estimator and estimator.window,
+        "offset_gain": gain,
         "estimate_error": estimator.at_rest_error if estimator else np.zeros(p.n_x),
         "lookahead": lookahead,
         "horizon": p.horizon,
@@ -96,6 +98,7 @@ def run(arguments: argparse.Namespace) -> int:
             ("disturbance", output.named(p.states, sampled(p).disturbance)),
             *([("signal error", misses)] if p.signals else []),
             *(_measurement(p, estimator) if estimator else []),
+            *([] if p.path else [("offset gain", _describe_gain(p, gain))]),
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
             ("look-ahead", f"{lookahead} ticks"),
             ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
@@ -120,6 +123,11 @@ def _measurement(p: Problem, estimator: Estimator) -> list[tuple[str, str]]:
         ("window", f"{estimator.window} ticks ({estimator.window * p.dt:g} s) behind an estimate"),
         ("error bar", f"{output.named(p.states, estimator.at_rest_error)}, at rest"),
     ]
+
+
+def _describe_gain(p: Problem, gain: float) -> str:
+    lowered = p.offset_gain is None and gain < USUAL_GAIN
+    return f"{gain:g}" + (f", since {USUAL_GAIN:g} would ring at a vertex" if lowered else "")
 
 
 def _cells(entry: Usage) -> tuple[str, ...]:

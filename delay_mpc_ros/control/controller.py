@@ -10,7 +10,6 @@ from delay_mpc_ros.arrays import samples, vector
 from delay_mpc_ros.choices import SOLVERS
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.control.tracking import OFFSET_GAIN
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 from delay_mpc_ros.sls.preview import checked_reference, checked_signals
@@ -23,7 +22,8 @@ class Controller:
 
     Without a `deadline`, in seconds, the same calls give the same inputs bit for bit. `solver` is
     that of the ladder's small QP; with `exact`, every tick solves the full QP. `offset_gain` is how
-    fast a steady offset from a reference is learned, per tick; zero leaves the offset.
+    fast a steady offset from a reference is learned, per tick; zero leaves the offset. By default
+    it is the problem's own, or else 0.1 unless that would ring.
     """
 
     def __init__(
@@ -33,10 +33,10 @@ class Controller:
         *,
         solver: str = "osqp",
         exact: bool = False,
-        offset_gain: float = OFFSET_GAIN,
+        offset_gain: float | None = None,
     ):
         seconds = checked_options(problem, deadline, solver)
-        if not (isinstance(offset_gain, _REAL) and 0 <= offset_gain <= 1):
+        if not (offset_gain is None or (isinstance(offset_gain, _REAL) and 0 <= offset_gain <= 1)):
             raise InputError(f"offset_gain: expected 0 to 1, got {offset_gain!r:.60}")
         self.problem = problem
         self._core = Core(problem, seconds, solver, exact, offset_gain)

@@ -44,7 +44,7 @@ class Core:
         deadline: float,
         solver: str,
         exact: bool,
-        offset_gain: float,
+        offset_gain: float | None,
         single: Mask | None = None,
     ):
         self.problem, self.deadline = problem, deadline

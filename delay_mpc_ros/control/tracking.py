@@ -6,11 +6,10 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.budget import Budget
+from delay_mpc_ros.control.offset_gain import default_gain, per_tick
 from delay_mpc_ros.sls.aiming import Aim, Aiming
 from delay_mpc_ros.sls.exact import FullSolver
 
-OFFSET_GAIN = 0.1
-_QUICK_WINDOW = 10  # ticks
 _LARGEST_BIAS = 0.2  # of a state's unit, so that one wild sample is soon forgotten
 
 
@@ -18,13 +17,13 @@ class Tracking:
     """The bias is a running mean of the measured departures from the nominal model.
 
     `references` is a preview, whose first row is for the coming tick.
+    A `gain` of None is the default.
     """
 
-    def __init__(self, solvers: Sequence[FullSolver], gain: float):
-        self._aiming, self._gain = Aiming(solvers), gain
-        horizon = solvers[-1].form.horizon
-        if horizon.estimator is not None:  # to learn faster than the window moves only adds noise
-            self._gain *= min(1, _QUICK_WINDOW / horizon.estimator.window)
+    def __init__(self, solvers: Sequence[FullSolver], gain: float | None):
+        self._aiming, form = Aiming(solvers), solvers[-1].form
+        horizon = form.horizon
+        self._gain = per_tick(default_gain(form) if gain is None else gain, horizon)
         self._limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
         self.clear()
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from delay_mpc_ros.choices import SOLVERS, UNCERTAINTIES
-from delay_mpc_ros.control.tracking import OFFSET_GAIN
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.document import suggestion
 
@@ -172,8 +171,10 @@ CONTROLLER = (
     Parameter(
         "offset_gain",
         "real",
-        OFFSET_GAIN,
-        "How fast a steady offset from a reference is learned, per tick. 0 leaves the offset.",
+        "auto",
+        "How fast a steady offset from a reference is learned, per tick. 0 leaves the offset. "
+        "`auto` is the problem file's `estimator.offset_gain`, or else 0.1 unless that would ring.",
+        choices=("auto",),
         limits=(0, 1),
     ),
     *_topic("state", JOINT_STATE),

@@ -91,7 +91,8 @@ def signal_wait(values: Mapping[str, Any], problem: Problem) -> float:
 def make_core(
     values: Mapping[str, Any], problem: Problem, deadline: float, command: Layout | None
 ) -> Core:
-    options = {name: values[name] for name in ("solver", "exact", "offset_gain")}
+    options = {name: values[name] for name in ("solver", "exact")}
+    options["offset_gain"] = None if values["offset_gain"] == "auto" else values["offset_gain"]
     single = single_precision(command)[: problem.n_u] if command else None
     return (Core if problem.path is None else Driver)(problem, deadline, **options, single=single)
 

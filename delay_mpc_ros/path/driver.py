@@ -45,7 +45,7 @@ class Driver(Core):
         deadline: float,
         solver: str,
         exact: bool,
-        offset_gain: float,
+        offset_gain: float | None,
         single: Mask | None = None,
     ):
         require_path(problem)
