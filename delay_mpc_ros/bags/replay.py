@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.bags.defaults import with_recorded_defaults
 from delay_mpc_ros.bags.model_fit import Fit, ModelFit, PathFit
 from delay_mpc_ros.bags.order import signals_first
 from delay_mpc_ros.bags.pairing import Pair, Pairing
@@ -54,7 +55,7 @@ class Replay:
         for role in self._measured:
             recording.require(role)
         self._recording, self._tolerance = recording, tolerance
-        self.problem = problem = recording.needed_problem()
+        self.problem = problem = with_recorded_defaults(recording.needed_problem(), recording.notes)
         simulated = str(recording.given.get("use_sim_time")).lower() == "true"
         vectors = (*self._measured, "command", *wiring.input_topics(problem))
         roles = [*vectors, "status", *(["clock"] if simulated else [])]

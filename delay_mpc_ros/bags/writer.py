@@ -18,6 +18,7 @@ from delay_mpc_ros.problem.document import decode
 from delay_mpc_ros.problem.file import find_problem
 
 NOTE, NOTE_VERSION = "delay_mpc_ros", 1
+DEFAULTS = "defaults"  # the note's key for the rules that chose the window and the offset gain
 FLUSH_PERIOD = 0.2  # seconds: the most that a killed run loses
 # Humble takes QoS only as a text with rmw's numbers in it. Later ones expect that up to version 8.
 _METADATA_VERSION = 8
@@ -52,9 +53,8 @@ class BagWriter:
         own = json.dumps(
             {name: value for name, value in parameters.items() if name != "problem_file"}
         )
-        self._writer.add_metadata(
-            NOTE, {"version": str(NOTE_VERSION), "problem": problem, "parameters": own}
-        )
+        note = {"version": str(NOTE_VERSION), "problem": problem, "parameters": own}
+        self._writer.add_metadata(NOTE, note | {DEFAULTS: "2"})
         self._channels: dict[str, tuple[int, dict[str, Any]]] = {}
         self._counts: Counter[str] = Counter()
         self._first, self._last = 2**63 - 1, 0

@@ -1,0 +1,23 @@
+"""The window and the offset gain that a bag's controller had, where its problem gives none."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from delay_mpc_ros.bags.writer import DEFAULTS, NOTE
+from delay_mpc_ros.control.offset_gain import USUAL_GAIN
+from delay_mpc_ros.problem.problem import Problem, sampled, with_sampled
+from delay_mpc_ros.sls.conditioning import setting_up
+from delay_mpc_ros.sls.estimator import Estimator, needs_estimator
+
+
+def with_recorded_defaults(problem: Problem, notes: Mapping[str, Mapping[str, str]]) -> Problem:
+    """A bag of this package that names no rules is from before either default was ever adapted."""
+    if NOTE not in notes or DEFAULTS in notes[NOTE]:
+        return problem
+    inner = sampled(problem)
+    if inner.offset_gain is None:
+        inner = replace(inner, offset_gain=USUAL_GAIN)
+    if inner.window is None and needs_estimator(problem):
+        with setting_up(problem):
+            inner = replace(inner, window=Estimator(problem).first_window)
+    return with_sampled(problem, inner)
