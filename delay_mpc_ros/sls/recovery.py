@@ -10,7 +10,7 @@ With e the history less its steady state, and K the infinite-horizon LQ gain, ea
     d_t = u_t - steady input - K e_t
 
 costs d'(R + B'PB)d more than the LQ law does. The QP minimises the sum of that and of the square of
-each state limit's excess.
+each state limit's excess. Where no limit is met, the command is the LQ law's.
 
 All is linear in the knots and in what is *known*: y[past], then the goal's steady states and bias.
 """
@@ -113,7 +113,7 @@ class Recovery:
         bound = (edges - law.clearance()[own])[side, facet]
         bound[(limits.kind[own] == "input_rate")[facet] & (step > 0)] *= LATER_RATE
         rows = np.vstack([*values, *(-v for v in values)])
-        rows, self._paths = _in_moves(np.vstack(priced), n_known, rows, self._paths)
+        rows, self._paths = _in_moves(priced, n_known, rows, self._paths)
         scale, soft = limits.scale[own][facet], ~hard[facet]
         reach = np.linalg.norm(rows[:, n_known:], axis=1) / scale
         live = np.isfinite(bound) & (reach > 1e-9) & (soft | np.isin(checked, knots)[step])
@@ -235,11 +235,16 @@ def _knots(system: System, count: int) -> Indices:
     return np.array([knot for knot in knots if knot <= round(last)])
 
 
-def _in_moves(priced: Array, n_known: int, *maps: Array) -> Iterator[Array]:
-    """Maps of (known, knots) as maps of (known, moves), where |priced @ (known, knots)|^2 is least
-    with no move, and grows by |moves|^2."""
-    Q, R = np.linalg.qr(priced[:, n_known:])
-    cheapest = -Q.T @ priced[:, :n_known]
+def _in_moves(priced: list[Array], n_known: int, *maps: Array) -> Iterator[Array]:
+    """Maps of (known, knots) as maps of (known, moves). `priced` has each step's price @ d.
+
+    A move costs its square. With none, the plan is the cheapest that starts as the LQ law does:
+    few knots cannot follow a quick swing, and their own optimum might not be stable.
+    """
+    known, of_knots = np.split(np.vstack(priced), [n_known], axis=1)
+    Q, R = np.linalg.qr(of_knots)
+    cheapest, first = -Q.T @ known, slice(len(priced[0]))
+    cheapest -= np.linalg.pinv(Q[first]) @ (known[first] + Q[first] @ cheapest)
     for rows in maps:
         of_moves = solve_triangular(R, rows[:, n_known:].T, trans="T").T
         yield np.hstack([rows[:, :n_known] + of_moves @ cheapest, of_moves])

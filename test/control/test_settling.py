@@ -6,11 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from long_mpc import NominalPlant, rate_limited, trials
+from scipy.linalg import block_diag, solve_discrete_are
 
-from delay_mpc_ros import Controller, PathFollower, load_problem, simulate
+from delay_mpc_ros import Controller, PathFollower, Problem, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.control.handover import Handover, reason_for_holding
 from delay_mpc_ros.sim.vehicle import Vehicle
+from delay_mpc_ros.sls.formulation import formulations
+from delay_mpc_ros.sls.recovery import COARSE, FINE, Law, Recovery
 
 FAULTS = Path(__file__).parent.parent / "faults"
 
@@ -44,6 +47,19 @@ def test_the_coarse_plan_settles_a_slow_chain_too(monkeypatch):
     monkeypatch.setattr(core_of(controller).chain._recovery, "least_seconds", 1e4)
     run = simulate(problem, 500, uncertainty="none", controller=controller)
     assert np.abs(run.states[-50:]).max() < 0.05 and run.steps[-1].certified
+
+
+@pytest.mark.parametrize("grain", [FINE, COARSE])
+def test_where_no_limit_is_met_recovery_starts_as_the_lq_law_does(grain):
+    def swing(angle):
+        return 1.03 * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+
+    A, B = block_diag(*map(swing, (0.05, 0.3, 0.9))), np.full((6, 1), 0.1)
+    problem = Problem(A=A, B=B, horizon=3, terminal_cost="lq")
+    form, state = formulations(problem)[-1], np.arange(6.0)
+    P = solve_discrete_are(A, B, np.eye(6), 1)
+    plan = Recovery(Law(form), grain).solve(state, None)[0]
+    assert plan[form.horizon.v[0]] == pytest.approx(-B.T @ P @ A @ state / (1 + B.T @ P @ B)[0])
 
 
 @pytest.mark.parametrize(("speed", "turn"), [(10, 0.15), (12, -0.15)])
