@@ -34,7 +34,7 @@ from delay_mpc_ros.sls.stack import Indices
 
 # A step's excess costs this, squared, times the cheapest move that would undo it. Far outside a
 # limit, the stiff price would have the plant dash back, and overshoot if the model is rough.
-STIFF, SOFT = 22.0, 5.5
+STIFF, SOFT = 27.0, 5.5
 FAR, CLEARANCE = 0.2, 0.05  # of a limit's scale
 LATER_RATE = 0.5  # of a rate limit, after the first step; the rest answers what the model misses
 LONGEST = 600  # steps that are planned
