@@ -10,7 +10,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.sls.stack import Mask
 
-_EXACT = 1e-3  # of what a mux would leave unexplained: how well a limiter must explain a report
+_EXACT = 1e-3  # how well a limiter must explain a report, next to a mux or an obedient plant
 _ROUNDING = 3e-7  # of an input's size, for a report in single precision
 
 
@@ -41,10 +41,10 @@ class Downstream:
             miss = np.fmin(abs(scaled - applied), abs(shifted - applied))
             held, ramped = abs(applied - last), abs(applied - 2 * last + older)
             rounding = _ROUNDING * (abs(sent) + abs(applied))
-            as_mux = np.minimum(held, ramped)
-            shown = (miss <= _EXACT * as_mux + rounding) & (as_mux > 100 * rounding)
-            limited = (shown | was_limited & (miss <= held + rounding)) & (
-                abs(sent - applied) > rounding
-            )
+            gap = abs(sent - applied)
+            otherwise = np.minimum(np.minimum(held, ramped), gap)
+            shown = (miss <= _EXACT * otherwise + rounding) & (otherwise > 100 * rounding)
+            goes_on = (miss <= np.minimum(held, gap / 2) + rounding) & (gap > rounding)
+            limited = shown | was_limited & goes_on
         self._before = sent, applied.copy(), limited
         return np.where(limited, sent - applied, 0.0) if limited.any() else None

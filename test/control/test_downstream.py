@@ -72,3 +72,12 @@ def test_under_a_mux_each_command_is_within_its_rate_of_what_the_plant_took(driv
         assert abs(step.u[0] - inputs[-1]) <= 0.1
         inputs.append(driver(k))
         x = 0.9 * x + 0.1 * inputs[-2]
+
+
+def test_reports_that_are_a_little_off_are_no_sign_of_a_limiter():
+    controller, x, inputs = Controller(tank(disturbance=1e-3)), 0.0, [0.0]
+    for k, error in enumerate(np.random.default_rng(0).normal(0, 1e-4, 200)):
+        step = controller.step([x], inputs[-1:], reference=[np.sin(k)])
+        assert step.certified
+        inputs.append(step.u[0] + error)
+        x = 0.9 * x + 0.1 * inputs[-2]
