@@ -33,13 +33,13 @@ class Tracking:
         self.forget_bias()
 
     def forget_bias(self) -> None:
-        self._bias = np.zeros(len(self._limit))
+        self.bias = np.zeros(len(self._limit))
 
     def learn(self, departure: Callable[[Array], Array]) -> None:
-        bounded = np.fmax(np.fmin(departure(self._bias), self._limit), -self._limit)
-        self._bias = self._bias + self._gain * (bounded - self._bias)
+        bounded = np.fmax(np.fmin(departure(self.bias), self._limit), -self._limit)
+        self.bias = self.bias + self._gain * (bounded - self.bias)
 
     def aim(self, signals: Array, for_ever: bool, budget: Budget) -> Aim:
-        aim = self._aiming.aim(self.references, signals, self._bias, for_ever, budget.left() / 2)
+        aim = self._aiming.aim(self.references, signals, self.bias, for_ever, budget.left() / 2)
         budget.limited |= aim.cut
         return aim
