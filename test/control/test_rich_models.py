@@ -108,8 +108,9 @@ def test_a_previewed_reference_is_started_on_before_it_comes():
     assert early[29] > 0.3 and late[29] == 0 and early[-1] == pytest.approx(1, abs=1e-3)
 
 
-@pytest.mark.parametrize(("then", "kept"), [([0.04], True), ([0.06], False), ([0, 0, 1], False)])
+@pytest.mark.parametrize(("then", "kept"), [([0.1], True), ([0.101], False), ([0, 0, 1], False)])
 def test_a_signal_that_leaves_its_band_voids_the_stored_plan(then, kept, monkeypatch):
+    """Two previews that are each within 0.05 of the truth may differ by 0.1."""
     controller = Controller(cart())
     controller.reset([], [0, 0])
     controller.step([0, 0], signals=[0])
