@@ -6,10 +6,10 @@ import piqp
 from benchmarks.tools import timed
 from delay_mpc_ros import Problem
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.sls import exact
-from delay_mpc_ros.sls.backends import Candidate, Osqp
-from delay_mpc_ros.sls.formulation import Formulation
-from delay_mpc_ros.sls.horizon import Horizon
+from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.planning import sls_solver as exact
+from delay_mpc_ros.planning.formulation import Formulation
+from delay_mpc_ros.planning.solvers import Candidate, Osqp
 
 
 class Baselines:

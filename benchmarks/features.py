@@ -13,9 +13,9 @@ import numpy as np
 from benchmarks import tools
 from delay_mpc_ros import Controller, Plant, Problem, Run, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
+from delay_mpc_ros.planning import solvers as backends
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
-from delay_mpc_ros.sls import backends
 
 
 def totals(problem: Problem, runs: list[Run]) -> dict[str, Any]:

@@ -11,10 +11,10 @@ from scipy import linalg, sparse
 
 from delay_mpc_ros import Polytope, Problem
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.planning.solvers import osqp_takes
 from delay_mpc_ros.problem.problem import family_of, sampled
 from delay_mpc_ros.problem.system import System
 from delay_mpc_ros.sim.steady import steady_map
-from delay_mpc_ros.sls.backends import osqp_takes
 
 PENALTY = 1e3  # on the squared excess over a soft limit, against the largest weight of the cost
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
     from delay_mpc_ros.path.follower import PathFollower
     from delay_mpc_ros.path.step import PathStep
+    from delay_mpc_ros.planning.plan import Plan
+    from delay_mpc_ros.planning.solve import solve
     from delay_mpc_ros.problem.continuous import from_continuous, from_control
     from delay_mpc_ros.problem.file import load_problem
     from delay_mpc_ros.problem.path import PathSettings
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from delay_mpc_ros.problem.system import Vertex
     from delay_mpc_ros.sim.loop import Run, simulate
     from delay_mpc_ros.sim.plant import Plant
-    from delay_mpc_ros.sls.plan import Plan
-    from delay_mpc_ros.sls.solve import solve
 
 __all__ = [
     "Controller",
@@ -67,8 +67,8 @@ _HOMES = {
     "bags.result": ("ReplayResult",),
     "sim.loop": ("Run", "simulate"),
     "sim.plant": ("Plant",),
-    "sls.plan": ("Plan",),
-    "sls.solve": ("solve",),
+    "planning.plan": ("Plan",),
+    "planning.solve": ("solve",),
 }
 
 

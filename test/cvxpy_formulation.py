@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from random_problems import by_lag
 
-from delay_mpc_ros.sls.horizon import Horizon
+from delay_mpc_ros.certificate.horizon import Horizon
 
 
 def steady_state(p, d):

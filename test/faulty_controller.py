@@ -13,7 +13,7 @@ FLAG = Path(os.environ["FAULT_FILE"])
 def sabotage():
     import numpy as np
 
-    from delay_mpc_ros.sls import backends
+    from delay_mpc_ros.planning import solvers as backends
 
     def wrap(real):
         def solve(self, bounds, *arguments):

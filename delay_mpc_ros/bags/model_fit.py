@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.control.model_check import ModelCheck
-from delay_mpc_ros.control.sensors import sensor_for
+from delay_mpc_ros.estimation.estimator import Estimator, exact_measurement
+from delay_mpc_ros.estimation.factory import sensor_for
+from delay_mpc_ros.estimation.model_check import ModelCheck
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
-from delay_mpc_ros.sls.estimator import Estimator, exact_measurement
 from delay_mpc_ros.stream.tick import Tick
 
 _MOST_LOST = 10  # samples in a row that a window is carried over

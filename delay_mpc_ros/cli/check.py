@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.certificate.invariant import reach
 from delay_mpc_ros.cli import drive, output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
-from delay_mpc_ros.control.offset_gain import USUAL_GAIN, default_gain
+from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.planning.explain import Usage
+from delay_mpc_ros.planning.feasibility import assess
+from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.offset_gain import USUAL_GAIN, default_gain
+from delay_mpc_ros.planning.sls_program import assemble
 from delay_mpc_ros.problem.file import load_problem
 from delay_mpc_ros.problem.models import is_covered
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
-from delay_mpc_ros.sls.assembly import assemble
-from delay_mpc_ros.sls.estimator import Estimator
-from delay_mpc_ros.sls.explain import Usage
-from delay_mpc_ros.sls.feasibility import assess
-from delay_mpc_ros.sls.formulation import formulations
-from delay_mpc_ros.sls.horizon import Horizon
-from delay_mpc_ros.sls.invariant import reach
 
 _VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}
 

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from delay_mpc_ros.arrays import Array, magnitude
-from delay_mpc_ros.control.budget import Budget
+from delay_mpc_ros.certificate.check import Doubt
+from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.control.handover import Handover, reason_for_holding
-from delay_mpc_ros.control.ladder import Ladder
-from delay_mpc_ros.control.planner import ExactPlanner, Fresh
-from delay_mpc_ros.control.promise import Promise
+from delay_mpc_ros.planning.budget import Budget
+from delay_mpc_ros.planning.exact_planner import ExactPlanner, Fresh
+from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.ladder import Ladder
+from delay_mpc_ros.planning.recovery import COARSE, FINE, Law, Recovery
+from delay_mpc_ros.problem.cost import Goal
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
-from delay_mpc_ros.sls.certificate import Doubt
-from delay_mpc_ros.sls.cost import Goal
-from delay_mpc_ros.sls.formulation import formulations
-from delay_mpc_ros.sls.recovery import COARSE, FINE, Law, Recovery
 
 
 class Choice(NamedTuple):

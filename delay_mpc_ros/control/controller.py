@@ -11,8 +11,8 @@ from delay_mpc_ros.choices import SOLVERS
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.problem.preview import checked_reference, checked_signals
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
-from delay_mpc_ros.sls.preview import checked_reference, checked_signals
 
 _REAL = float, int, np.floating, np.integer
 

@@ -6,24 +6,24 @@ from time import perf_counter
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, equal
-from delay_mpc_ros.control.budget import Budget
+from delay_mpc_ros.certificate.check import Doubt
+from delay_mpc_ros.certificate.horizon import Mask
+from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.control.chain import Chain
 from delay_mpc_ros.control.downstream import Downstream
-from delay_mpc_ros.control.history import GUESSED_SIGNAL
-from delay_mpc_ros.control.promise import Promise
-from delay_mpc_ros.control.rates import RateLimiter
+from delay_mpc_ros.control.float32 import Rounding
+from delay_mpc_ros.control.rate_limiter import RateLimiter
 from delay_mpc_ros.control.real_time import RealTime
-from delay_mpc_ros.control.rounding import Rounding
-from delay_mpc_ros.control.sensor import Reading
-from delay_mpc_ros.control.sensors import sensor_for
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
+from delay_mpc_ros.estimation.factory import sensor_for
+from delay_mpc_ros.estimation.ring_buffer import GUESSED_SIGNAL
+from delay_mpc_ros.estimation.sensor import Reading
+from delay_mpc_ros.planning.budget import Budget
+from delay_mpc_ros.planning.explain import explain
+from delay_mpc_ros.problem.conditioning import setting_up
+from delay_mpc_ros.problem.preview import held, moved_on
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
-from delay_mpc_ros.sls.certificate import Doubt
-from delay_mpc_ros.sls.conditioning import setting_up
-from delay_mpc_ros.sls.explain import explain
-from delay_mpc_ros.sls.horizon import Mask
-from delay_mpc_ros.sls.preview import held, moved_on
 
 
 class Core:

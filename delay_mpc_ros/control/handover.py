@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from delay_mpc_ros.sls.recovery import LONGEST
+from delay_mpc_ros.planning.recovery import LONGEST
 
 
 def reason_for_holding() -> str:

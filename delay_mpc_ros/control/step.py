@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.sls.certificate import Tube
-from delay_mpc_ros.sls.plan import Plan
-from delay_mpc_ros.sls.target import Target
+from delay_mpc_ros.certificate.check import Tube
+from delay_mpc_ros.planning.plan import Plan
+from delay_mpc_ros.planning.target import Target
 
 
 @dataclass(eq=False, slots=True)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.control.budget import Budget
-from delay_mpc_ros.control.offset_gain import default_gain, per_tick
-from delay_mpc_ros.sls.aiming import Aim, Aiming
-from delay_mpc_ros.sls.exact import FullSolver
+from delay_mpc_ros.planning.budget import Budget
+from delay_mpc_ros.planning.offset_gain import default_gain, per_tick
+from delay_mpc_ros.planning.setpoints import Setpoint, Setpoints
+from delay_mpc_ros.planning.sls_solver import FullSolver
 
 _LARGEST_BIAS = 0.2  # of a state's unit, so that one wild sample is soon forgotten
 
@@ -21,7 +21,7 @@ class Tracking:
     """
 
     def __init__(self, solvers: Sequence[FullSolver], gain: float | None):
-        self._aiming, form = Aiming(solvers), solvers[-1].form
+        self._setpoints, form = Setpoints(solvers), solvers[-1].form
         horizon = form.horizon
         self._gain = per_tick(default_gain(form) if gain is None else gain, horizon)
         self._limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
@@ -29,7 +29,7 @@ class Tracking:
 
     def clear(self) -> None:
         self.references: Array | None = None
-        self._aiming.reset()
+        self._setpoints.reset()
         self.forget_bias()
 
     def forget_bias(self) -> None:
@@ -39,7 +39,7 @@ class Tracking:
         bounded = np.fmax(np.fmin(departure(self.bias), self._limit), -self._limit)
         self.bias = self.bias + self._gain * (bounded - self.bias)
 
-    def aim(self, signals: Array, for_ever: bool, budget: Budget) -> Aim:
-        aim = self._aiming.aim(self.references, signals, self.bias, for_ever, budget.left() / 2)
+    def aim(self, signals: Array, for_ever: bool, budget: Budget) -> Setpoint:
+        aim = self._setpoints.aim(self.references, signals, self.bias, for_ever, budget.left() / 2)
         budget.limited |= aim.cut
         return aim

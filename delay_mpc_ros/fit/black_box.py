@@ -17,8 +17,8 @@ from delay_mpc_ros.fit.result import BOUNDED, FITTED, Fit, Outlier, Progress
 from delay_mpc_ros.fit.screening import ADVICE, screen
 from delay_mpc_ros.fit.search import best_equation
 from delay_mpc_ros.fit.variation import Variation, variation
+from delay_mpc_ros.planning.formulation import formulations
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.sls.formulation import formulations
 
 LONGEST_DELAY = 80  # ticks
 _WINDOWS = (4, 8, 13, 20, 28, 40)

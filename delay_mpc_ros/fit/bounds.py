@@ -18,10 +18,10 @@ from scipy.sparse.linalg import spsolve
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.estimation.window_fit import WindowFit
 from delay_mpc_ros.fit.log import Log, Stretch
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.problem.system import System
-from delay_mpc_ros.sls.window_fit import WindowFit
 
 MARGIN = 1.25  # on both bounds: the data's worst case is not the worst to come
 _PIECE, _OVERLAP = 240, 60  # rows; a proof spans no more than a window and a horizon

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from delay_mpc_ros.control.sensors import sensor_for
+from delay_mpc_ros.certificate.check import Doubt, Policy
+from delay_mpc_ros.estimation.factory import sensor_for
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.result import BOUNDED, Predictions
+from delay_mpc_ros.planning.basis import gain_response
+from delay_mpc_ros.planning.formulation import formulations
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.sls.basis import gain_response
-from delay_mpc_ros.sls.certificate import Doubt, Policy
-from delay_mpc_ros.sls.formulation import formulations
 
 MOST = 1500  # predictions
 WANTED = 0.99

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.certificate.horizon import Mask
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import trajectory, twist
 from delay_mpc_ros.messages.constants import KEY, TIMES, Value, parse_constants
 from delay_mpc_ros.messages.fields import FLOATS, Hop, Layout, Path
-from delay_mpc_ros.sls.horizon import Mask
 
 LARGEST_SAMPLE = 1e12  # no sensor means a larger number
 _BLANK = {"float32": 0.0, "float64": 0.0, "string": "", "boolean": False, "octet": b"\0"}

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.planning.formulation import Formulation
+from delay_mpc_ros.planning.steady_state import Steady
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.sls.formulation import Formulation
-from delay_mpc_ros.sls.steady import Steady
 
 SIGNALS = ("curvature", "path_rate")
 _SHARE = (

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.certificate.horizon import Mask
 from delay_mpc_ros.control.core import Core
-from delay_mpc_ros.control.history import UNMODELLED
-from delay_mpc_ros.control.noisy_sensor import NoisySensor
 from delay_mpc_ros.control.real_time import RealTime
+from delay_mpc_ros.estimation.noisy_sensor import NoisySensor
+from delay_mpc_ros.estimation.ring_buffer import UNMODELLED
 from delay_mpc_ros.path.abilities import Abilities, abilities, require_path
 from delay_mpc_ros.path.frame import Frame, Place
 from delay_mpc_ros.path.route import Route, checked_points, wrapped
@@ -21,7 +22,6 @@ from delay_mpc_ros.path.speed import InFlight, Preview
 from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.path.throttle import Throttle
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.sls.horizon import Mask
 
 _FAR = 4  # half-widths of the corridor
 Notice = tuple[str, str]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.certificate.check import Tube
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.step import PathStep
-from delay_mpc_ros.sls.certificate import Tube
 
 _MOST_TUBES = 48
 _MOST_FRAMES = 160

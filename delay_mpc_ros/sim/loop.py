@@ -12,6 +12,7 @@ from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.path.follower import PathFollower, driver_of
+from delay_mpc_ros.problem.preview import checked_reference
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sim.course import checked_course, default_course, errors_from
@@ -20,7 +21,6 @@ from delay_mpc_ros.sim.motion import line_modes
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.schedule import coming, schedule
 from delay_mpc_ros.sim.vehicle import Vehicle
-from delay_mpc_ros.sls.preview import checked_reference
 
 
 @dataclass(frozen=True, eq=False)

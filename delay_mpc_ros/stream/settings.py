@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.sls.horizon import Mask
+from delay_mpc_ros.certificate.horizon import Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -134,7 +134,7 @@ class Ticker(Slots):
         return tick
 
     def on_reminder(self, stamp: int, now: int) -> Tick | None:
-        """Answer a plant that waits for a command, and shows it by sending a state again.
+        """Solution a plant that waits for a command, and shows it by sending a state again.
 
         That state came before control began. If it is the only one so far, the buffer starts from
         it anew. Otherwise the buffer is kept, and the input in force goes on for this slot.

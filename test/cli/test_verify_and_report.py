@@ -6,10 +6,10 @@ import foreign_bags as foreign
 import pytest
 
 from delay_mpc_ros import Controller, replay
+from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sim.verify import trials
-from delay_mpc_ros.sls.horizon import Horizon
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from references import reference
 
 from delay_mpc_ros import Controller, DelayMpcError, Plant, simulate
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.sls import backends
+from delay_mpc_ros.planning import solvers as backends
 
 
 def break_solvers(monkeypatch, *kinds):

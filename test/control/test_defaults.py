@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from delay_mpc_ros import Controller, Problem, ProblemError, Vertex, load_problem, replay, simulate
-from delay_mpc_ros.control.offset_gain import default_gain
+from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked
-from delay_mpc_ros.sls.estimator import Estimator
-from delay_mpc_ros.sls.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.offset_gain import default_gain
 
 TESTS = Path(__file__).parent.parent
 FRIGATE, SHORT = TESTS / "faults" / "frigate.yaml", TESTS / "faults" / "short_window.yaml"

@@ -18,13 +18,13 @@ from delay_mpc_ros import (
     simulate,
     solve,
 )
+from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.certificate.invariant import InvariantSet, is_invariant, reach
 from delay_mpc_ros.control.controller import core_of
+from delay_mpc_ros.planning import invariant_search
+from delay_mpc_ros.planning.invariant_cache import invariant_set
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
-from delay_mpc_ros.sls import invariant_search
-from delay_mpc_ros.sls.horizon import Horizon
-from delay_mpc_ros.sls.invariant import InvariantSet, is_invariant, reach
-from delay_mpc_ros.sls.invariant_cache import invariant_set
 
 
 @pytest.fixture(scope="module")

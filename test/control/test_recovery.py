@@ -10,7 +10,7 @@ from scipy.linalg import solve_discrete_are
 
 from delay_mpc_ros import Controller, Polytope, Problem, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.sls import backends
+from delay_mpc_ros.planning import solvers as backends
 
 FAULTS = Path(__file__).parent.parent / "faults"
 

@@ -8,8 +8,8 @@ from random_problems import by_lag, random_history, rich_problem, rich_step
 
 from delay_mpc_ros import Controller, InputError, Polytope, Problem, simulate, solve
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.control.rates import RateLimiter
-from delay_mpc_ros.sls import backends
+from delay_mpc_ros.control.rate_limiter import RateLimiter
+from delay_mpc_ros.planning import solvers as backends
 
 
 def within_rate(problem, u, last):

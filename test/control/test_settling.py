@@ -11,9 +11,9 @@ from scipy.linalg import block_diag, solve_discrete_are
 from delay_mpc_ros import Controller, PathFollower, Problem, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.control.handover import Handover, reason_for_holding
+from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.recovery import COARSE, FINE, Law, Recovery
 from delay_mpc_ros.sim.vehicle import Vehicle
-from delay_mpc_ros.sls.formulation import formulations
-from delay_mpc_ros.sls.recovery import COARSE, FINE, Law, Recovery
 
 FAULTS = Path(__file__).parent.parent / "faults"
 

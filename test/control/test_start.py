@@ -8,10 +8,10 @@ from random_problems import random_problem
 from references import reference
 
 from delay_mpc_ros import Controller, load_problem, solve
-from delay_mpc_ros.control.policy_store import PolicyStore
-from delay_mpc_ros.sls import exact
-from delay_mpc_ros.sls.assembly import assemble, model_entries
-from delay_mpc_ros.sls.formulation import formulations
+from delay_mpc_ros.planning import sls_solver as exact
+from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.policy_store import PolicyStore
+from delay_mpc_ros.planning.sls_program import assemble, model_entries
 
 SLOW_START = Path(__file__).parents[1] / "faults" / "slow_start.yaml"
 

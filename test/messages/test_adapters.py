@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from delay_mpc_ros import InputError, Polytope, Problem
-from delay_mpc_ros.control.rounding import Rounding
+from delay_mpc_ros.control.float32 import Rounding
 from delay_mpc_ros.messages import adapters, fields
 
 

@@ -8,9 +8,9 @@ import pytest
 from fed_problems import DRAUGHT, MOST_CHANGE, WARMER, oven_file
 
 from delay_mpc_ros import Plant, Problem, load_problem
+from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked
-from delay_mpc_ros.sls.estimator import Estimator
 from delay_mpc_ros.stream.given import HELD, NO_SIGNALS, STOPPED_SIGNALS
 from delay_mpc_ros.stream.health import ERROR, health
 from delay_mpc_ros.stream.ticker import SECOND

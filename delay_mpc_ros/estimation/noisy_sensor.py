@@ -1,0 +1,129 @@
+"""From the buffer to the history that a plan starts from, through the estimator."""
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array, magnitude
+from delay_mpc_ros.certificate.promise import Promise
+from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.estimation.parity import long_estimator, parity
+from delay_mpc_ros.estimation.ring_buffer import ALARM, DRIFT, GUESSED_SIGNAL, NONE, SPOILT
+from delay_mpc_ros.estimation.sensor import Reading, Sensor
+from delay_mpc_ros.estimation.startup_filter import StartupFilter
+from delay_mpc_ros.estimation.window import Window
+from delay_mpc_ros.problem.problem import Problem, sampled
+
+_STRIDE = 4  # ticks between two checks of the long window, while it passes
+
+
+class NoisySensor(Sensor):
+    """The buffer holds outputs.
+
+    A lost sample is replaced by its prediction, whose proved error bar stands in for the noise
+    bound of that slot. So the estimator's matrices serve whatever is lost.
+    """
+
+    bounds_losses = True
+
+    def __init__(self, problem: Problem, estimator: Estimator):
+        N, steps = estimator.window, estimator.n_steps
+        long = long_estimator(problem, N)
+        spare = 0 if long is None else long.window - N
+        super().__init__(problem, sampled(problem).noise, max(N, steps), spare)
+        system, history, view = self._system, self.history, self.history.view
+        self._estimator, self._guess = estimator, StartupFilter(problem, estimator)
+        self._window = Window(
+            system, history, estimator, estimator.residual, estimator.residual_bars
+        )
+        self._long = None if long is None else Window(system, history, long, *parity(long))
+        n_b, n_d = system.n_b, system.n_d
+        self._data, self.depth = self._window.view, self._window.depth
+        self._start = view((N, 0), (N + n_b, 1), (N + n_d, 1), system.has_offset)
+        self._inputs, self._acting = view(NONE, (n_b, 1)), view(NONE, (n_b, 0))
+        # Where the inputs end in the data, and the signals.
+        self._last_input = self._window.inputs.stop
+        self._last_signal = self._last_input + (steps + n_d) * system.n_s
+        self._hidden = np.where(estimator.hidden, np.inf, 0.0)
+
+    def fill(self, states: Array | None, inputs: Array | None, signals: Array | None) -> None:
+        """Past states say too little of the window, and are not used."""
+        self.history.fill(None, inputs, signals)
+
+    def _predict(self, age: int) -> None:
+        history, system, estimator, last = self.history, self._system, self._estimator, age + 1
+        whole, bar = self.whole(last), None
+        if history.is_real(self._data, last) and history.is_real(self._rest, last):
+            doubt = self._window.fit(last).doubt
+            errors = abs(system.whole_errors @ whole).max(axis=0) + system.disturbance
+            step = errors[estimator.live] + estimator.next_error_bars @ doubt
+            step += estimator.input_gains @ history.bounds(self._acting, last)
+            bar = (
+                estimator.prediction_bars @ doubt
+                + abs(system.newest(system.C))[:, estimator.live] @ step
+            )
+            guessed = history.marked(GUESSED_SIGNAL, age=last)
+            history.mark(SPOILT, self._is_spoilt(last) or bool(guessed), age)
+        history.predict(age, system.C @ self._next_states(whole), bar)
+
+    def read(self) -> Reading:
+        history, system, estimator = self.history, self._system, self._estimator
+        (data, states, doubt, fits), checked = self._window.fit(), history.is_real(self._data)
+        if history.count <= estimator.window:
+            states = self.states()
+        if violated := checked and (not fits or self._drifts()):
+            history.mark(DRIFT if fits else ALARM)
+            history.mark(SPOILT)
+        proved = checked and not self._is_spoilt(0)
+        # An input in doubt that has yet to act is no part of the certificate.
+        pending = magnitude(history.bounds(self._inputs)) > 0
+        return Reading(
+            np.concatenate([states, history.take(self._inputs)]),
+            system.newest(states).copy(),
+            estimator.error_bars.dot(doubt) + self._hidden if proved else self._unknown.copy(),
+            proved and not pending,
+            checked,
+            violated,
+            lambda bias: estimator.bias_of_data.dot(data) + estimator.bias_kept.dot(bias),
+            doubt,
+        )
+
+    def follow(self, promise: Promise, reading: Reading) -> None:
+        """The stored law's estimates take the plan's own inputs and signals, as its proof does."""
+        state, own = reading.state, promise.inputs_and_signals()
+        if own is not None:
+            data = self.history.take(self._data)
+            counts = (
+                self._estimator.n_steps + self._system.n_b,
+                self._estimator.n_steps + self._system.n_d,
+            )
+            for rows, end, count in zip(
+                own, (self._last_input, self._last_signal), counts, strict=True
+            ):
+                values = rows[max(len(rows) - count, 0) :].ravel()
+                data[end - len(values) : end] = values
+            state = self._estimator.estimate[-len(state) :].dot(data)
+        promise.advance(state)
+
+    def states(self, age: int = 0) -> Array:
+        history = self.history
+        if history.count - age <= self._estimator.window:
+            return self._guess.states(history.take(self._start, age), history.count - age)
+        return self._estimator.estimate.dot(history.take(self._data, age))
+
+    def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
+        return self._guess.rest(sample, signal)[self._system.n_x :]
+
+    def _is_spoilt(self, age: int) -> bool:
+        """Whether that slot's estimate takes in anything that is known to be doubtful."""
+        marked, signals = self.history.marked, self._estimator.n_steps + self._system.n_d
+        return bool(marked(SPOILT, self.depth, age) or marked(GUESSED_SIGNAL, signals, age + 1))
+
+    def _drifts(self) -> bool:
+        """Whether the long window leaves the model. A step that has raised an alarm of its own is
+        not held against the plant for so long."""
+        history, long = self.history, self._long
+        if long is None:
+            return False
+        due = history.count % _STRIDE == 0 and not history.marked(ALARM, long.depth)
+        if not (due or history.marked(DRIFT, self.depth)) or not history.is_real(long.view):
+            return False
+        return not long.fit().fits

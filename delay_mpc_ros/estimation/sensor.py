@@ -1,0 +1,184 @@
+"""From the buffer to the history that a plan starts from. Here, for states that are measured."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.certificate.promise import Promise
+from delay_mpc_ros.estimation.model_check import ModelCheck
+from delay_mpc_ros.estimation.ring_buffer import NONE, STALE, RingBuffer
+from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.values import LARGEST_NUMBER
+
+
+class Reading(NamedTuple):
+    """`error` bounds that of the newest state. `doubt` is the estimator's, where there is one.
+
+    `complete`: nothing that the bound rests on is assumed. `checked`: the model check could run.
+    `departure` takes the bias so far, and gives what the newest data make of it.
+    """
+
+    history: Array
+    state: Array
+    error: Array
+    complete: bool
+    checked: bool
+    violated: bool
+    departure: Callable[[Array], Array]
+    doubt: Array | None = None
+
+
+class Sensor(ABC):
+    """What both kinds share. A reading takes `depth` ticks more than a step of the model does.
+
+    `span` is the count of slots after which a buffer has filled. The buffer is longer, by
+    `spare` slots and by those that a prediction within the span was made from.
+    """
+
+    bounds_losses: bool
+    """Whether claims go on over a lost sample, or an input that is one of two."""
+
+    def __init__(self, problem: Problem, noise: Array, depth: int, spare: int = 0):
+        self._system = system = system_of(problem)
+        self.span = max(system.n_a, system.n_b, system.n_d) + depth + 2
+        length = self.span + max(self.span + problem.horizon, spare)
+        self.history = RingBuffer(noise, system.n_u, system.n_s, length, self.span - 1)
+        self._past_signals = self.history.view(NONE, NONE, (system.n_d, 1))
+        self._rest = self.history.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
+        self._unknown = np.full(system.n_x, np.inf)
+
+    def past_signals(self) -> Array:
+        """The n_d rows before the newest."""
+        return self.history.take(self._past_signals).reshape(-1, self._system.n_s)
+
+    def fill(self, states: Array | None, inputs: Array | None, signals: Array | None) -> None:
+        """Start again, from a past where that is known."""
+        self.history.fill(states, inputs, signals)
+
+    def push(self, sample: Array, signal: Array) -> None:
+        self.history.push(sample, signal)
+        self._predict_lost()
+
+    def push_lost(self, signal: Array) -> Array:
+        """A prediction takes the sample's place, and is the result."""
+        self.history.push_lost(signal, holds_input=self.bounds_losses)
+        self._predict_lost()
+        return self.sample_of(self.history.sample()).copy()
+
+    def mark_input_assumed(self, held: bool) -> None:
+        """With `held`, the plant took the newest input or the one before it."""
+        self.history.doubt_input(either=held and self.bounds_losses)
+
+    def _predict_lost(self) -> None:
+        """Each that is new, or whose past has changed; the oldest first."""
+        history = self.history
+        while stale := history.marked(STALE, history.length):
+            age = stale.bit_length() - 1
+            if history.holds(age + self.span - 1):
+                self._predict(age)
+            else:
+                history.predict(age, history.sample(age), None)
+
+    @abstractmethod
+    def _predict(self, age: int) -> None:
+        """Put a lost sample's prediction into the buffer."""
+
+    @abstractmethod
+    def read(self) -> Reading:
+        """The newest slot's history, checked against the model where that is to hold."""
+
+    @abstractmethod
+    def follow(self, promise: Promise, reading: Reading) -> None:
+        """Tell the stored plan the newest state."""
+
+    @abstractmethod
+    def states(self, age: int = 0) -> Array:
+        """The history's states, as far as they are known."""
+
+    @abstractmethod
+    def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
+        """The input under which a plant rests at this sample."""
+
+    def shift(self, offset: Array) -> None:
+        """Samples are measured from another origin from now on."""
+        self.history.shift(offset)
+
+    def sample_of(self, entry: Array) -> Array:
+        """The sample behind an entry of the buffer."""
+        return entry
+
+    def whole(self, age: int = 0) -> Array:
+        """What `System.whole` multiplies at a slot."""
+        return np.concatenate([self.states(age), self.history.take(self._rest, age)])
+
+    def _next_states(self, whole: Array) -> Array:
+        """The history's states one step on, by the nominal model."""
+        system = self._system
+        states = np.concatenate([whole[system.n_x : system.n_past_states], system.whole @ whole])
+        return np.asarray(np.nan_to_num(states).clip(-LARGEST_NUMBER, LARGEST_NUMBER))
+
+
+class ExactSensor(Sensor):
+    """The buffer holds states. `to_state` makes one of a sample."""
+
+    bounds_losses = False
+
+    def __init__(self, problem: Problem, to_state: Array):
+        super().__init__(problem, np.zeros(problem.n_x), 0)
+        system, view = self._system, self.history.view
+        n_a, n_b, n_d = system.n_a, system.n_b, system.n_d
+        self._to_state = None if np.array_equal(to_state, np.eye(system.n_x)) else to_state
+        self._rounding = 1e-13 * abs(to_state) @ abs(system.newest(system.C))
+        self._rounding *= self._to_state is not None
+        self._model = ModelCheck(problem)
+        self._states, self._newest = view((n_a, 0), NONE), view((0, 0), NONE)
+        self._plan, self._needed = view((n_a, 0), (n_b, 1)), view((n_a, 0), (n_b, 1), (n_d, 1))
+        self._step = view((n_a + 1, 0), (n_b + 1, 1), (n_d + 1, 1), system.has_offset)
+
+    def push(self, sample: Array, signal: Array) -> None:
+        super().push(self._state(sample), signal)
+
+    def _predict(self, age: int) -> None:
+        states = self._next_states(self.whole(age + 1))
+        self.history.predict(age, self._system.newest(states), None)
+
+    def read(self) -> Reading:
+        history = self.history
+        past, step = history.take(self._plan), history.take(self._step)
+        checked = history.is_real(self._step)
+        state = self._system.newest(past).copy()
+        exact = checked or history.is_real(self._newest)
+        return Reading(
+            past,
+            state,
+            self._rounding.dot(abs(state)) if exact else self._unknown.copy(),
+            checked or history.is_real(self._needed),
+            checked,
+            checked and self._model.violated(step),
+            lambda _: self._model.departure(step),
+        )
+
+    def follow(self, promise: Promise, reading: Reading) -> None:
+        promise.advance(reading.state)
+        if self._system.n_s and reading.checked:
+            planned = promise.as_planned(self.history.take(self._step))
+            if planned is not None and self._model.violated(planned):
+                promise.on_model_violation()
+
+    def states(self, age: int = 0) -> Array:
+        return self.history.take(self._states, age)
+
+    def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
+        return self._system.holding_input(self._state(sample), signal, units)
+
+    def shift(self, offset: Array) -> None:
+        self.history.shift(self._state(offset))
+
+    def sample_of(self, entry: Array) -> Array:
+        return entry if self._to_state is None else self._system.newest(self._system.C) @ entry
+
+    def _state(self, sample: Array) -> Array:
+        return sample if self._to_state is None else self._to_state.dot(sample)

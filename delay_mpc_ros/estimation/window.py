@@ -1,0 +1,59 @@
+"""An estimator at work on the ring buffer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array, least, magnitude
+from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.estimation.ring_buffer import RingBuffer
+from delay_mpc_ros.problem.system import System
+from delay_mpc_ros.sparse import for_products
+
+
+class Fit(NamedTuple):
+    """The history's `states`, the `doubt` of them, and whether the data `fit` the model."""
+
+    data: Array
+    states: Array
+    doubt: Array
+    fits: bool
+
+
+class Window:
+    """The model check is  |residual @ data| <= bars @ doubt.
+
+    `depth` is the count of slots whose samples or steps enter an estimate.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        history: RingBuffer,
+        estimator: Estimator,
+        residual: Array,
+        bars: Array,
+    ):
+        self._history, self._estimator, self._bars = history, estimator, bars
+        N, steps = estimator.window, estimator.n_steps
+        self.depth = max(N + 1, steps)
+        ages = (N, 0), (steps + system.n_b, 1), (steps + system.n_d, 1)
+        self.view = history.view(*ages, system.has_offset, steps)
+        first = (N + 1) * len(system.C)
+        self.inputs = slice(first, first + (steps + system.n_b) * system.n_u)  # within the data
+        self._of_inputs = estimator.of_unsure_inputs[:, self.inputs]
+        errors = estimator.model_errors
+        self._groups = len(errors)
+        self._rows = for_products(np.vstack([estimator.estimate, residual, *errors]))
+        self._splits = system.n_past_states, system.n_past_states + len(residual)
+
+    def fit(self, age: int = 0) -> Fit:
+        estimator, (first, second) = self._estimator, self._splits
+        data, bounds = self._history.take(self.view, age), self._history.bounds(self.view, age)
+        values = self._rows.dot(data)
+        direct = np.maximum.reduce(abs(values[second:]).reshape(self._groups, -1))
+        direct += self._of_inputs.dot(bounds[self.inputs])
+        size = magnitude(values[first - len(estimator.units) : first] / estimator.units)
+        doubt = estimator.doubt(direct, bounds[: self.inputs.start], size)
+        fits = least(self._bars.dot(doubt) - abs(values[first:second])) >= 0
+        return Fit(data, values[:first], doubt, fits)

@@ -1,0 +1,1 @@
+"""What proposes a plan: QPs, targets and recovery. No proof trusts anything here."""

@@ -1,0 +1,89 @@
+"""The rows of the robust problem once its policy is fixed.
+
+Every 1-norm is then linear in the half-widths, so the unknowns shrink to those and to the moves d
+of `basis`. The rows read  on_y @ y + on_widths @ w <= constant - margin * scale.
+
+With C channels, the half-widths are  q = unknown @ w + known,  of shape (C,). The rows are
+
+    cover     +-e @ y + (growth_e - unit_c) @ q <= -disturbance_c    for each error e of channel c
+    limits    +-r @ y + spread_r @ q <= upper, or -lower             for each limit r but z_0's
+
+with `growth` (groups, C, C) and `spread` (limits, C) from the policy. They only propose a plan: the
+certificate checks it afresh, so no constant here enters a proof.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.certificate.check import Nominal, Policy
+from delay_mpc_ros.certificate.horizon import Indices, Mask
+
+_WIDTH_COST = 1e-3  # next to that of a state of the same size
+_NO_GROWTH = 1e-9  # what rounding leaves in `growth` of a response that obeys the model
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`on_y @ y` equals `sign * Nominal.values[source]`, which a tick has at hand.
+
+    `limit` is the row's index among the limits, and -1 for a row that covers a model error. The
+    widths w are in units of `Horizon.width_units`. For m rows, `on_y` is (m, entries of y),
+    `on_widths` is (m, entries of w), and the rest are (m,).
+    """
+
+    on_y: Array
+    on_widths: Array
+    constant: Array
+    scale: Array
+    source: Indices
+    sign: Array
+    limit: Indices
+
+    def room(self, nominal: Nominal, known: Array | None) -> Array:
+        """What a trajectory, and the `Certificate.known_parts`, leave of each bound."""
+        room = self.constant - self.sign * nominal.values.take(self.source)
+        return room if known is None else room - known.take(self.source)
+
+    def select(self, keep: Mask | Indices) -> "Rows":
+        return Rows(*(column[keep] for column in vars(self).values()))
+
+
+def reduced_rows(policy: Policy) -> tuple[Rows, Array]:
+    """The rows; and a small cost for each width's square, which keeps a QP well conditioned."""
+    horizon = policy.horizon
+    limits = horizon.limits
+    groups, channels = horizon.distinct.shape
+    disturbance = np.tile(horizon.system.disturbance, horizon.T)
+
+    # A channel that only the disturbance feeds has a constant width: q = unknown @ w + known.
+    fed = horizon.errors.any(axis=(0, 2)) | (policy.growth.max(axis=(0, 2)) > _NO_GROWTH)
+    varies = horizon.widths.T @ fed > 0
+    unknown = (horizon.widths * horizon.width_units)[:, varies]
+    steady = horizon.widths[:, ~varies]
+    known = steady @ (steady * disturbance[:, None]).max(axis=0)
+
+    group, channel = np.nonzero(horizon.distinct & unknown.any(axis=1))
+    errors = horizon.errors[group, channel]
+    growth = policy.growth[group, channel] - np.eye(channels)[channel]
+    floor = -disturbance[channel]
+    planned = np.flatnonzero(~limits.given)
+    spread = policy.spread[planned]
+    # `Nominal.values` holds groups * C errors, then C defects, then the limits.
+    covers = errors, growth, 0.0, group * channels + channel, -1
+    bounded = limits.rows[planned], spread, limits.scale[planned], (groups + 1) * channels + planned
+    parts = []
+    for sign, bound, (on_y, on_q, scale, source, limit) in (
+        (1.0, floor, covers),
+        (-1.0, np.where(errors.any(axis=1), floor, np.inf), covers),
+        (1.0, limits.upper[planned], (*bounded, planned)),
+        (-1.0, -limits.lower[planned], (*bounded, planned)),
+    ):
+        each = (np.broadcast_to(value, len(bound)) for value in (scale, source, sign, limit))
+        parts.append((sign * on_y, on_q @ unknown, bound - on_q @ known, *each))
+    rows = Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    full_size = np.diag(horizon.weight) * horizon.units**2
+    of_states = np.maximum(full_size[horizon.entered], full_size[horizon.v].min())
+    costs = np.where(unknown > 0, of_states[:, None], np.inf).min(axis=0)
+    return rows.select(np.isfinite(rows.constant)), _WIDTH_COST * costs

@@ -1,1 +1,0 @@
-"""The mathematics: the robust QP, its solvers, plans and their certificate."""
