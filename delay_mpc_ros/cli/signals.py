@@ -6,9 +6,9 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sim.course import read_course
-from delay_mpc_ros.sim.numbers import number
 from delay_mpc_ros.sim.schedule import schedule
-from delay_mpc_ros.sim.table import read_row, read_table
+from delay_mpc_ros.tables.numbers import number
+from delay_mpc_ros.tables.rows import read_row, read_table
 
 
 def read_signals(words: list[str], problem: Problem) -> Array:

@@ -11,8 +11,8 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit import grid
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.times import in_seconds, is_clock, read_clock
-from delay_mpc_ros.sim import sheet
-from delay_mpc_ros.sim.numbers import MISSING, is_number, read_numbers
+from delay_mpc_ros.tables import text as sheet
+from delay_mpc_ros.tables.numbers import MISSING, is_number, read_numbers
 
 _LARGEST = 1e30  # instruments write 9.9e37 for a value out of range
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))")

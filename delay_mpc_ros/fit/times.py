@@ -9,8 +9,8 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.sim.numbers import MISSING
-from delay_mpc_ros.sim.sheet import unit_of
+from delay_mpc_ros.tables.numbers import MISSING
+from delay_mpc_ros.tables.text import unit_of
 
 DAY = 86400.0
 _UNITS = {

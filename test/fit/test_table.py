@@ -5,7 +5,7 @@ import pytest
 
 from delay_mpc_ros import InputError
 from delay_mpc_ros.fit.table import read_tables
-from delay_mpc_ros.sim.table import read_table
+from delay_mpc_ros.tables.rows import read_table
 
 K = np.arange(60)
 U, Y = 12.5 * (K // 7 % 3), 990 + 0.25 * K**1.0 + K % 2

@@ -5,8 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.sim.numbers import is_number, number, read_numbers
-from delay_mpc_ros.sim.sheet import find_heading, first_heading, likely_separator, read_lines, split
+from delay_mpc_ros.tables.numbers import is_number, number, read_numbers
+from delay_mpc_ros.tables.text import (
+    find_heading,
+    first_heading,
+    likely_separator,
+    read_lines,
+    split,
+)
 
 
 def _not_a_row(where: str, words: list[str], names: tuple[str, ...]) -> InputError:
