@@ -16,7 +16,7 @@ from benchmarks import tools
 from benchmarks.followers import NominalMpc, PurePursuit, Setting
 from delay_mpc_ros import PathFollower, load_problem
 from delay_mpc_ros.errors import MissingDependencyError
-from delay_mpc_ros.problem.file import find_problem, parse_problem
+from delay_mpc_ros.problem.file.load import find_problem, parse_problem
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 courses, vehicles = import_module("courses"), import_module("foreign_vehicles")

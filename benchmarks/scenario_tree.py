@@ -8,7 +8,7 @@ from benchmarks.nominal import Peer
 from delay_mpc_ros import Problem
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import MissingDependencyError
-from delay_mpc_ros.problem.models import models_of
+from delay_mpc_ros.problem.possible_models import models_of
 
 try:
     with warnings.catch_warnings():

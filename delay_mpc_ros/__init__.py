@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from delay_mpc_ros.planning.plan import Plan
     from delay_mpc_ros.planning.solve import solve
     from delay_mpc_ros.problem.continuous import from_continuous, from_control
-    from delay_mpc_ros.problem.file import load_problem
+    from delay_mpc_ros.problem.file.load import load_problem
     from delay_mpc_ros.problem.path import PathSettings
     from delay_mpc_ros.problem.polytope import Polytope
     from delay_mpc_ros.problem.problem import Problem
@@ -56,7 +56,7 @@ _HOMES = {
     "control.step": ("Step",),
     "errors": ("DelayMpcError", "InputError", "ProblemError", "SolverError"),
     "problem.continuous": ("from_continuous", "from_control"),
-    "problem.file": ("load_problem",),
+    "problem.file.load": ("load_problem",),
     "path.follower": ("PathFollower",),
     "path.step": ("PathStep",),
     "problem.path": ("PathSettings",),

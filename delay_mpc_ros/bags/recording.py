@@ -18,8 +18,8 @@ from delay_mpc_ros.messages.parameters import CONTROLLER, checked, unknown_names
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
-from delay_mpc_ros.problem.document import suggestion
-from delay_mpc_ros.problem.file import load_problem, parse_problem
+from delay_mpc_ros.problem.file.document import suggestion
+from delay_mpc_ros.problem.file.load import load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem
 
 File = str | os.PathLike[str]

@@ -14,8 +14,8 @@ from mcap.writer import Writer
 from delay_mpc_ros.bags.types import Types
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
-from delay_mpc_ros.problem.document import decode
-from delay_mpc_ros.problem.file import find_problem
+from delay_mpc_ros.problem.file.document import decode
+from delay_mpc_ros.problem.file.load import find_problem
 
 NOTE, NOTE_VERSION = "delay_mpc_ros", 1
 DEFAULTS = "defaults"  # the note's key for the rules that chose the window and the offset gain

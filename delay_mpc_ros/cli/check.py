@@ -16,8 +16,8 @@ from delay_mpc_ros.planning.feasibility import assess
 from delay_mpc_ros.planning.formulation import formulations
 from delay_mpc_ros.planning.offset_gain import USUAL_GAIN, default_gain
 from delay_mpc_ros.planning.sls_program import assemble
-from delay_mpc_ros.problem.file import load_problem
-from delay_mpc_ros.problem.models import is_covered
+from delay_mpc_ros.problem.file.load import load_problem
+from delay_mpc_ros.problem.possible_models import is_covered
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 
 _VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}

@@ -9,7 +9,7 @@ import numpy as np
 
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.file import find_problem
+from delay_mpc_ros.problem.file.load import find_problem
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace

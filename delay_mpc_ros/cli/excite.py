@@ -12,7 +12,7 @@ from delay_mpc_ros.cli.commands import HOLD, LEVELS
 from delay_mpc_ros.cli.new_files import check_new, write_new
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit.excite import excitation
-from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import names as checked_names

@@ -11,7 +11,7 @@ from delay_mpc_ros.cli import output
 from delay_mpc_ros.cli.commands import ROLES
 from delay_mpc_ros.cli.new_files import check_new, write_new
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.problem import Problem
 
 if TYPE_CHECKING:

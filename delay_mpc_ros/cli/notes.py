@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.problem.models import is_covered
+from delay_mpc_ros.problem.possible_models import is_covered
 from delay_mpc_ros.problem.problem import Problem, family_of, sampled
 from delay_mpc_ros.sim.steady import can_rest
 

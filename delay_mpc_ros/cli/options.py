@@ -7,7 +7,7 @@ from delay_mpc_ros.arrays import vector
 from delay_mpc_ros.choices import STEPS
 from delay_mpc_ros.cli.signals import read_path, read_signals
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.preview import checked_reference
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import NO_ANIMATION, check_plot_path

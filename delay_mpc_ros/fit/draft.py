@@ -12,7 +12,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.fit.equation import Equation
 from delay_mpc_ros.fit.log import Log
-from delay_mpc_ros.problem.file import parse_problem
+from delay_mpc_ros.problem.file.load import parse_problem
 from delay_mpc_ros.problem.problem import Problem
 
 _DECIMALS = 9  # of the a_l, whose sum decides whether the output integrates

@@ -13,7 +13,7 @@ from delay_mpc_ros.fit.bag_topics import Messages, own_layout, read_topics
 from delay_mpc_ros.fit.log import Log, Stretch
 from delay_mpc_ros.fit.track import along_track
 from delay_mpc_ros.messages.parameter_file import read_parameter_file
-from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.measured import sample_names
 

@@ -21,9 +21,9 @@ from delay_mpc_ros.fit.shooting import Windows
 from delay_mpc_ros.fit.track import at_modelled_speeds
 from delay_mpc_ros.fit.unknowns import Search
 from delay_mpc_ros.path.follower import PathFollower
-from delay_mpc_ros.problem import limits
-from delay_mpc_ros.problem.document import decode
-from delay_mpc_ros.problem.file import find_problem, load_problem, parse_problem
+from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem.file.document import decode
+from delay_mpc_ros.problem.file.load import find_problem, load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem, family_of
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.document import suggestion
+from delay_mpc_ros.problem.file.document import suggestion
 
 QUATERNION = "geometry_msgs/msg/Quaternion"
 POINTS = tuple(f"trajectory_msgs/msg/{kind}JointTrajectoryPoint" for kind in ("", "MultiDOF"))

@@ -7,7 +7,7 @@ from typing import Any
 
 from delay_mpc_ros.errors import InputError, ProblemError
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked
-from delay_mpc_ros.problem.document import Value, read_document
+from delay_mpc_ros.problem.file.document import Value, read_document
 
 _NAMES = ("**", "*", "delay_mpc_controller")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from delay_mpc_ros.choices import SOLVERS, UNCERTAINTIES
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.document import suggestion
+from delay_mpc_ros.problem.file.document import suggestion
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"

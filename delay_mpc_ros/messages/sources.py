@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.document import suggestion
+from delay_mpc_ros.problem.file.document import suggestion
 
 KEY = "state.sources"
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)

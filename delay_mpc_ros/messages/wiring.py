@@ -15,7 +15,7 @@ from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
 from delay_mpc_ros.messages.twist import check_command, steered
 from delay_mpc_ros.path.driver import Driver
-from delay_mpc_ros.problem.file import load_problem
+from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.measured import reference_names, sample_names
 from delay_mpc_ros.stream.settings import Settings

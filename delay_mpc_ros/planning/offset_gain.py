@@ -12,7 +12,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.steady_state import Steady
-from delay_mpc_ros.problem.models import models_of
+from delay_mpc_ros.problem.possible_models import models_of
 
 USUAL_GAIN = 0.1
 _QUICK_WINDOW = 10  # ticks

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import limits, values
+from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import values
 from delay_mpc_ros.problem.family import Family
 from delay_mpc_ros.problem.formulas import Parameters
 from delay_mpc_ros.problem.model import Matrices, Model

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import limits
+from delay_mpc_ros.problem import size_limits as limits
 from delay_mpc_ros.problem.values import LARGEST_NUMBER, suggestion
 
 Span = tuple[float, float]

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import InputError, ProblemError
-from delay_mpc_ros.problem import arguments, limits
+from delay_mpc_ros.problem import arguments
+from delay_mpc_ros.problem import size_limits as limits
 from delay_mpc_ros.problem.family import Family
-from delay_mpc_ros.problem.hull import hull
 from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.polytope import Polytope, checked
+from delay_mpc_ros.problem.ranges.hull import hull
 from delay_mpc_ros.problem.sampled import Sampled
 from delay_mpc_ros.problem.system import Lagged, System, Vertex, build_system
 

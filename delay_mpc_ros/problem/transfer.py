@@ -14,7 +14,8 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression, limits, values
+from delay_mpc_ros.problem import expression, values
+from delay_mpc_ros.problem import size_limits as limits
 from delay_mpc_ros.problem.channel import Channel
 from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import Parameters, Point, evaluated, number

@@ -7,7 +7,7 @@ from rosidl_parser import definition
 
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.fields import Field
-from delay_mpc_ros.problem.document import suggestion
+from delay_mpc_ros.problem.file.document import suggestion
 
 _BASIC = {"double": "float64", "float": "float32"}
 

@@ -7,7 +7,7 @@ from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.choices import UNCERTAINTIES
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.models import models_of
+from delay_mpc_ros.problem.possible_models import models_of
 from delay_mpc_ros.problem.problem import Problem, require_problem, sampled
 
 

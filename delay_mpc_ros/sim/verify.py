@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.path.driver import Driver
-from delay_mpc_ros.problem.models import models_of
+from delay_mpc_ros.problem.possible_models import models_of
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sim.adversary import (
     Adversary,

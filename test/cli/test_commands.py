@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from delay_mpc_ros.problem.file import find_problem
+from delay_mpc_ros.problem.file.load import find_problem
 from delay_mpc_ros.resources import example_names, share_path
 
 

@@ -12,7 +12,7 @@ from delay_mpc_ros import InputError, PathFollower, load_problem
 from delay_mpc_ros.fit.from_bag import read_bags
 from delay_mpc_ros.fit.known_model import fit_known_model
 from delay_mpc_ros.fit.log import Log, Stretch
-from delay_mpc_ros.problem.file import find_problem
+from delay_mpc_ros.problem.file.load import find_problem
 
 FILE = """dt: 0.1
 inputs: [u]

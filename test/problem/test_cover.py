@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.optimize import nnls
 
-from delay_mpc_ros.problem.cover import cover
+from delay_mpc_ros.problem.ranges.cover import cover
 
 
 def held(A, rest, dt):

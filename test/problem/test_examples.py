@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from delay_mpc_ros import load_problem, simulate, solve
-from delay_mpc_ros.problem.file import parse_problem
+from delay_mpc_ros.problem.file.load import parse_problem
 
 BRAKING = np.interp(np.arange(120), [30, 40, 60, 70], [0, -1.5, -1.5, 0])[:, None]
 

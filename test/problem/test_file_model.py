@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from delay_mpc_ros import ProblemError
-from delay_mpc_ros.problem.file import parse_problem
+from delay_mpc_ros.problem.file.load import parse_problem
 from delay_mpc_ros.problem.problem import sampled
 
 CLEAN = """\

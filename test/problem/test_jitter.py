@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.optimize import nnls
 
 from delay_mpc_ros import Controller, Plant, Problem, Vertex, load_problem
-from delay_mpc_ros.problem.models import models_of
+from delay_mpc_ros.problem.possible_models import models_of
 from delay_mpc_ros.problem.problem import family_of, system_of
 
 DT = 0.1

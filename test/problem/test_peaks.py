@@ -8,10 +8,11 @@ from scipy.linalg import expm
 from scipy.optimize import nnls
 
 from delay_mpc_ros import Controller, Problem, ProblemError, load_problem
-from delay_mpc_ros.problem import cells, expression, hull
-from delay_mpc_ros.problem.cover import cover
-from delay_mpc_ros.problem.disc import Disc, enclosure, exponential
+from delay_mpc_ros.problem import expression
 from delay_mpc_ros.problem.problem import family_of, system_of
+from delay_mpc_ros.problem.ranges import cells, hull
+from delay_mpc_ros.problem.ranges.complex_intervals import Disc, enclosure, exponential
+from delay_mpc_ros.problem.ranges.cover import cover
 
 FUNCTIONS = {name: getattr(np, name) for name in expression.FUNCTIONS}
 
@@ -144,7 +145,7 @@ def test_kinks_and_wide_ranges_without_a_peak_are_not_refused(text):
 @pytest.mark.parametrize("name", ["cruise", "path_trailer", "column"])
 def test_a_cover_that_holds_is_that_of_the_even_sample(name, monkeypatch):
     problem = load_problem(name)
-    monkeypatch.setattr("delay_mpc_ros.problem.cover._mended", lambda row, *_: row)
+    monkeypatch.setattr("delay_mpc_ros.problem.ranges.cover._mended", lambda row, *_: row)
     assert np.array_equal(hull._hull(family_of(problem))[1], system_of(problem).whole_errors)
 
 

@@ -5,7 +5,7 @@ from references import reference
 from scipy.stats import kstest
 
 from delay_mpc_ros import Plant, Problem
-from delay_mpc_ros.problem.models import models_of
+from delay_mpc_ros.problem.possible_models import models_of
 from delay_mpc_ros.sim.adversary import ConstantPlant
 
 

@@ -16,12 +16,14 @@ import scipy
 
 from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import cells, expression, limits
-from delay_mpc_ros.problem.cover import cover
+from delay_mpc_ros.problem import expression
+from delay_mpc_ros.problem import size_limits as limits
 from delay_mpc_ros.problem.expression import Span, Tree
 from delay_mpc_ros.problem.family import Family, in_ticks
 from delay_mpc_ros.problem.formulas import number
-from delay_mpc_ros.problem.jitter import Arrivals, jitters
+from delay_mpc_ros.problem.ranges import cells
+from delay_mpc_ros.problem.ranges.cover import cover
+from delay_mpc_ros.problem.ranges.jitter import Arrivals, jitters
 from delay_mpc_ros.problem.sampling import periods
 from delay_mpc_ros.problem.system import Shape
 

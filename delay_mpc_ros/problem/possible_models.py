@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.problem.jitter import jitters
 from delay_mpc_ros.problem.problem import Problem, family_of, sampled
+from delay_mpc_ros.problem.ranges.jitter import jitters
 
 _MOST_CORNERS = 32
 _INSIDE = 8  # points that stand beside the corners, since sampling is not linear in a parameter

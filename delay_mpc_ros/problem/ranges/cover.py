@@ -15,7 +15,7 @@ from scipy.linalg import block_diag, null_space, qr
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem.survey import Survey
+from delay_mpc_ros.problem.ranges.survey import Survey
 
 _ROUNDING = 2e-13  # of an entry: variation below this is not the parameters' doing
 _WIDER, _MANY_WIDER, _THIN_WIDER = 1.005, 1.02, 1.25  # for what lies between the samples

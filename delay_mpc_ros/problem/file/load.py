@@ -9,8 +9,8 @@ import numpy as np
 
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import arguments, values
-from delay_mpc_ros.problem.document import Value, parse_document, read_document
-from delay_mpc_ros.problem.file_model import model_arguments
+from delay_mpc_ros.problem.file.document import Value, parse_document, read_document
+from delay_mpc_ros.problem.file.model_keys import model_arguments
 from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem

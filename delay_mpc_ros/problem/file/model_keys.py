@@ -3,9 +3,10 @@
 from typing import Any
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import channel, limits, values
+from delay_mpc_ros.problem import channel, values
+from delay_mpc_ros.problem import size_limits as limits
 from delay_mpc_ros.problem.arguments import TIMES
-from delay_mpc_ros.problem.document import Value
+from delay_mpc_ros.problem.file.document import Value
 from delay_mpc_ros.problem.formulas import Entry, Parameters, number
 from delay_mpc_ros.problem.system import Vertex
 

@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import limits
+from delay_mpc_ros.problem import size_limits as limits
 from delay_mpc_ros.problem.values import suggestion
 
 _MARKS = (

@@ -14,10 +14,11 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression, limits
-from delay_mpc_ros.problem.disc import Disc, enclosure, exponential
+from delay_mpc_ros.problem import expression
+from delay_mpc_ros.problem import size_limits as limits
 from delay_mpc_ros.problem.expression import Span, Tree
 from delay_mpc_ros.problem.family import Family
+from delay_mpc_ros.problem.ranges.complex_intervals import Disc, enclosure, exponential
 from delay_mpc_ros.problem.sampling import reach
 
 _BEYOND = 1.5  # the radius of a disc, over the half-width of its cell

@@ -1,0 +1,1 @@
+"""The problem file: from its text to a `Problem`."""
