@@ -10,8 +10,8 @@ from delay_mpc_ros.errors import InputError, ProblemError
 from delay_mpc_ros.fit import residuals
 from delay_mpc_ros.fit.bounds import least_bounds, tube_parts
 from delay_mpc_ros.fit.coverage import bound_and_test, predict, tube_of
+from delay_mpc_ros.fit.difference_equation import Equation, Series
 from delay_mpc_ros.fit.draft import Draft
-from delay_mpc_ros.fit.equation import Equation, Series
 from delay_mpc_ros.fit.log import Log, Stretch
 from delay_mpc_ros.fit.result import BOUNDED, FITTED, Fit, Outlier, Progress
 from delay_mpc_ros.fit.screening import ADVICE, screen

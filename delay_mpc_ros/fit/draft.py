@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.fit.equation import Equation
+from delay_mpc_ros.fit.difference_equation import Equation
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.problem.file.load import parse_problem
 from delay_mpc_ros.problem.problem import Problem

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.fit.equations import Equations
 from delay_mpc_ros.fit.log import Log
+from delay_mpc_ros.fit.parametric_model import Equations
 from delay_mpc_ros.fit.result import Outlier
 from delay_mpc_ros.fit.shooting import Windows
 

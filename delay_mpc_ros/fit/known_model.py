@@ -11,9 +11,9 @@ from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.errors import InputError, ProblemError
 from delay_mpc_ros.fit.bounds import least_bounds
 from delay_mpc_ros.fit.coverage import bound_and_test, predict, tube_of
-from delay_mpc_ros.fit.equations import INPUT_DELAY, Equations, Span
 from delay_mpc_ros.fit.glitches import without_glitches
 from delay_mpc_ros.fit.log import Log
+from delay_mpc_ros.fit.parametric_model import INPUT_DELAY, Equations, Span
 from delay_mpc_ros.fit.result import FITTED, Fit, Progress
 from delay_mpc_ros.fit.rewriting import node_at, with_value, without_key
 from delay_mpc_ros.fit.screening import screen

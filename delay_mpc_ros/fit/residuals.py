@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.signal import lfilter
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.fit.equation import Equation, Series, solved, whitened
+from delay_mpc_ros.fit.difference_equation import Equation, Series, solved, whitened
 
 _WILD = 7.0  # spreads
 _RARE = 0.02  # of the rows: more than this are no outliers, but the noise itself

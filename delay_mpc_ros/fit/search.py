@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.fit.equation import (
+from delay_mpc_ros.fit.difference_equation import (
     Equation,
     Series,
     Shape,

@@ -11,8 +11,8 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError, ProblemError
-from delay_mpc_ros.fit.equations import Equations
 from delay_mpc_ros.fit.log import Log
+from delay_mpc_ros.fit.parametric_model import Equations
 from delay_mpc_ros.fit.track import Drive
 from delay_mpc_ros.problem.formulas import Point
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.fit.equations import Equations, Span
+from delay_mpc_ros.fit.parametric_model import Equations, Span
 from delay_mpc_ros.fit.result import Progress
 from delay_mpc_ros.fit.shooting import Windows
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.fit.equation import Equation, Series, solved, whitened
+from delay_mpc_ros.fit.difference_equation import Equation, Series, solved, whitened
 
 _BLOCKS, _SHORTEST = 24, 40
 _SHIFTS = 8  # ticks either way

@@ -15,12 +15,12 @@ from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.real_time import RealTime
 from delay_mpc_ros.estimation.noisy_sensor import NoisySensor
 from delay_mpc_ros.estimation.ring_buffer import UNMODELLED
-from delay_mpc_ros.path.abilities import Abilities, abilities, require_path
 from delay_mpc_ros.path.frame import Frame, Place
 from delay_mpc_ros.path.route import Route, checked_points, wrapped
 from delay_mpc_ros.path.speed import InFlight, Preview
 from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.path.throttle import Throttle
+from delay_mpc_ros.path.vehicle_limits import VehicleLimits, abilities, require_path
 from delay_mpc_ros.problem.problem import Problem
 
 _FAR = 4  # half-widths of the corridor
@@ -277,7 +277,7 @@ class Driver(Core):
         return step
 
 
-def _too_slow(vehicle: Abilities, speed: float) -> str:
+def _too_slow(vehicle: VehicleLimits, speed: float) -> str:
     return (
         f"the speed along the path must lie from {max(vehicle.slowest, 0):.3g} to "
         f"{vehicle.fastest:.3g} m/s over the last window and the coming horizon; it is "

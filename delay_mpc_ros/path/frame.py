@@ -13,8 +13,8 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.path.abilities import Abilities
 from delay_mpc_ros.path.route import Route, wrapped
+from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _SHORTEST = 1e-3  # metres over which a curvature is taken, at least
 _CATCH_UP = 0.15  # of the distance by which the vehicle is ahead of its point, per tick
@@ -39,7 +39,7 @@ class Place(NamedTuple):
 class Frame:
     """In reverse the wanted heading is against the travel, so its left is the path's right."""
 
-    def __init__(self, route: Route, vehicle: Abilities, dt: float):
+    def __init__(self, route: Route, vehicle: VehicleLimits, dt: float):
         self.route, self._vehicle, self._dt = route, vehicle, dt
         self._about = 0.0 if vehicle.sign > 0 else math.pi
 

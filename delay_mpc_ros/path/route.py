@@ -10,8 +10,8 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from delay_mpc_ros.arrays import Array, rows_of
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.path import speed
-from delay_mpc_ros.path.abilities import Abilities
 from delay_mpc_ros.path.smoothing import arc_lengths, resampled, smooth
+from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 TURN = 2 * math.pi
 _STRAY = 0.3  # of the corridor's half-width: how far smoothing may lead from the path as given
@@ -40,7 +40,7 @@ class Route:
     None, or the s and the radius of the first bend that is too tight; `end` is where to stop.
     """
 
-    def __init__(self, points: Array, vehicle: Abilities):
+    def __init__(self, points: Array, vehicle: VehicleLimits):
         self.points = points
         if len(points) == 1:
             points = np.vstack([points - [1e-6, 0], points])

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.path.abilities import Abilities
+from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _BRAKING = 0.85  # of the acceleration that is planned with; the rest makes up for noise and lag
 _CREEP = 0.04  # of the top speed: the least in any bend
 _SETTLE = 0.25  # seconds, plus the delay: the time constant with which the last stretch is closed
 
 
-def profile(s: Array, curvature: Array, end: float, vehicle: Abilities) -> Array:
+def profile(s: Array, curvature: Array, end: float, vehicle: VehicleLimits) -> Array:
     """The highest speed at each of the evenly spaced s."""
     step, braking = s[1] - s[0], _BRAKING * vehicle.acceleration
     # The speed arrives late, so a bend counts from a little before it to a little after.
@@ -38,7 +38,7 @@ def profile(s: Array, curvature: Array, end: float, vehicle: Abilities) -> Array
 class Preview:
     """The speed at each step of the look-ahead: from the measured one toward the profile."""
 
-    def __init__(self, vehicle: Abilities, dt: float, steps: int):
+    def __init__(self, vehicle: VehicleLimits, dt: float, steps: int):
         self._times = dt * np.arange(steps)
         self._change = vehicle.acceleration * self._times
 
@@ -55,7 +55,7 @@ class InFlight:
     oldest, it is taken to be later still, by the time in which it could shed that excess.
     """
 
-    def __init__(self, vehicle: Abilities, dt: float):
+    def __init__(self, vehicle: VehicleLimits, dt: float):
         self._vehicle = vehicle
         self._speeds: deque[float] = deque(maxlen=round(vehicle.delay / dt) + 1)
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, magnitude
-from delay_mpc_ros.path.abilities import Abilities
 from delay_mpc_ros.path.frame import Place
 from delay_mpc_ros.path.route import Route
+from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _REST = 0.03  # of the top speed: slower than this counts as standing
 _ARRIVED = 0.03  # of the corridor's half-width: this near to the end, the vehicle stops
@@ -20,7 +20,7 @@ _TURNED = 0.15  # of the turn rate that bends may take: below this, a turn on th
 class Throttle:
     """`standing`: the command is going to zero. `turning`: on the spot. `at_rest`: at the end."""
 
-    def __init__(self, vehicle: Abilities, dt: float):
+    def __init__(self, vehicle: VehicleLimits, dt: float):
         self._vehicle, self._dt = vehicle, dt
         self.start(0.0)
 

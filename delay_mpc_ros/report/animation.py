@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.report import above
-from delay_mpc_ros.report.journey import Journey
+from delay_mpc_ros.report import top_view as above
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE
 from delay_mpc_ros.report.path_plot import draw_corridor, draw_offset_tube, draw_offsets
+from delay_mpc_ros.report.path_run import PathRun
 
 _MOST_FRAMES = 160
 _LONGEST = 12.0  # seconds; a longer run is shown faster
 _COLOURS = 32
 
 
-def save_animation(journey: Journey, path: Path, title: str) -> None:
+def save_animation(journey: PathRun, path: Path, title: str) -> None:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from PIL import Image
@@ -71,14 +71,14 @@ def save_animation(journey: Journey, path: Path, title: str) -> None:
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 
 
-def _frames(journey: Journey) -> Any:
+def _frames(journey: PathRun) -> Any:
     """Rows, evenly in time, of which the trace has kept the tube."""
     known = journey.known
     rows = known[journey.ticks[known] % journey.trace.ahead_stride == 0]
     return rows[:: (len(rows) - 1) // _MOST_FRAMES + 1] if len(rows) else known[:1]
 
 
-def _caption(figure: Any, journey: Journey, i: int) -> Any:
+def _caption(figure: Any, journey: PathRun, i: int) -> Any:
     proved = journey.certified[i]
     text = f"{journey.samples[i, 3] + 0:.1f} m/s, {'certified' if proved else 'not certified'}"
     return figure.text(0.99, 0.94, text, ha="right", color=GOOD if proved else BAD, weight="bold")

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.report import above
+from delay_mpc_ros.report import top_view as above
 from delay_mpc_ros.report.curves import filled
-from delay_mpc_ros.report.journey import Journey
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE, WARM, finish, legend, statuses, tick_times
+from delay_mpc_ros.report.path_run import PathRun
 from delay_mpc_ros.sim.course import nearest
 
 _MOST_PANELS = 4  # of further outputs, and of inputs
@@ -16,7 +16,7 @@ _VEHICLES = 7
 _TUBES = 40
 
 
-def path_figure(journey: Journey, title: str) -> Any:
+def path_figure(journey: PathRun, title: str) -> Any:
     from matplotlib.figure import Figure
 
     problem, trace, time = journey.problem, journey.trace, journey.time
@@ -73,7 +73,7 @@ def path_figure(journey: Journey, title: str) -> Any:
     return figure
 
 
-def draw_corridor(panel: Any, journey: Journey) -> None:
+def draw_corridor(panel: Any, journey: PathRun) -> None:
     if np.isfinite(journey.corridor).all():
         panel.axhspan(*journey.corridor, color=above.CORRIDOR, zorder=0)
     for bound in filter(np.isfinite, journey.corridor):
@@ -83,7 +83,7 @@ def draw_corridor(panel: Any, journey: Journey) -> None:
     panel.set(ylabel="offset, m", ylim=(low - 0.12 * (high - low), high + 0.12 * (high - low)))
 
 
-def draw_offset_tube(panel: Any, journey: Journey, i: int, now: float = 0.0) -> list[Any]:
+def draw_offset_tube(panel: Any, journey: PathRun, i: int, now: float = 0.0) -> list[Any]:
     """A row's tube, against the seconds since `now`."""
     rows, path = journey.ahead(i), journey.path_at(i)
     if rows is None or path is None:
@@ -96,7 +96,7 @@ def draw_offset_tube(panel: Any, journey: Journey, i: int, now: float = 0.0) -> 
 
 
 def draw_offsets(
-    panel: Any, journey: Journey, end: int | None = None, now: float = 0.0
+    panel: Any, journey: PathRun, end: int | None = None, now: float = 0.0
 ) -> list[Any]:
     """The distance to the path as given up to the row `end`, against the seconds since `now`."""
     time, offsets, (lower, upper) = (
@@ -112,7 +112,7 @@ def draw_offsets(
     return list(drawn)
 
 
-def _whole(panel: Any, journey: Journey, moment: int) -> None:
+def _whole(panel: Any, journey: PathRun, moment: int) -> None:
     starts = np.array(list(journey.trace.paths), dtype=int)
     for start in _some(starts, _MOST_PATHS):
         above.draw_path(panel, journey, journey.path_at(start))
@@ -136,7 +136,7 @@ def _some(values: Any, most: int) -> Any:
     return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
 
 
-def _telling_row(journey: Journey) -> int:
+def _telling_row(journey: PathRun) -> int:
     """Where the corridor was left furthest; or else the row with a tube that turns most."""
     known, (lower, upper) = journey.known, journey.corridor
     excess = np.nan_to_num(np.maximum(journey.offsets - upper, lower - journey.offsets))

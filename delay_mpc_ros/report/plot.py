@@ -11,7 +11,6 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.animation import save_animation
 from delay_mpc_ros.report.curves import Band, Curves, by_tick, curves, filled
-from delay_mpc_ros.report.journey import Journey, is_journey
 from delay_mpc_ros.report.panels import (
     BAD,
     ESTIMATED,
@@ -26,6 +25,7 @@ from delay_mpc_ros.report.panels import (
     tick_times,
 )
 from delay_mpc_ros.report.path_plot import path_figure
+from delay_mpc_ros.report.path_run import PathRun, is_journey
 from delay_mpc_ros.report.trace import Trace
 
 FORMATS = (".png", ".svg", ".pdf", ".gif")
@@ -50,7 +50,7 @@ def save_plot(trace: Trace, problem: Problem | None, path: Path, title: str) -> 
 
     if not any(len(row.x) for row in trace.rows):
         raise InputError("--plot: there is no tick to draw")
-    journey = Journey(trace, problem) if is_journey(trace, problem) else None
+    journey = PathRun(trace, problem) if is_journey(trace, problem) else None
     animated = path.suffix.lower() == ".gif"
     if animated and journey is None:
         raise InputError(NO_ANIMATION)

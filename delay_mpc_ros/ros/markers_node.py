@@ -23,7 +23,7 @@ from delay_mpc_ros.messages.path_message import read_path
 from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import declaration, qos
-from delay_mpc_ros.ros.served import Served
+from delay_mpc_ros.ros.node_protocol import Served
 from delay_mpc_ros.sim.course import corridor, path_settings
 
 STATES = ("hitch_angle", "trailer_angle", "rear_position")

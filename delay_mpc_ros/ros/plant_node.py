@@ -12,8 +12,8 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.parameters import PLANT
 from delay_mpc_ros.ros import declaration, installed_types, qos
+from delay_mpc_ros.ros.node_protocol import Served
 from delay_mpc_ros.ros.plant_sides import PlantSide, VehicleSide, default_layout, default_writer
-from delay_mpc_ros.ros.served import Served
 from delay_mpc_ros.stream.ticker import SECOND
 
 _SETTLE = 0.3  # real seconds from our side of discovery until the controller's is surely done

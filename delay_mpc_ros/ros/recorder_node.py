@@ -21,7 +21,7 @@ from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import declaration, installed_types
 from delay_mpc_ros.ros.intake import Intake
-from delay_mpc_ros.ros.served import Served
+from delay_mpc_ros.ros.node_protocol import Served
 
 _TYPES = {
     TOPICS["status"]: STATUS,

@@ -8,7 +8,7 @@ import pytest
 from delay_mpc_ros import InputError, load_problem, simulate
 from delay_mpc_ros.messages import reports
 from delay_mpc_ros.path.step import PathStep
-from delay_mpc_ros.report.journey import Journey
+from delay_mpc_ros.report.path_run import PathRun
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.sim.path_summary import PathSummary
@@ -54,7 +54,7 @@ def test_a_tube_from_messages_lies_where_the_followers_own_does(tmp_path):
             trace.add_path(STRAIGHT)
             trace.add_status(reports.status_fields(tick, 1e-3, 0))
             trace.add_prediction(reports.prediction_fields(tick, problem), known)
-    first, second = (Journey(trace, problem).ahead(40)[:11] for trace in (own, told))
+    first, second = (PathRun(trace, problem).ahead(40)[:11] for trace in (own, told))
     assert run.outputs[0, 0] == pytest.approx(0.2) and first[0, 1] < -0.1
     assert second[:, [0, 1, 3, 4]] == pytest.approx(first[:, [0, 1, 3, 4]], abs=0.01)
     save_plot(told, None, tmp_path / "bare.svg", "no problem is known")

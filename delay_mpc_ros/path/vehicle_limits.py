@@ -18,7 +18,7 @@ _SPEED_NOISE = 0.02  # of the top speed: this far outside the range is left to t
 
 
 @dataclass(frozen=True)
-class Abilities:
+class VehicleLimits:
     """Speeds are along the path, so above zero; `sign` is -1 in reverse.
 
     With `by_rate` the signal is `path_rate`: the vehicle turns at any speed, and a bend only slows
@@ -59,7 +59,7 @@ def require_path(problem: Problem) -> None:
         raise ProblemError("outputs", "a path problem's first two are the offset and the heading")
 
 
-def abilities(form: Formulation) -> Abilities:
+def abilities(form: Formulation) -> VehicleLimits:
     horizon, problem = form.horizon, form.horizon.problem
     settings, inner, limits = problem.path, sampled(problem), horizon.limits
     assert settings is not None and horizon.estimator is not None
@@ -88,7 +88,7 @@ def abilities(form: Formulation) -> Abilities:
         half = min((upper - lower) / 2, 2 * abs(upper) or math.inf, 2 * abs(lower) or math.inf)
         return float(half) if math.isfinite(half) else otherwise
 
-    return Abilities(
+    return VehicleLimits(
         sign=sign,
         speed=abs(settings.speed),
         acceleration=settings.acceleration,

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.report.journey import Journey
 from delay_mpc_ros.report.panels import BAD, GOOD, GREY, LINE, WARM
+from delay_mpc_ros.report.path_run import PathRun
 
 CORRIDOR = "#dde3ea"
 _MOST_POINTS = 4000  # of a path, evenly along it
 
 
-def draw_path(panel: Any, journey: Journey, path: Array | None) -> list[Any]:
+def draw_path(panel: Any, journey: PathRun, path: Array | None) -> list[Any]:
     from matplotlib.collections import PolyCollection
 
     if path is None:
@@ -37,7 +37,7 @@ def draw_path(panel: Any, journey: Journey, path: Array | None) -> list[Any]:
     return list(drawn)
 
 
-def draw_track(panel: Any, journey: Journey, end: int | None = None) -> list[Any]:
+def draw_track(panel: Any, journey: PathRun, end: int | None = None) -> list[Any]:
     """Up to the row `end`, coloured by whether each tick was certified."""
     points, certified, drawn = journey.samples[:end, :2], journey.certified[:end], []
     for chosen, colour, label in (
@@ -51,7 +51,7 @@ def draw_track(panel: Any, journey: Journey, end: int | None = None) -> list[Any
     return drawn
 
 
-def draw_tube(panel: Any, journey: Journey, i: int, plan: bool = True) -> list[Any]:
+def draw_tube(panel: Any, journey: PathRun, i: int, plan: bool = True) -> list[Any]:
     """The tube of a row, and the plan that goes on beyond it."""
     rows = journey.ahead(i)
     if rows is None:
@@ -67,7 +67,7 @@ def draw_tube(panel: Any, journey: Journey, i: int, plan: bool = True) -> list[A
     return list(drawn)
 
 
-def draw_vehicle(panel: Any, journey: Journey, i: int) -> list[Any]:
+def draw_vehicle(panel: Any, journey: PathRun, i: int) -> list[Any]:
     """Its axles are where the model has them. The bodies only suggest a vehicle of that size."""
     x, y, yaw = journey.samples[i, :3]
     origin, drawn = complex(x, y), []
@@ -100,7 +100,7 @@ def draw_vehicle(panel: Any, journey: Journey, i: int) -> list[Any]:
     return drawn
 
 
-def look_at(panel: Any, journey: Journey, i: int, aspect: float) -> None:
+def look_at(panel: Any, journey: PathRun, i: int, aspect: float) -> None:
     """Frame the vehicle and its horizon, in a panel `aspect` times as wide as high."""
     x, y, yaw = journey.samples[i, :3]
     horizon = np.abs(journey.samples[journey.known, 3]).max() * journey.horizon

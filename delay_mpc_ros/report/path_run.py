@@ -24,7 +24,7 @@ def is_journey(trace: Trace, problem: Problem | None) -> bool:
     return problem.path is not None and size == problem.n_y + 2
 
 
-class Journey:
+class PathRun:
     """The arrays have an entry for each row of the trace, with NaN for what is not known.
 
     `samples` are true where a simulation gave them, and else as measured. `offsets` are to the left
