@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import tools
 from delay_mpc_ros import Controller, Plant, Problem, Run, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.planning import solvers as backends
+from delay_mpc_ros.planning import solvers
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
 
@@ -75,8 +75,8 @@ def for_ever(ticks: int) -> list[dict[str, Any]]:
         adversary, statuses, broken, finite = Adversary(problem, 0), [], 0, 0
         adversary._history = plant._history
         failing = [
-            mock.patch.object(kind, "solve", lambda *_: backends.NOTHING)
-            for kind in (backends.Osqp, backends.Daqp, backends.Clarabel)
+            mock.patch.object(kind, "solve", lambda *_: solvers.NOTHING)
+            for kind in (solvers.Osqp, solvers.Daqp, solvers.Clarabel)
         ]
         failing += [
             mock.patch.object(core_of(controller).chain.in_set, "plan", lambda *_: None)

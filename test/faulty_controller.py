@@ -13,7 +13,7 @@ FLAG = Path(os.environ["FAULT_FILE"])
 def sabotage():
     import numpy as np
 
-    from delay_mpc_ros.planning import solvers as backends
+    from delay_mpc_ros.planning import solvers
 
     def wrap(real):
         def solve(self, bounds, *arguments):
@@ -24,12 +24,12 @@ def sabotage():
             found = real(self, bounds, *arguments)
             if fault == "garbage" and found.x is not None:
                 junk = np.full_like(found.x, 2143289344.0), np.full(len(bounds), 1e9)
-                return backends.Candidate(*junk, converged=True)
-            return backends.NOTHING if fault == "fail" else found
+                return solvers.Candidate(*junk, converged=True)
+            return solvers.NOTHING if fault == "fail" else found
 
         return solve
 
-    for kind in (backends.Osqp, backends.Daqp, backends.Clarabel):
+    for kind in (solvers.Osqp, solvers.Daqp, solvers.Clarabel):
         kind.solve = wrap(kind.solve)
 
 

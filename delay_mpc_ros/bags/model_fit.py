@@ -136,7 +136,7 @@ class _OfWindows:
         # The signals of a period that had no tick are not known.
         if signal is None or not 0 < periods <= 1 + _MOST_LOST * (not self._has_signals):
             sensor.fill(None, None, None)
-        started = sensor.history.count > 0
+        started = sensor.buffer.count > 0
         if signal is None or (y is None and not started):
             return None
         with np.errstate(over="ignore", invalid="ignore"):
@@ -149,5 +149,5 @@ class _OfWindows:
         if u is None:
             sensor.mark_input_assumed(held=False)
         else:
-            sensor.history.send(u)
+            sensor.buffer.send(u)
         return outside

@@ -60,8 +60,8 @@ class Core:
             self.chain = chain = Chain(planned, solver, exact, self.promise)
             self._tracking = Tracking(chain.solvers, offset_gain)
             self.sensor = sensor_for(problem, chain.form.horizon.estimator)
-        self.history = self.sensor.history
-        self.history.on_change = self.promise.on_change
+        self.buffer = self.sensor.buffer
+        self.buffer.on_change = self.promise.on_change
         # How far each new preview may itself be from the truth.
         self._preview_error: Array | float = sampled(problem).signal_error
         horizon = chain.form.horizon
@@ -89,7 +89,7 @@ class Core:
         self.sensor.fill(None, None, None)
         self._downstream = Downstream()
         if last_input is not None and self._limiter is not None:
-            self.history.assume_inputs(last_input)
+            self.buffer.assume_inputs(last_input)
         self._tracking.forget_bias()
 
     def set_reference(self, rows: Array | None) -> None:
@@ -130,7 +130,7 @@ class Core:
         self._move_on()
 
     def correct_input(self, value: Array, age: int = 0) -> None:
-        self.history.correct_input(value, age)
+        self.buffer.correct_input(value, age)
 
     def mark_input_assumed(self, held: bool = False) -> None:
         """The plant may not have taken the last input; if `held`, it then kept the one before."""
@@ -138,11 +138,11 @@ class Core:
 
     def mark_signal_guessed(self) -> None:
         """The newest slot's signals were not given."""
-        self.history.mark(GUESSED_SIGNAL)
+        self.buffer.mark(GUESSED_SIGNAL)
 
     def mark_past_assumed(self) -> None:
         """What `reset` was given may not be the true past."""
-        self.history.mark_assumed()
+        self.buffer.mark_assumed()
 
     def as_sent(self, u: Array) -> Array:
         """The nearest command that can go out, if it may jump."""
@@ -171,13 +171,13 @@ class Core:
 
     def motion(self) -> tuple[Array, Array]:
         """How far each output moves in a period about now; and what errors and noise add."""
-        system, history = self._system, self.history
+        system, buffer = self._system, self.buffer
         with RealTime():
             whole = self.sensor.whole()
             states = whole[: system.n_past_states]
             now = system.C @ states
             following = system.C @ np.concatenate([states[system.n_x :], system.whole @ whole])
-            before = self.sensor.sample_of(history.sample(1))
+            before = self.sensor.sample_of(buffer.sample(1))
             shown = abs(system.C) @ np.tile(system.error_bound(whole), system.n_a + 1)
             noise = sampled(self.problem).noise
             return np.fmax(abs(following - now), abs(now - before)), shown + noise
@@ -191,15 +191,15 @@ class Core:
         rows = np.vstack([shown, system.drift[:, : system.n_x], *errors])
         wanted = np.concatenate([offset, np.zeros(len(rows) - len(offset))])
         if not np.allclose(rows @ np.linalg.lstsq(rows, wanted, rcond=None)[0], wanted):
-            self.history.mark_assumed()  # the model has an origin of its own
+            self.buffer.mark_assumed()  # the model has an origin of its own
 
     def _push(self, sample: Array) -> None:
-        if self.starts_steady and self.history.lacks_inputs:
+        if self.starts_steady and self.buffer.lacks_inputs:
             horizon = self.chain.form.horizon
             holding = self.sensor.holding_input(
                 sample, self._signals[0], horizon.units[horizon.z[0]]
             )
-            self.history.assume_inputs(self.problem.U.project(holding))
+            self.buffer.assume_inputs(self.problem.U.project(holding))
         self.sensor.push(sample, self._signals[0])
 
     def _move_on(self) -> None:
@@ -231,15 +231,15 @@ class Core:
     def _tick(
         self, started: float, elapsed: float, predicted: bool = False, trusted: bool = True
     ) -> Step:
-        promise, tracking, history = self.promise, self._tracking, self.history
+        promise, tracking, buffer = self.promise, self._tracking, self.buffer
         reading = self.sensor.read()
         self.checked = reading.checked and not predicted
         complete, violated = reading.complete and not predicted, reading.violated
         if violated or not self.modelled_ahead:
             promise.on_model_violation()
         self.sensor.follow(promise, reading)
-        last = history.input(1)
-        withheld = self._downstream.withheld(last, history.input(3), history.count)
+        last = buffer.input(1)
+        withheld = self._downstream.withheld(last, buffer.input(3), buffer.count)
         if withheld is not None:
             reading, last, trusted = self._as_unreported(reading, withheld), last + withheld, False
         if self.checked and tracking.references is not None:
@@ -258,8 +258,8 @@ class Core:
         u = self.limited(choice.u, last)
         if promise.safe_steps and not self._is_covered(u, choice.u):
             promise.on_run_out()
-        history.send(u)
-        self._downstream.on_command(u, history.count)
+        buffer.send(u)
+        self._downstream.on_command(u, buffer.count)
         self._move_on()
         status = choice.status
         if (violated or not trusted) and choice.cost is not None:

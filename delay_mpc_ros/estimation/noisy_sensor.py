@@ -29,12 +29,12 @@ class NoisySensor(Sensor):
         long = long_estimator(problem, N)
         spare = 0 if long is None else long.window - N
         super().__init__(problem, sampled(problem).noise, max(N, steps), spare)
-        system, history, view = self._system, self.history, self.history.view
+        system, buffer, view = self._system, self.buffer, self.buffer.view
         self._estimator, self._guess = estimator, StartupFilter(problem, estimator)
         self._window = Window(
-            system, history, estimator, estimator.residual, estimator.residual_bars
+            system, buffer, estimator, estimator.residual, estimator.residual_bars
         )
-        self._long = None if long is None else Window(system, history, long, *parity(long))
+        self._long = None if long is None else Window(system, buffer, long, *parity(long))
         n_b, n_d = system.n_b, system.n_d
         self._data, self.depth = self._window.view, self._window.depth
         self._start = view((N, 0), (N + n_b, 1), (N + n_d, 1), system.has_offset)
@@ -46,37 +46,37 @@ class NoisySensor(Sensor):
 
     def fill(self, states: Array | None, inputs: Array | None, signals: Array | None) -> None:
         """Past states say too little of the window, and are not used."""
-        self.history.fill(None, inputs, signals)
+        self.buffer.fill(None, inputs, signals)
 
     def _predict(self, age: int) -> None:
-        history, system, estimator, last = self.history, self._system, self._estimator, age + 1
+        buffer, system, estimator, last = self.buffer, self._system, self._estimator, age + 1
         whole, bar = self.whole(last), None
-        if history.is_real(self._data, last) and history.is_real(self._rest, last):
+        if buffer.is_real(self._data, last) and buffer.is_real(self._rest, last):
             doubt = self._window.fit(last).doubt
             errors = abs(system.whole_errors @ whole).max(axis=0) + system.disturbance
             step = errors[estimator.live] + estimator.next_error_bars @ doubt
-            step += estimator.input_gains @ history.bounds(self._acting, last)
+            step += estimator.input_gains @ buffer.bounds(self._acting, last)
             bar = (
                 estimator.prediction_bars @ doubt
                 + abs(system.newest(system.C))[:, estimator.live] @ step
             )
-            guessed = history.marked(GUESSED_SIGNAL, age=last)
-            history.mark(SPOILT, self._is_spoilt(last) or bool(guessed), age)
-        history.predict(age, system.C @ self._next_states(whole), bar)
+            guessed = buffer.marked(GUESSED_SIGNAL, age=last)
+            buffer.mark(SPOILT, self._is_spoilt(last) or bool(guessed), age)
+        buffer.predict(age, system.C @ self._next_states(whole), bar)
 
     def read(self) -> Reading:
-        history, system, estimator = self.history, self._system, self._estimator
-        (data, states, doubt, fits), checked = self._window.fit(), history.is_real(self._data)
-        if history.count <= estimator.window:
+        buffer, system, estimator = self.buffer, self._system, self._estimator
+        (data, states, doubt, fits), checked = self._window.fit(), buffer.is_real(self._data)
+        if buffer.count <= estimator.window:
             states = self.states()
         if violated := checked and (not fits or self._drifts()):
-            history.mark(DRIFT if fits else ALARM)
-            history.mark(SPOILT)
+            buffer.mark(DRIFT if fits else ALARM)
+            buffer.mark(SPOILT)
         proved = checked and not self._is_spoilt(0)
         # An input in doubt that has yet to act is no part of the certificate.
-        pending = magnitude(history.bounds(self._inputs)) > 0
+        pending = magnitude(buffer.bounds(self._inputs)) > 0
         return Reading(
-            np.concatenate([states, history.take(self._inputs)]),
+            np.concatenate([states, buffer.take(self._inputs)]),
             system.newest(states).copy(),
             estimator.error_bars.dot(doubt) + self._hidden if proved else self._unknown.copy(),
             proved and not pending,
@@ -90,7 +90,7 @@ class NoisySensor(Sensor):
         """The stored law's estimates take the plan's own inputs and signals, as its proof does."""
         state, own = reading.state, promise.inputs_and_signals()
         if own is not None:
-            data = self.history.take(self._data)
+            data = self.buffer.take(self._data)
             counts = (
                 self._estimator.n_steps + self._system.n_b,
                 self._estimator.n_steps + self._system.n_d,
@@ -104,26 +104,26 @@ class NoisySensor(Sensor):
         promise.advance(state)
 
     def states(self, age: int = 0) -> Array:
-        history = self.history
-        if history.count - age <= self._estimator.window:
-            return self._guess.states(history.take(self._start, age), history.count - age)
-        return self._estimator.estimate.dot(history.take(self._data, age))
+        buffer = self.buffer
+        if buffer.count - age <= self._estimator.window:
+            return self._guess.states(buffer.take(self._start, age), buffer.count - age)
+        return self._estimator.estimate.dot(buffer.take(self._data, age))
 
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         return self._guess.rest(sample, signal)[self._system.n_x :]
 
     def _is_spoilt(self, age: int) -> bool:
         """Whether that slot's estimate takes in anything that is known to be doubtful."""
-        marked, signals = self.history.marked, self._estimator.n_steps + self._system.n_d
+        marked, signals = self.buffer.marked, self._estimator.n_steps + self._system.n_d
         return bool(marked(SPOILT, self.depth, age) or marked(GUESSED_SIGNAL, signals, age + 1))
 
     def _drifts(self) -> bool:
         """Whether the long window leaves the model. A step that has raised an alarm of its own is
         not held against the plant for so long."""
-        history, long = self.history, self._long
+        buffer, long = self.buffer, self._long
         if long is None:
             return False
-        due = history.count % _STRIDE == 0 and not history.marked(ALARM, long.depth)
-        if not (due or history.marked(DRIFT, self.depth)) or not history.is_real(long.view):
+        due = buffer.count % _STRIDE == 0 and not buffer.marked(ALARM, long.depth)
+        if not (due or buffer.marked(DRIFT, self.depth)) or not buffer.is_real(long.view):
             return False
         return not long.fit().fits

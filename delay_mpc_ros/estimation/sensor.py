@@ -45,42 +45,42 @@ class Sensor(ABC):
         self._system = system = system_of(problem)
         self.span = max(system.n_a, system.n_b, system.n_d) + depth + 2
         length = self.span + max(self.span + problem.horizon, spare)
-        self.history = RingBuffer(noise, system.n_u, system.n_s, length, self.span - 1)
-        self._past_signals = self.history.view(NONE, NONE, (system.n_d, 1))
-        self._rest = self.history.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
+        self.buffer = RingBuffer(noise, system.n_u, system.n_s, length, self.span - 1)
+        self._past_signals = self.buffer.view(NONE, NONE, (system.n_d, 1))
+        self._rest = self.buffer.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
         self._unknown = np.full(system.n_x, np.inf)
 
     def past_signals(self) -> Array:
         """The n_d rows before the newest."""
-        return self.history.take(self._past_signals).reshape(-1, self._system.n_s)
+        return self.buffer.take(self._past_signals).reshape(-1, self._system.n_s)
 
     def fill(self, states: Array | None, inputs: Array | None, signals: Array | None) -> None:
         """Start again, from a past where that is known."""
-        self.history.fill(states, inputs, signals)
+        self.buffer.fill(states, inputs, signals)
 
     def push(self, sample: Array, signal: Array) -> None:
-        self.history.push(sample, signal)
+        self.buffer.push(sample, signal)
         self._predict_lost()
 
     def push_lost(self, signal: Array) -> Array:
         """A prediction takes the sample's place, and is the result."""
-        self.history.push_lost(signal, holds_input=self.bounds_losses)
+        self.buffer.push_lost(signal, holds_input=self.bounds_losses)
         self._predict_lost()
-        return self.sample_of(self.history.sample()).copy()
+        return self.sample_of(self.buffer.sample()).copy()
 
     def mark_input_assumed(self, held: bool) -> None:
         """With `held`, the plant took the newest input or the one before it."""
-        self.history.doubt_input(either=held and self.bounds_losses)
+        self.buffer.doubt_input(either=held and self.bounds_losses)
 
     def _predict_lost(self) -> None:
         """Each that is new, or whose past has changed; the oldest first."""
-        history = self.history
-        while stale := history.marked(STALE, history.length):
+        buffer = self.buffer
+        while stale := buffer.marked(STALE, buffer.length):
             age = stale.bit_length() - 1
-            if history.holds(age + self.span - 1):
+            if buffer.holds(age + self.span - 1):
                 self._predict(age)
             else:
-                history.predict(age, history.sample(age), None)
+                buffer.predict(age, buffer.sample(age), None)
 
     @abstractmethod
     def _predict(self, age: int) -> None:
@@ -104,7 +104,7 @@ class Sensor(ABC):
 
     def shift(self, offset: Array) -> None:
         """Samples are measured from another origin from now on."""
-        self.history.shift(offset)
+        self.buffer.shift(offset)
 
     def sample_of(self, entry: Array) -> Array:
         """The sample behind an entry of the buffer."""
@@ -112,7 +112,7 @@ class Sensor(ABC):
 
     def whole(self, age: int = 0) -> Array:
         """What `System.whole` multiplies at a slot."""
-        return np.concatenate([self.states(age), self.history.take(self._rest, age)])
+        return np.concatenate([self.states(age), self.buffer.take(self._rest, age)])
 
     def _next_states(self, whole: Array) -> Array:
         """The history's states one step on, by the nominal model."""
@@ -128,7 +128,7 @@ class ExactSensor(Sensor):
 
     def __init__(self, problem: Problem, to_state: Array):
         super().__init__(problem, np.zeros(problem.n_x), 0)
-        system, view = self._system, self.history.view
+        system, view = self._system, self.buffer.view
         n_a, n_b, n_d = system.n_a, system.n_b, system.n_d
         self._to_state = None if np.array_equal(to_state, np.eye(system.n_x)) else to_state
         self._rounding = 1e-13 * abs(to_state) @ abs(system.newest(system.C))
@@ -143,19 +143,19 @@ class ExactSensor(Sensor):
 
     def _predict(self, age: int) -> None:
         states = self._next_states(self.whole(age + 1))
-        self.history.predict(age, self._system.newest(states), None)
+        self.buffer.predict(age, self._system.newest(states), None)
 
     def read(self) -> Reading:
-        history = self.history
-        past, step = history.take(self._plan), history.take(self._step)
-        checked = history.is_real(self._step)
+        buffer = self.buffer
+        past, step = buffer.take(self._plan), buffer.take(self._step)
+        checked = buffer.is_real(self._step)
         state = self._system.newest(past).copy()
-        exact = checked or history.is_real(self._newest)
+        exact = checked or buffer.is_real(self._newest)
         return Reading(
             past,
             state,
             self._rounding.dot(abs(state)) if exact else self._unknown.copy(),
-            checked or history.is_real(self._needed),
+            checked or buffer.is_real(self._needed),
             checked,
             checked and self._model.violated(step),
             lambda _: self._model.departure(step),
@@ -164,18 +164,18 @@ class ExactSensor(Sensor):
     def follow(self, promise: Promise, reading: Reading) -> None:
         promise.advance(reading.state)
         if self._system.n_s and reading.checked:
-            planned = promise.as_planned(self.history.take(self._step))
+            planned = promise.as_planned(self.buffer.take(self._step))
             if planned is not None and self._model.violated(planned):
                 promise.on_model_violation()
 
     def states(self, age: int = 0) -> Array:
-        return self.history.take(self._states, age)
+        return self.buffer.take(self._states, age)
 
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         return self._system.holding_input(self._state(sample), signal, units)
 
     def shift(self, offset: Array) -> None:
-        self.history.shift(self._state(offset))
+        self.buffer.shift(self._state(offset))
 
     def sample_of(self, entry: Array) -> Array:
         return entry if self._to_state is None else self._system.newest(self._system.C) @ entry

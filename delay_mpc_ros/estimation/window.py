@@ -29,16 +29,16 @@ class Window:
     def __init__(
         self,
         system: System,
-        history: RingBuffer,
+        buffer: RingBuffer,
         estimator: Estimator,
         residual: Array,
         bars: Array,
     ):
-        self._history, self._estimator, self._bars = history, estimator, bars
+        self._buffer, self._estimator, self._bars = buffer, estimator, bars
         N, steps = estimator.window, estimator.n_steps
         self.depth = max(N + 1, steps)
         ages = (N, 0), (steps + system.n_b, 1), (steps + system.n_d, 1)
-        self.view = history.view(*ages, system.has_offset, steps)
+        self.view = buffer.view(*ages, system.has_offset, steps)
         first = (N + 1) * len(system.C)
         self.inputs = slice(first, first + (steps + system.n_b) * system.n_u)  # within the data
         self._of_inputs = estimator.of_unsure_inputs[:, self.inputs]
@@ -49,7 +49,7 @@ class Window:
 
     def fit(self, age: int = 0) -> Fit:
         estimator, (first, second) = self._estimator, self._splits
-        data, bounds = self._history.take(self.view, age), self._history.bounds(self.view, age)
+        data, bounds = self._buffer.take(self.view, age), self._buffer.bounds(self.view, age)
         values = self._rows.dot(data)
         direct = np.maximum.reduce(abs(values[second:]).reshape(self._groups, -1))
         direct += self._of_inputs.dot(bounds[self.inputs])

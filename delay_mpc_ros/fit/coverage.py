@@ -40,7 +40,7 @@ def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
                 pushed = max(k - depth, 0) - 1
             for j in range(pushed + 1, k + 1):
                 sensor.push(stretch.outputs[j], stretch.signals[j])
-                sensor.history.send(stretch.inputs[j])
+                sensor.buffer.send(stretch.inputs[j])
             pushed, reading = k, sensor.read()
             if not reading.checked:
                 continue

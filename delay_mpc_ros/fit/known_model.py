@@ -21,7 +21,7 @@ from delay_mpc_ros.fit.shooting import Windows
 from delay_mpc_ros.fit.track import at_modelled_speeds
 from delay_mpc_ros.fit.unknowns import Search
 from delay_mpc_ros.path.follower import PathFollower
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import size_limits
 from delay_mpc_ros.problem.file.document import decode
 from delay_mpc_ros.problem.file.load import find_problem, load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem, family_of
@@ -122,7 +122,7 @@ def _with_room(text: str, given: Problem, lags: tuple[int, int]) -> str:
     family = family_of(given)
     longer = max(lags) - max(family.state_lag, family.input_lag)
     if longer > 0:
-        horizon = min(given.horizon + longer, limits.HORIZON)
+        horizon = min(given.horizon + longer, size_limits.HORIZON)
         text = with_value(text, ("horizon",), horizon)
         if given.lookahead is not None and given.lookahead < horizon:
             text = with_value(text, ("lookahead",), horizon)

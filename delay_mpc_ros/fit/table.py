@@ -11,7 +11,15 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit import grid
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.times import in_seconds, is_clock, read_clock
-from delay_mpc_ros.tables import text as sheet
+from delay_mpc_ros.tables.text import (
+    BLANKS,
+    Heading,
+    find_heading,
+    first_heading,
+    read_lines,
+    split,
+    tidy,
+)
 from delay_mpc_ros.tables.numbers import MISSING, is_number, read_numbers
 
 _LARGEST = 1e30  # instruments write 9.9e37 for a value out of range
@@ -64,8 +72,8 @@ def _read(
     path: Path, names: list[str], time: str | None, dt: float, notes: list[str]
 ) -> tuple[tuple[str, ...], grid.Rows]:
     where, wanted = str(path), names if time is None else [*names, time]
-    text = sheet.read_lines(where, path)
-    heading = sheet.find_heading(text, wanted) or sheet.first_heading(text)
+    text = read_lines(where, path)
+    heading = find_heading(text, wanted) or first_heading(text)
     if heading is None:
         raise InputError(f"{where}: it is empty")
     if all(map(is_number, heading.cells)):
@@ -101,17 +109,17 @@ def _read(
     if len(untimed := found.lines[np.isnan(times)]):
         notes.append(f"{where}, line {untimed[0]}: rows with no time are left out: {len(untimed)}.")
     # Letters of an unknown code page are lost, so such a name stays as it was given.
-    kept = (sheet.tidy(a) if "\ufffd" in b else b for a, b in zip(names, spelled, strict=False))
+    kept = (tidy(a) if "\ufffd" in b else b for a, b in zip(names, spelled, strict=False))
     return tuple(kept), found.take(np.isfinite(times))
 
 
 def _body(
-    where: str, text: list[str], heading: sheet.Heading, chosen: list[int], notes: list[str]
+    where: str, text: list[str], heading: Heading, chosen: list[int], notes: list[str]
 ) -> tuple[list[int], list[list[str]], list[str]]:
     """The lines' numbers, their chosen cells, and the units that a row under the heading gives."""
     width, lines, rows, short = len(heading.cells), [], [], []
     text = ["" if _is_comment(line) else line for line in text]
-    for line, cells in sheet.split(where, text, heading.separator, heading.line):
+    for line, cells in split(where, text, heading.separator, heading.line):
         if cells[:width] == heading.cells:
             continue
         if _SUMMARY.fullmatch(cells[0]):
@@ -137,7 +145,7 @@ def _body(
         notes.append(f"{where}: line {lines[end]} and any after it are no full rows: left out.")
     if short := [line for line in short if lines[first] <= line <= lines[end - 1]]:
         fault = f"{where}, line {short[0]}: it has fewer than {width} columns"
-        if heading.separator == sheet.BLANKS:
+        if heading.separator == BLANKS:
             raise InputError(f"{fault}; write nan for a missing value")
         notes.append(f"{fault}; the last are taken as empty ({len(short)} such rows).")
     return lines[first:end], rows[first:end], units

@@ -20,7 +20,7 @@ from delay_mpc_ros.path.route import Route, checked_points, wrapped
 from delay_mpc_ros.path.speed import InFlight, Preview
 from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.path.throttle import Throttle
-from delay_mpc_ros.path.vehicle_limits import VehicleLimits, abilities, require_path
+from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, vehicle_limits
 from delay_mpc_ros.problem.problem import Problem
 
 _FAR = 4  # half-widths of the corridor
@@ -54,12 +54,12 @@ class Driver(Core):
         self._samples: deque[Array] = deque()
         super().__init__(problem, deadline, solver, exact, offset_gain, single)
         horizon = self.chain.form.horizon
-        self.vehicle = vehicle = abilities(self.chain.form)
+        self.vehicle = vehicle = vehicle_limits(self.chain.form)
         self.tightest_radius = 1 / vehicle.tightest
         self.units = np.r_[
             [vehicle.corridor + vehicle.speed] * 2, 1.0, vehicle.speed, self.units[2:]
         ]
-        self._samples = deque(maxlen=self.history.length)
+        self._samples = deque(maxlen=self.buffer.length)
         self._preview = Preview(vehicle, problem.dt, horizon.L)
         self._throttle = Throttle(vehicle, problem.dt)
         self._in_flight = InFlight(vehicle, problem.dt)
@@ -169,7 +169,7 @@ class Driver(Core):
         else:
             self._push(outputs)
         if not modelled:
-            self.history.mark_unmodelled()
+            self.buffer.mark_unmodelled()
         if predicted and self._frame is not None and self._last is not None:
             frame, place = self._last
             self._samples[-1] = np.r_[frame.pose(place.s, *outputs[:2]), sample[3], outputs[2:]]
@@ -216,7 +216,7 @@ class Driver(Core):
                 break
             places.append(place)
             outputs.append((place.offset, place.heading, *sample[4:]))
-        self.history.rewrite(
+        self.buffer.rewrite(
             np.reshape(outputs, (len(places), self.problem.n_y)),
             frame.past_signals(places),
             [*map(frame.is_modelled, places)],
@@ -234,8 +234,8 @@ class Driver(Core):
         if not self._driving:
             throttle.start(place.speed)
         self._driving = True
-        filling = self.history.count < self.sensor.span - 1
-        speed = throttle.command(route, place, filling, self.history.input(1))
+        filling = self.buffer.count < self.sensor.span - 1
+        speed = throttle.command(route, place, filling, self.buffer.input(1))
         self._in_flight.add(speed)
         done = throttle.at_rest and route.bend is None
         if throttle.parked:
@@ -254,7 +254,7 @@ class Driver(Core):
                 notice = "turning", "turning on the spot, to face along the path"
             elif past_end > vehicle.corridor:
                 notice = "missed", _too_fast(place.speed, past_end)
-            elif self.history.marked(UNMODELLED, self._depth) or not in_range:
+            elif self.buffer.marked(UNMODELLED, self._depth) or not in_range:
                 notice = "speed", _too_slow(vehicle, place.speed)
         if route.bend is not None:
             notice = "bend", _too_tight(route.bend, place.s, self.tightest_radius)
@@ -265,9 +265,9 @@ class Driver(Core):
 
     def _stand(self, notice: Notice | None, started: float) -> PathStep:
         """A turn rate goes to zero within its rate limit; a steering angle stays."""
-        last = self.history.input(1)
+        last = self.buffer.input(1)
         u = self.limited(0 * last if self.vehicle.by_rate else last, last)
-        self.history.send(u)
+        self.buffer.send(u)
         self.promise.on_missed_tick()
         self.checked = False
         step = PathStep(u, "safe_input", "none", solve_time=perf_counter() - started)

@@ -59,7 +59,7 @@ def require_path(problem: Problem) -> None:
         raise ProblemError("outputs", "a path problem's first two are the offset and the heading")
 
 
-def abilities(form: Formulation) -> VehicleLimits:
+def vehicle_limits(form: Formulation) -> VehicleLimits:
     horizon, problem = form.horizon, form.horizon.problem
     settings, inner, limits = problem.path, sampled(problem), horizon.limits
     assert settings is not None and horizon.estimator is not None

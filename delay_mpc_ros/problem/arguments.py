@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import size_limits as limits
-from delay_mpc_ros.problem import values
+from delay_mpc_ros.problem import size_limits, values
 from delay_mpc_ros.problem.family import Family
 from delay_mpc_ros.problem.formulas import Parameters
 from delay_mpc_ros.problem.model import Matrices, Model
@@ -32,7 +31,7 @@ def model(given: Given) -> Model:
         found = Matrices(given, parameters, time == "continuous")
     if parameters.ranged:
         what = "states for a model with ranges"
-        limits.check_count("parameters", len(found.states), limits.RANGED_STATES, what)
+        size_limits.check_count("parameters", len(found.states), size_limits.RANGED_STATES, what)
     return found
 
 
@@ -50,18 +49,18 @@ def doubts(given: Given, family: Family) -> tuple[str, ...]:
 
 def tuning(given: Given) -> dict[str, Any]:
     horizon = values.whole("horizon", given["horizon"], 1)
-    limits.check_steps("horizon", horizon)
+    size_limits.check_steps("horizon", horizon)
     lookahead, window, path = given["lookahead"], given["window"], given["path"]
     if lookahead is not None:
         lookahead = values.whole("lookahead", lookahead, 1)
-        limits.check_steps("lookahead", lookahead)
+        size_limits.check_steps("lookahead", lookahead)
         if lookahead < horizon:
             raise ProblemError(
                 "lookahead", f"{lookahead} is too short: it includes the horizon, {horizon} steps"
             )
     if window is not None:
         window = values.whole("estimator.window", window, 1)
-        limits.check_steps("estimator.window", window)
+        size_limits.check_steps("estimator.window", window)
     if (gain := given["offset_gain"]) is not None:
         gain = values.share("estimator.offset_gain", gain)
     if path is not None and not isinstance(path, PathSettings):
@@ -118,9 +117,9 @@ def check_lags(family: Family, horizon: int) -> None:
         if lag.matrix in "AB" and ticks >= horizon:
             cause = f"{horizon} is too short: it must exceed the largest lag, {ticks}{unit}"
             raise ProblemError("horizon", cause)
-        if ticks > limits.HORIZON:
+        if ticks > size_limits.HORIZON:
             raise ProblemError(
-                lag.key, f"the limit of a lag is {limits.HORIZON}, got {ticks}{unit}"
+                lag.key, f"the limit of a lag is {size_limits.HORIZON}, got {ticks}{unit}"
             )
 
 

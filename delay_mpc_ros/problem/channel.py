@@ -7,8 +7,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression, values
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import expression, size_limits, values
 from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import Entry, Parameters, Point, evaluated, number
 
@@ -106,7 +105,7 @@ class Channel:
                 factors = np.atleast_1d(parameters.array(place, value))
                 if factors.ndim > 1 or not factors.size:
                     raise ProblemError(place, "expected a list of factors, highest power first")
-                limits.check_count(place, factors.size, limits.DEGREE + 1, "factors")
+                size_limits.check_count(place, factors.size, size_limits.DEGREE + 1, "factors")
                 found[name] = tuple(factors.tolist())
             else:
                 found[name] = parameters.entry(place, value)

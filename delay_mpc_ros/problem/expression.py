@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import size_limits
 from delay_mpc_ros.problem.values import LARGEST_NUMBER, suggestion
 
 Span = tuple[float, float]
@@ -88,8 +88,8 @@ def turns(tree: Tree, ranges: Mapping[str, Span]) -> float:
 
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> Tree:
-    if len(text) > limits.EXPRESSION:
-        raise _RefusalError(f"is too long: the limit is {limits.EXPRESSION} characters")
+    if len(text) > size_limits.EXPRESSION:
+        raise _RefusalError(f"is too long: the limit is {size_limits.EXPRESSION} characters")
     plain = text.translate(_TYPESET).strip()
     if re.search(r"\d,\d", plain):
         raise _RefusalError("has a decimal comma, which is not understood; write a point")

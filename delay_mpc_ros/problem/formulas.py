@@ -8,8 +8,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression, values
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import expression, size_limits, values
 from delay_mpc_ros.problem.expression import Span
 
 Entry = float | str  # a number, or an expression with a parameter in it
@@ -31,7 +30,7 @@ class Parameters:
             raise ProblemError("parameters", "two names are spellings of the same one")
         self.ranged = tuple(name for name, (low, high) in self.spans.items() if low < high)
         self.middle = {name: (low + high) / 2 for name, (low, high) in self.spans.items()}
-        limits.check_count("parameters", len(self.ranged), limits.RANGES, "ranges")
+        size_limits.check_count("parameters", len(self.ranged), size_limits.RANGES, "ranges")
 
     def span(self, key: str, entry: Entry) -> Span:
         return expression.span(key, entry, self.spans) if isinstance(entry, str) else (entry, entry)

@@ -8,8 +8,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression, values
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import expression, size_limits, values
 from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import (
     Entry,
@@ -190,7 +189,7 @@ def _names(key: str, given: Any, letter: str, count: int) -> tuple[str, ...]:
     names = values.names(
         key, [f"{letter}{i + 1}" for i in range(count)] if given is None else given
     )
-    limits.check_count(key, len(names))
+    size_limits.check_count(key, len(names))
     return names
 
 

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import InputError, ProblemError
-from delay_mpc_ros.problem import arguments
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import arguments, size_limits
 from delay_mpc_ros.problem.family import Family
 from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.polytope import Polytope, checked
@@ -245,7 +244,7 @@ class Problem:
             facets += len(more.b) if isinstance(more, Polytope) else 0
         facets += 2 * self.n_u * (self.input_rate is not None)
         steps = self.horizon, self.lookahead or self.horizon
-        limits.check_size(self._family.shape, *steps, vertices, facets)
+        size_limits.check_size(self._family.shape, *steps, vertices, facets)
 
     @property
     def _delays(self) -> Any:

@@ -14,8 +14,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression, values
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import expression, size_limits, values
 from delay_mpc_ros.problem.channel import Channel
 from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import Parameters, Point, evaluated, number
@@ -61,8 +60,8 @@ class Transfer(Model):
         sources = dict.fromkeys(name for row in table.values() for name in row)
         inputs = given["inputs"] or [name for name in sources if name not in self.signals]
         self.inputs = values.names("inputs", inputs)
-        limits.check_count("inputs", len(self.inputs))
-        limits.check_count("outputs", len(outputs))
+        size_limits.check_count("inputs", len(self.inputs))
+        size_limits.check_count("outputs", len(outputs))
         rows = self._channels(table, outputs)
         self.lags = [
             Lag(
@@ -177,7 +176,7 @@ class Transfer(Model):
             while name in names:
                 name += "_"
             names.append(name)
-            limits.check_count(KEY, len(names), what="states")
+            size_limits.check_count(KEY, len(names), what="states")
             return len(names) - 1
 
         for output, channels in rows.items():

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.report import top_view as above
+from delay_mpc_ros.report import top_view
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE
 from delay_mpc_ros.report.path_plot import draw_corridor, draw_offset_tube, draw_offsets
 from delay_mpc_ros.report.path_run import PathRun
@@ -28,7 +28,7 @@ def save_animation(journey: PathRun, path: Path, title: str) -> None:
     figure.text(0.01, 0.94, title)
     rows = _frames(journey)
     for start in {0, *journey.trace.paths} if len(journey.trace.paths) < 3 else rows[::20]:
-        above.draw_path(whole, journey, journey.path_at(start))
+        top_view.draw_path(whole, journey, journey.path_at(start))
     whole.update_datalim(journey.samples[journey.known, :2])
     whole.set_aspect(1, adjustable="datalim")
     whole.margins(0.08)
@@ -43,14 +43,14 @@ def save_animation(journey: PathRun, path: Path, title: str) -> None:
         if (course := journey.path_at(i)) is not shown:
             for artist in road:
                 artist.remove()
-            shown, road = course, above.draw_path(close, journey, course)
-        above.look_at(close, journey, i, 0.58 * 7.2 / (0.88 * 3.4))
+            shown, road = course, top_view.draw_path(close, journey, course)
+        top_view.look_at(close, journey, i, 0.58 * 7.2 / (0.88 * 3.4))
         moving = [
-            *above.draw_ground(close),
-            *above.draw_track(close, journey, i + 1),
-            *above.draw_vehicle(close, journey, i),
-            *above.draw_tube(close, journey, i),
-            *above.draw_track(whole, journey, i + 1),
+            *top_view.draw_ground(close),
+            *top_view.draw_track(close, journey, i + 1),
+            *top_view.draw_vehicle(close, journey, i),
+            *top_view.draw_tube(close, journey, i),
+            *top_view.draw_track(whole, journey, i + 1),
             *whole.plot(*journey.samples[i, :2], "o", color=LINE, ms=4, zorder=4),
             *draw_offsets(offsets, journey, i + 1, journey.time[i]),
             *draw_offset_tube(offsets, journey, i, journey.time[i]),

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.report import top_view as above
+from delay_mpc_ros.report import top_view
 from delay_mpc_ros.report.curves import filled
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE, WARM, finish, legend, statuses, tick_times
 from delay_mpc_ros.report.path_run import PathRun
@@ -30,11 +30,11 @@ def path_figure(journey: PathRun, title: str) -> Any:
     whole, close = top.subgridspec(1, 2, width_ratios=[3, 2]).subplots()
     moment = _telling_row(journey)
     _whole(whole, journey, moment)
-    above.draw_path(close, journey, journey.path_at(moment))
-    above.draw_track(close, journey, moment + 1)
-    above.draw_vehicle(close, journey, moment)
-    above.draw_tube(close, journey, moment)
-    above.look_at(close, journey, moment, 0.8)
+    top_view.draw_path(close, journey, journey.path_at(moment))
+    top_view.draw_track(close, journey, moment + 1)
+    top_view.draw_vehicle(close, journey, moment)
+    top_view.draw_tube(close, journey, moment)
+    top_view.look_at(close, journey, moment, 0.8)
     close.set_title(f"at {time[moment]:.1f} s", fontsize=9)
 
     offset, speed, *rest = bottom.subgridspec(len(heights), 1, height_ratios=heights).subplots(
@@ -75,7 +75,7 @@ def path_figure(journey: PathRun, title: str) -> Any:
 
 def draw_corridor(panel: Any, journey: PathRun) -> None:
     if np.isfinite(journey.corridor).all():
-        panel.axhspan(*journey.corridor, color=above.CORRIDOR, zorder=0)
+        panel.axhspan(*journey.corridor, color=top_view.CORRIDOR, zorder=0)
     for bound in filter(np.isfinite, journey.corridor):
         panel.axhline(bound, color=BAD, linestyle="--", linewidth=1, label="limit")
     values = np.concatenate([journey.offsets, journey.corridor, [-1e-3, 1e-3]])
@@ -115,15 +115,15 @@ def draw_offsets(
 def _whole(panel: Any, journey: PathRun, moment: int) -> None:
     starts = np.array(list(journey.trace.paths), dtype=int)
     for start in _some(starts, _MOST_PATHS):
-        above.draw_path(panel, journey, journey.path_at(start))
-    above.draw_track(panel, journey)
+        top_view.draw_path(panel, journey, journey.path_at(start))
+    top_view.draw_track(panel, journey)
     known = journey.known
     for i in _some(journey.with_tubes, _TUBES):
-        above.draw_tube(panel, journey, i, plan=False)
+        top_view.draw_tube(panel, journey, i, plan=False)
     travelled = np.append(0, np.hypot(*np.diff(journey.samples[known, :2], axis=0).T).cumsum())
     count = min(_VEHICLES, 1 + int(travelled[-1] / (2 * journey.size)))
     for i in known[np.searchsorted(travelled, np.linspace(0, travelled[-1], count))]:
-        above.draw_vehicle(panel, journey, i)
+        top_view.draw_vehicle(panel, journey, i)
     for i, text in ((known[0], "start"), (moment, f"{journey.time[moment]:.1f} s")):
         place = journey.samples[i, :2]
         panel.annotate(text, place, (14, -22), textcoords="offset points", zorder=8)

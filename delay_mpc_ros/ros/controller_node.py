@@ -16,14 +16,14 @@ from delay_mpc_ros.problem.problem import doubts_of
 from delay_mpc_ros.ros import declaration, installed_types, qos
 from delay_mpc_ros.ros.control_thread import ControlThread
 from delay_mpc_ros.ros.diagnostics import Diagnostics
-from delay_mpc_ros.ros.node_protocol import Served
 from delay_mpc_ros.ros.outlet import command_writer
+from delay_mpc_ros.ros.served_node import ServedNode
 from delay_mpc_ros.stream.health import ERROR, WARN
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
 
-class ControllerNode(Served, LifecycleNode):
+class ControllerNode(ServedNode, LifecycleNode):
     """Configure compiles, activate starts commanding, deactivate sends the safe input."""
 
     def __init__(self) -> None:

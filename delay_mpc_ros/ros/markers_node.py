@@ -23,7 +23,7 @@ from delay_mpc_ros.messages.path_message import read_path
 from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import declaration, qos
-from delay_mpc_ros.ros.node_protocol import Served
+from delay_mpc_ros.ros.served_node import ServedNode
 from delay_mpc_ros.sim.course import corridor, path_settings
 
 STATES = ("hitch_angle", "trailer_angle", "rear_position")
@@ -32,7 +32,7 @@ STRIDE = 1.0  # metres drawn per predicted step
 _BLUE, _GREY, _GREEN, _RED = (0.2, 0.5, 0.9), (0.8, 0.8, 0.8), (0.2, 0.8, 0.3), (0.9, 0.2, 0.2)
 
 
-class MarkersNode(Served, Node):
+class MarkersNode(ServedNode, Node):
     """A process of its own, so that drawing takes nothing from a tick."""
 
     def __init__(self) -> None:

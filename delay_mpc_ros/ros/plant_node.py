@@ -12,15 +12,15 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.parameters import PLANT
 from delay_mpc_ros.ros import declaration, installed_types, qos
-from delay_mpc_ros.ros.node_protocol import Served
 from delay_mpc_ros.ros.plant_sides import PlantSide, VehicleSide, default_layout, default_writer
+from delay_mpc_ros.ros.served_node import ServedNode
 from delay_mpc_ros.stream.ticker import SECOND
 
 _SETTLE = 0.3  # real seconds from our side of discovery until the controller's is surely done
 _REPEAT = 0.5  # real seconds until an unanswered state is sent again, in lockstep
 
 
-class PlantNode(Served, Node):
+class PlantNode(ServedNode, Node):
     """It starts once a controller listens.
 
     The newest command of a period is that period's input.

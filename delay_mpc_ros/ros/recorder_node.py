@@ -21,7 +21,7 @@ from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import declaration, installed_types
 from delay_mpc_ros.ros.intake import Intake
-from delay_mpc_ros.ros.node_protocol import Served
+from delay_mpc_ros.ros.served_node import ServedNode
 
 _TYPES = {
     TOPICS["status"]: STATUS,
@@ -33,7 +33,7 @@ _DEPTH = 10_000
 _ASK_AGAIN = 2.0  # seconds; a request can be lost while the two sides discover each other
 
 
-class RecorderNode(Served, Node):
+class RecorderNode(ServedNode, Node):
     """It subscribes to `state` last, so that a plant which waits for it loses it no tick.
 
     Messages are logged at their time of publishing, which keeps cause before effect.

@@ -73,7 +73,7 @@ class Inputs:
         """A command is not `sent` if the controller was stopped while it was computed."""
         self._receipts.commands.pop(newest - self._memory, None)
         if command is not None:
-            before = self._core.history.input(1) if self.in_force is None else self.in_force
+            before = self._core.buffer.input(1) if self.in_force is None else self.in_force
             self._receipts.on_command(newest, command, before.copy())
             self.in_force = command.u if sent else self.in_force
         for report in self._early.pop(newest, ()):
@@ -93,7 +93,7 @@ class Inputs:
         self.stopped = None
         if lost is not None:
             self._mishap = lost
-        if any(core.history.holds(newest - slot) for slot in self._unsure - {newest}):
+        if any(core.buffer.holds(newest - slot) for slot in self._unsure - {newest}):
             core.mark_past_assumed()
         if self._unsure:
             core.mark_input_assumed()
@@ -104,7 +104,7 @@ class Inputs:
     def anchor_rate(self) -> None:
         """Have a rate limit count from the input in force, where the buffer ends on another."""
         core, u = self._core, self.in_force
-        if core.problem.input_rate is None or u is None or equal(u, core.history.input()):
+        if core.problem.input_rate is None or u is None or equal(u, core.buffer.input()):
             return
         core.correct_input(u)
         core.mark_input_assumed()
@@ -132,7 +132,7 @@ class Inputs:
             self._faults.on_report(slot, cause)
         if cause is not None:
             self._mishap = max(self._mishap, slot)
-            history, age = self._core.history, newest - slot + 1
+            history, age = self._core.buffer, newest - slot + 1
             if u is None or not (history.holds(age) and equal(u, history.input(age))):
                 self._altered = max(self._altered, slot)
         if cause not in (None, command.cause):

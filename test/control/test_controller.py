@@ -7,12 +7,12 @@ from references import reference
 
 from delay_mpc_ros import Controller, DelayMpcError, Plant, simulate
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.planning import solvers as backends
+from delay_mpc_ros.planning import solvers
 
 
 def break_solvers(monkeypatch, *kinds):
-    for kind in kinds or (backends.Osqp, backends.Clarabel, backends.Daqp):
-        monkeypatch.setattr(kind, "solve", lambda *_, **__: backends.NOTHING)
+    for kind in kinds or (solvers.Osqp, solvers.Clarabel, solvers.Daqp):
+        monkeypatch.setattr(kind, "solve", lambda *_, **__: solvers.NOTHING)
 
 
 def started(problem, **options):
@@ -135,7 +135,7 @@ def test_runs_repeat_bit_for_bit_also_after_reset(truck):
 
 def test_a_deadline_that_has_passed_starts_no_solver(truck, monkeypatch):
     controller = started(truck, deadline=0.05)
-    for kind in (backends.Osqp, backends.Clarabel, backends.Daqp):
+    for kind in (solvers.Osqp, solvers.Clarabel, solvers.Daqp):
         monkeypatch.setattr(kind, "solve", lambda *_: pytest.fail("a solver was started"))
     step = controller.step(truck.initial_state, elapsed=0.06)
     assert step.status == "fallback" and step.deadline_limited and step.deadline_missed

@@ -10,7 +10,7 @@ from scipy.linalg import solve_discrete_are
 
 from delay_mpc_ros import Controller, Polytope, Problem, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.planning import solvers as backends
+from delay_mpc_ros.planning import solvers
 
 FAULTS = Path(__file__).parent.parent / "faults"
 
@@ -93,8 +93,8 @@ def test_with_no_solver_the_fallback_is_the_clipped_lq_law_whatever_the_terminal
     problem = replace(overstated(1), terminal_cost=None, disturbance=5, horizon=5)
     problem = replace(problem, input_set=Polytope.box([-0.05], [0.05]))
     controller = Controller(problem)
-    for kind in (backends.Osqp, backends.Clarabel, backends.Daqp):
-        monkeypatch.setattr(kind, "solve", lambda *_, **__: backends.NOTHING)
+    for kind in (solvers.Osqp, solvers.Clarabel, solvers.Daqp):
+        monkeypatch.setattr(kind, "solve", lambda *_, **__: solvers.NOTHING)
     run = simulate(problem, 20, uncertainty="none", controller=controller)
     assert {step.status for step in run.steps} == {"fallback"}
     assert run.states == pytest.approx(under_clipped_lq(problem, 20))

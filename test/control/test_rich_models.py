@@ -9,7 +9,7 @@ from random_problems import by_lag, random_history, rich_problem, rich_step
 from delay_mpc_ros import Controller, InputError, Polytope, Problem, simulate, solve
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.control.rate_limiter import RateLimiter
-from delay_mpc_ros.planning import solvers as backends
+from delay_mpc_ros.planning import solvers
 
 
 def within_rate(problem, u, last):
@@ -47,7 +47,7 @@ def test_no_promise_breaks_and_every_command_keeps_its_rate(monkeypatch):
                 with monkeypatch.context() as patch:
                     if run % 2 and k:  # the first plan must then last on its own
                         patch.setattr(core_of(controller).chain.planner, "plan", lambda *_: None)
-                        patch.setattr(backends.Daqp, "solve", lambda *_: backends.NOTHING)
+                        patch.setattr(solvers.Daqp, "solve", lambda *_: solvers.NOTHING)
                     wanted = random.normal(0, 1, (3, problem.n_y))
                     step = controller.step(
                         by_lag(problem.C, states), reference=wanted, signals=given[n_d + k :]

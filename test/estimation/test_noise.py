@@ -8,7 +8,7 @@ from random_problems import by_lag, rich_problem, rich_step
 
 from delay_mpc_ros import Controller, Polytope, Problem, ProblemError, SolverError, Vertex, solve
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.planning import solvers as backends
+from delay_mpc_ros.planning import solvers
 
 
 def noisy_problems(seeds):
@@ -49,7 +49,7 @@ def test_no_promise_or_error_bar_breaks_with_all_at_its_extremes(monkeypatch):
                 with monkeypatch.context() as patch:
                     if k % 10 >= 6:  # the last plan must then last on its own
                         patch.setattr(core_of(controller).chain.planner, "plan", lambda *_: None)
-                        patch.setattr(backends.Daqp, "solve", lambda *_: backends.NOTHING)
+                        patch.setattr(solvers.Daqp, "solve", lambda *_: solvers.NOTHING)
                     step = controller.step(y, reference=wanted, signals=given)
                 assert not step.model_violated and step.safe_steps >= promised
                 assert (np.abs(states[-1] - step.estimate) <= step.estimate_error).all()

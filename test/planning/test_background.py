@@ -6,8 +6,7 @@ from references import reference
 
 from delay_mpc_ros import Controller
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.planning import background as refresh
-from delay_mpc_ros.planning import policy_store
+from delay_mpc_ros.planning import background, policy_store
 from delay_mpc_ros.planning import sls_solver as exact
 
 
@@ -21,7 +20,7 @@ def hard(monkeypatch):
     core_of(controller).chain.planner._only_plain = False  # as after its first full solve
 
     def tick():
-        core_of(controller).history.fill(None, np.array(case["inputs"]))
+        core_of(controller).buffer.fill(None, np.array(case["inputs"]))
         return controller.step(case["states"][-1])
 
     return tick, case["cost"]
@@ -30,7 +29,7 @@ def hard(monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_forked_child_and_its_parent_both_get_their_policy(hard, monkeypatch):
     tick, cost = hard
-    monkeypatch.setattr(refresh, "_WORKER", f"from {refresh.__name__} import serve; serve()")
+    monkeypatch.setattr(background, "_WORKER", f"from {background.__name__} import serve; serve()")
     assert tick().cost > 1.01 * cost
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
@@ -43,8 +42,8 @@ def test_a_forked_child_and_its_parent_both_get_their_policy(hard, monkeypatch):
 
 def test_a_process_that_never_answers_is_given_up(hard, monkeypatch):
     tick, _ = hard
-    monkeypatch.setattr(refresh, "_WORKER", "import sys; sys.stdin.buffer.read()")
-    monkeypatch.setattr(refresh, "PATIENCE", 0.2)
+    monkeypatch.setattr(background, "_WORKER", "import sys; sys.stdin.buffer.read()")
+    monkeypatch.setattr(background, "PATIENCE", 0.2)
     assert not tick().deadline_limited
     step = tick()
     assert step.certified and step.deadline_limited

@@ -7,13 +7,14 @@ import pytest
 
 PARENT = """
 import sys
-from delay_mpc_ros.planning import background as refresh
-refresh._WORKER = refresh._WORKER.replace(
-    f"from {refresh.__name__} import serve",
+from delay_mpc_ros.planning import background
+background._WORKER = background._WORKER.replace(
+    f"from {background.__name__} import serve",
     "print(os.getpid(), file=sys.stderr, flush=True); signal.pause()",  # an import without end
 )
-refresher = refresh.BackgroundSolver(type("Form", (), {"horizon": type("Horizon", (), {"arguments": ()})}))
-refresher.request(None).done.wait()
+form = type("Form", (), {"horizon": type("Horizon", (), {"arguments": ()})})
+solver = background.BackgroundSolver(form)
+solver.request(None).done.wait()
 """
 
 

@@ -51,7 +51,7 @@ def test_the_short_cuts_of_a_large_problem_cost_no_feasibility(name, monkeypatch
     controller = Controller(problem)
     for case in cases * 2:
         states, inputs = np.array(case["states"]), np.reshape(case["inputs"], (-1, problem.n_u))
-        core_of(controller).history.fill(states[:-1], inputs)  # a reset would clear the ladder too
+        core_of(controller).buffer.fill(states[:-1], inputs)  # a reset would clear the ladder too
         assert (controller.step(states[-1]).cost is not None) == case["feasible"]
 
 
@@ -125,7 +125,7 @@ def test_a_solve_that_does_not_fit_the_deadline_moves_to_another_process():
     step = first_step(controller, states, inputs)
     assert step.deadline_limited and step.cost > 1.01 * cost
     assert ladder._store._job.done.wait(120)
-    core_of(controller).history.fill(None, np.array(inputs))
+    core_of(controller).buffer.fill(None, np.array(inputs))
     assert controller.step(states[-1]).cost == pytest.approx(cost, rel=2e-3)
 
     worker = psutil.Process(ladder._store._refresher._processes[0].pid)
@@ -144,7 +144,7 @@ def test_without_a_deadline_a_refreshed_policy_is_used_at_a_fixed_tick(monkeypat
     core_of(controller).chain.planner._only_plain = False  # as after its first full solve
     costs = []
     for _ in range(4):
-        core_of(controller).history.fill(None, np.array(inputs))
+        core_of(controller).buffer.fill(None, np.array(inputs))
         costs.append(controller.step(states[-1]).cost)
     assert min(costs[:3]) > 1.01 * cost and costs[3] == pytest.approx(cost, rel=2e-3)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from delay_mpc_ros.planning import solvers as backends
+from delay_mpc_ros.planning import solvers
 
 EYE = np.eye(2)
 
@@ -22,7 +22,7 @@ EYE = np.eye(2)
     ],
 )
 def test_osqp_gives_no_answer_to_vectors_that_it_cannot_take(lower, upper, slope, capfd):
-    solver, ones = backends.Osqp(EYE, EYE), np.ones(2)
+    solver, ones = solvers.Osqp(EYE, EYE), np.ones(2)
     assert solver.solve(2 * ones, ones).converged
     found = solver.solve(np.array([2, upper]), np.array([1, lower]), c=np.array([0, slope]))
     assert found.x is None and found.dual is None and not found.converged
@@ -32,7 +32,7 @@ def test_osqp_gives_no_answer_to_vectors_that_it_cannot_take(lower, upper, slope
 
 
 def test_osqp_gives_no_answer_to_an_equality_beyond_its_infinity():
-    solver = backends.Osqp(EYE, EYE, equalities=1)
+    solver = solvers.Osqp(EYE, EYE, equalities=1)
     assert solver.solve(np.ones(2)).converged
     assert solver.solve(np.array([1e31, 1])).x is None
     assert solver.solve(np.array([2, np.inf])).x == pytest.approx([2, 0], abs=0.01)

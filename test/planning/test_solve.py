@@ -6,7 +6,7 @@ from random_problems import extreme_step, next_state, random_history, random_pro
 from references import NAMES, reference
 
 from delay_mpc_ros import DelayMpcError, Polytope, Problem, SolverError, Vertex, solve
-from delay_mpc_ros.planning import solvers as backends
+from delay_mpc_ros.planning import solvers
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -123,10 +123,10 @@ def test_a_problem_with_no_limits_gives_the_lq_input():
 def test_a_solver_that_fails_is_not_taken_for_infeasibility(truck, monkeypatch, fill):
     def lie(self, b, c, *_):
         if fill is None:
-            return backends.NOTHING
-        return backends.Candidate(np.full(len(c), fill), np.full(len(b), fill))
+            return solvers.NOTHING
+        return solvers.Candidate(np.full(len(c), fill), np.full(len(b), fill))
 
-    monkeypatch.setattr(backends.Clarabel, "solve", lie)
+    monkeypatch.setattr(solvers.Clarabel, "solve", lie)
     with pytest.raises(SolverError, match="gave up"):
         solve(truck, truck.initial_history()[0])
 

@@ -4,13 +4,13 @@ import numpy as np
 import osqp
 import scipy.sparse as sparse
 
-from delay_mpc_ros.planning import solvers as backends
+from delay_mpc_ros.planning import solvers
 
 ONE = sparse.identity(1, format="csc")
 
 
 def test_clarabel_is_not_charged_for_its_earlier_solves():
-    solver = backends.Clarabel(ONE, ONE, 0)
+    solver = solvers.Clarabel(ONE, ONE, 0)
     real, limits = solver._solver, []
 
     def update(**changes):
@@ -37,12 +37,12 @@ def test_osqp_is_cut_by_its_clock_whatever_its_status(monkeypatch):
         return result
 
     monkeypatch.setattr(osqp.OSQP, "solve", late)
-    solver = backends.Osqp(ONE, ONE)
+    solver = solvers.Osqp(ONE, ONE)
     assert solver.solve(-np.ones(1), seconds=50).cut and not solver.solve(-np.ones(1)).cut
 
 
 def test_daqp_says_when_time_stopped_it():
-    solver = backends.Daqp(np.eye(200), np.eye(200))
+    solver = solvers.Daqp(np.eye(200), np.eye(200))
     stopped, finished = solver.solve(-np.ones(200), 0.0), solver.solve(-np.ones(200))
     assert stopped.cut and stopped.x is None
     assert not finished.cut and np.allclose(finished.x, -1)

@@ -190,7 +190,7 @@ def test_a_lone_report_from_a_plant_that_answers_each_slot_is_that_slots_input(c
         stamp = START + k * DT
         ticker.on_reference(np.array([-1.5, 0.6]) + 0.1 * np.sin([k / 7, k / 9]))
         tick = ticker.on_state(plant.state, stamp, stamp)
-        assert k < 3 or (tick.step.certified and np.array_equal(core.history.input(1), u))
+        assert k < 3 or (tick.step.certified and np.array_equal(core.buffer.input(1), u))
         lost = k in (10, 20)
         u = u if lost else tick.u * (0.5 if k == 15 else 1)
         ticker.on_applied(u, stamp * stamped, stamp + (DT - 1 if lost else DT // 20))

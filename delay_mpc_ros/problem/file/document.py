@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import size_limits
 from delay_mpc_ros.problem.values import suggestion
 
 _MARKS = (
@@ -195,15 +195,17 @@ def read_document(path: Path) -> Value:
     """The top of the one document in a file."""
     try:
         with path.open("rb") as stream:
-            data = stream.read(limits.FILE_BYTES + 1)
+            data = stream.read(size_limits.FILE_BYTES + 1)
     except OSError as error:
         raise ProblemError("", f"cannot be read: {error.strerror}") from None
     return parse_document(data)
 
 
 def parse_document(data: bytes) -> Value:
-    if len(data) > limits.FILE_BYTES:
-        raise ProblemError("", f"the file is too large: the limit is {limits.FILE_BYTES >> 20} MiB")
+    if len(data) > size_limits.FILE_BYTES:
+        raise ProblemError(
+            "", f"the file is too large: the limit is {size_limits.FILE_BYTES >> 20} MiB"
+        )
     text = decode(data)
     try:
         # The pure-Python loader, unlike libyaml's, takes JSON's escapes for emoji.
@@ -262,10 +264,12 @@ def _check_extent(text: str, loader: Any) -> None:
             sizes[anchor] = total - start
         elif isinstance(event, yaml.ScalarEvent):
             total += 1
-        if total > limits.FILE_VALUES:
-            cause = f"too many values, with aliases expanded: the limit is {limits.FILE_VALUES:,}"
+        if total > size_limits.FILE_VALUES:
+            cause = (
+                f"too many values, with aliases expanded: the limit is {size_limits.FILE_VALUES:,}"
+            )
             raise ProblemError("", cause, line=line)
-        if len(opened) > limits.FILE_DEPTH:
+        if len(opened) > size_limits.FILE_DEPTH:
             raise ProblemError(
-                "", f"nested too deeply: the limit is {limits.FILE_DEPTH}", line=line
+                "", f"nested too deeply: the limit is {size_limits.FILE_DEPTH}", line=line
             )

@@ -3,8 +3,7 @@
 from typing import Any
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import channel, values
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import channel, size_limits, values
 from delay_mpc_ros.problem.arguments import TIMES
 from delay_mpc_ros.problem.file.document import Value
 from delay_mpc_ros.problem.formulas import Entry, Parameters, number
@@ -53,14 +52,14 @@ def _names(value: Value) -> tuple[str, ...]:
         names = [item.text("a name") for item in value.items()]
     if value.key == "signals" and not names:
         return ()
-    limits.check_count(value.key, len(names))
+    size_limits.check_count(value.key, len(names))
     return values.names(value.key, names)
 
 
 def _parameters(section: Value | None) -> Parameters:
     """A value may be arithmetic on the fixed parameters above it."""
     entries = section.entries() if section else []
-    limits.check_count("parameters", len(entries))
+    size_limits.check_count("parameters", len(entries))
     reader = _Reader(Parameters({}), continuous=True)
     for name, value in entries:
         if value.is_list:

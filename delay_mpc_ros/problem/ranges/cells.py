@@ -14,8 +14,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import expression, size_limits
 from delay_mpc_ros.problem.expression import Span, Tree
 from delay_mpc_ros.problem.family import Family
 from delay_mpc_ros.problem.ranges.complex_intervals import Disc, enclosure, exponential
@@ -65,7 +64,7 @@ def cut(family: Family, box: Sequence[Span], delays: Sequence[Span], mix: Sequen
                 found.append(cells)
                 finer, rough = space.refined(space.root, part, _FEW)
             if len(rough) and (danger := part.danger(rough)):
-                finer, rough = space.refined(space.root, part, limits.CELLS)
+                finer, rough = space.refined(space.root, part, size_limits.CELLS)
                 if len(rough):
                     names = ", ".join(space.axes[i] for i in space.used(part))
                     raise ProblemError(

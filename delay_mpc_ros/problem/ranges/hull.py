@@ -16,8 +16,7 @@ import scipy
 
 from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression
-from delay_mpc_ros.problem import size_limits as limits
+from delay_mpc_ros.problem import expression, size_limits
 from delay_mpc_ros.problem.expression import Span, Tree
 from delay_mpc_ros.problem.family import Family, in_ticks
 from delay_mpc_ros.problem.formulas import number
@@ -73,7 +72,9 @@ def _in_turn(family: Family, boxes: list[list[Span]], arrivals: Arrivals) -> Ite
     cuts, corners = _delay_cuts(family), arrivals.corners()
     if corners is None or not _straight(family, boxes, cuts, one_way=True):
         what = "commands that can arrive in one period"
-        limits.check_count("uncertainty.input_delay", len(arrivals.ages), limits.RANGES, what)
+        size_limits.check_count(
+            "uncertainty.input_delay", len(arrivals.ages), size_limits.RANGES, what
+        )
         yield _group(family, boxes, arrivals.spans, arrivals.delays, corners or ())
         return
     known = {arrivals.switches(cut) for cut in cuts}
@@ -142,7 +143,7 @@ def _group(
     parts = []
     if bends:
         what = "vertices in continuous time"
-        limits.check_count("uncertainty.vertices", len(stated), limits.RANGES, what)
+        size_limits.check_count("uncertainty.vertices", len(stated), size_limits.RANGES, what)
         parts.append(covered(_weights(len(stated))))
     if not bends or len(stated) > _ALL_CORNERS:
         parts += [covered(row) for row in np.eye(len(stated)).tolist()]
@@ -186,10 +187,10 @@ def _boxes(family: Family) -> list[list[Span]]:
                     scipy.optimize.brentq(beyond, *ends, args=(whole,)) for whole in passed
                 ]
     pieces = [list(itertools.pairwise(_distinct(cuts[name]))) for name in family.names]
-    if math.prod(map(len, pieces)) > limits.PIECES:
+    if math.prod(map(len, pieces)) > size_limits.PIECES:
         raise ProblemError(
             "parameters",
-            f"the delays' ranges span too many periods together: the limit is {limits.PIECES} "
+            f"the delays' ranges span too many periods together: the limit is {size_limits.PIECES} "
             "combinations. Narrow them, lengthen dt, or use uncertainty.input_delay",
         )
     return [list(box) for box in itertools.product(*pieces)]

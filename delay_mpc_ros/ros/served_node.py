@@ -3,7 +3,7 @@
 from rclpy.executors import Executor
 
 
-class Served:
+class ServedNode:
     """`main` calls `begin`, then `serve` until `finished` or a signal, then `end`."""
 
     finished = False
