@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from delay_mpc_ros.errors import InputError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 def frozen(value: ArrayLike) -> Array:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from delay_mpc_ros.bags.writer import DEFAULTS, NOTE
-from delay_mpc_ros.estimation.estimator import Estimator, needs_estimator
+from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.estimation.exact import needs_estimator
 from delay_mpc_ros.planning.offset_gain import USUAL_GAIN
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.problem import Problem, sampled, with_sampled

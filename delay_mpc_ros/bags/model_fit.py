@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.estimation.estimator import Estimator, exact_measurement
+from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.estimation.exact import exact_measurement
 from delay_mpc_ros.estimation.factory import sensor_for
 from delay_mpc_ros.estimation.model_check import ModelCheck
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of

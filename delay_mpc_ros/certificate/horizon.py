@@ -1,38 +1,45 @@
-"""The problem laid out over its horizon, as linear maps of one stacked trajectory y."""
+"""The problem laid out over its horizon, as linear maps of one stacked trajectory y:
+
+dynamics @ y = 0                  on a nominal trajectory      (L n_x, Y)
+|perturbation| <= |errors @ y|    at the worst vertex          (groups, T n_x, Y)
+lower <= limits.rows @ y <= upper                              (m, Y)
+"""
 
 import math
 from functools import cached_property
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, Mask
 from delay_mpc_ros.certificate.invariant import InvariantSet
-from delay_mpc_ros.certificate.limits import build_limits, count_excesses, distinct_errors
-from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.certificate.limits import build_limits, count_excesses
+from delay_mpc_ros.estimation.exact import ExactEstimator
+from delay_mpc_ros.estimation.factory import AnyEstimator
 from delay_mpc_ros.problem.cost import Cost
+from delay_mpc_ros.problem.error_rows import distinct_errors
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.problem.stack import Indices, Mask, Stack
+from delay_mpc_ros.problem.stack import Stack
 from delay_mpc_ros.problem.units import output_sizes, typical_sizes
-
-__all__ = ["Horizon", "Indices", "Mask"]
 
 
 class Horizon(Stack):
     """The matrices of a problem, shared by its QPs and its certificate.
 
     `dynamics` @ y is zero on a nominal trajectory; `defect` is its part for the certified steps.
-    With an `estimator`, a plan starts from an estimate, and its feedback is on estimates.
+    A plan starts from the `estimator`'s estimate, and its feedback is on estimates. Without one,
+    the states count as measured.
     """
 
     def __init__(
         self,
         problem: Problem,
         invariant: InvariantSet | None = None,
-        estimator: Estimator | None = None,
+        estimator: AnyEstimator | None = None,
     ):
         self.arguments = problem, invariant  # what makes the same horizon in another process
-        self.problem, self.invariant, self.estimator = problem, invariant, estimator
+        self.problem, self.invariant = problem, invariant
+        self.estimator = estimator or ExactEstimator(problem, np.eye(problem.n_x))
         self._terminal = (
             problem.terminal_set if isinstance(problem.terminal_set, Polytope) else None
         )
@@ -101,6 +108,26 @@ class Horizon(Stack):
         return np.array(
             [abs(facet @ along[kind]) if kind in along else 0.0 for kind, facet in rows]
         )
+
+    @cached_property
+    def waived_from(self) -> Array:
+        """For each limit, how many steps must be proved already for a plan to be spared it.
+
+        An error bar may cross a limit at a step that no new input reaches, in any model. The
+        present is not part of the promise, and what the stored plan has proved of such a step still
+        holds. Exact states have no bar, and are spared nothing.
+        """
+        limits = self.limits
+        settled = ~limits.on_input & ~(abs(limits.rows) @ self.steered > 0)
+        return np.where(settled & (not self.estimator.is_exact), limits.step, np.inf)
+
+    @cached_property
+    def memory(self) -> int:
+        """The age of the oldest slot that a fresh plan rests on, also through what it is spared."""
+        system, estimator = self.system, self.estimator
+        spared = self.T * bool(np.isfinite(self.waived_from).any())
+        samples = estimator.window or system.n_a
+        return max(samples, estimator.n_steps + max(system.n_b, system.n_d)) + spared
 
     @cached_property
     def safe_steps(self) -> float:

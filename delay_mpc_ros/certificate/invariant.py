@@ -1,25 +1,27 @@
 """A robust invariant set of the history, with its gain; and the check that it is one.
 
 From any history in the set, u = gain @ history + offset keeps every limit and leads back into the
-set, for every model and disturbance. The check uses nothing of how the set was found.
+set, for every model and disturbance. For the set F history <= b, with (facets, history) F:
+
+    max over the set of F (A + B gain) history + |F E| perturbation <= b
+
+Each maximum is bounded by multipliers. The check uses nothing of how they or the set were found.
 """
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy
 
 from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 
-if TYPE_CHECKING:
-    from delay_mpc_ros.certificate.horizon import Horizon
-
 _CLEAR = 1e-8  # of each bound, kept for rounding
 _CANCELLED = 1e-13  # of the terms of a sum: what rounding alone leaves of it
+
+# Proposes m for (F, b, direction), or gives None. It is not trusted.
+Multipliers = Callable[[Array, Array, Array], Array | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +32,6 @@ class InvariantSet:
     """In the set, the input is gain @ history + offset."""
     centre: Array | float = 0.0
     """A history strictly inside the set: the operating point."""
-
-
-def reach(horizon: "Horizon") -> tuple[Array, Array]:
-    """The lowest and the highest value of each state in the horizon's invariant set, while that
-    state has been constant and all else is at the operating point."""
-    system, found = horizon.system, horizon.invariant
-    assert found is not None
-    F, centre = found.polytope.F, found.centre + np.zeros(system.n_history)
-    rates = F @ system.at_rest[: system.n_history, : system.n_x]
-    lower, upper = (
-        1 / np.maximum(sign * rates / (found.polytope.b - F @ centre)[:, None], 1e-300).max(axis=0)
-        for sign in (-1, 1)
-    )
-    return system.newest(centre) - lower, system.newest(centre) + upper
 
 
 def window_limits(problem: Problem) -> dict[str, Polytope]:
@@ -64,30 +52,24 @@ def error_rows(errors: Array) -> list[Array]:
     return [np.unique(np.vstack([rows, -rows]), axis=0) for rows in errors.swapaxes(0, 1)]
 
 
-def upper_bound(F: Array, b: Array, direction: Array) -> float:
-    """Of direction @ y over F y <= b: it is m @ b for any m >= 0 with m @ F = direction.
-
-    What the solver's m misses of that is made up from further rows, or there is no bound.
-    """
-    size = np.linalg.norm(direction)
-    if size == 0:
+def upper_bound(F: Array, b: Array, direction: Array, multipliers: Multipliers) -> float:
+    """Of direction @ y over F y <= b: it is m @ b for any m >= 0 with m @ F = direction."""
+    if not direction.any():
         return 0.0
-    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    result = scipy.optimize.linprog(
-        -direction / size, A_ub=F, b_ub=b, bounds=(None, None), options=tight
-    )
-    if result.status != 0:
+    dual = multipliers(F, b, direction)
+    if dual is None or not (dual >= 0).all():
         return np.inf
-    dual = np.maximum(-result.ineqlin.marginals, 0) * size
-    rounding = _CANCELLED * (dual @ np.abs(F)).max()
-    if (miss := magnitude(direction - dual @ F)) > rounding:
-        with suppress(RuntimeError):  # it ran out of iterations
-            dual = dual + miss * scipy.optimize.nnls(F.T, (direction - dual @ F) / miss)[0]
-    return float(dual @ b) if magnitude(direction - dual @ F) <= rounding else np.inf
+    return float(dual @ b) if magnitude(direction - dual @ F) <= rounding(F, dual) else np.inf
 
 
-def is_invariant(problem: Problem, found: InvariantSet, units: Array) -> bool:
-    """By one linear program per facet. `units` are typical sizes of the history's entries."""
+def rounding(F: Array, dual: Array) -> float:
+    return float(_CANCELLED * (dual @ np.abs(F)).max())
+
+
+def is_invariant(
+    problem: Problem, found: InvariantSet, units: Array, multipliers: Multipliers
+) -> bool:
+    """`units` are typical sizes of the history's entries."""
     system, K = system_of(problem), found.gain
     A, B, E = system.augmented
     F, b = found.polytope.F, found.polytope.b
@@ -110,11 +92,13 @@ def is_invariant(problem: Problem, found: InvariantSet, units: Array) -> bool:
     scaled = F * units / room[:, None]
 
     def most(rows: Array) -> Array:
-        return np.array([upper_bound(scaled, np.ones(len(b)), row * units) for row in rows])
+        return np.array(
+            [upper_bound(scaled, np.ones(len(b)), row * units, multipliers) for row in rows]
+        )
 
     def fits(added: Array, limits: Polytope, point: Array) -> bool:
-        rounding = _CANCELLED * np.abs(limits.F) @ np.abs(point)
-        return bool((added <= (limits.b - limits.F @ point) * (1 - _CLEAR) - rounding).all())
+        slip = _CANCELLED * np.abs(limits.F) @ np.abs(point)
+        return bool((added <= (limits.b - limits.F @ point) * (1 - _CLEAR) - slip).all())
 
     perturbation = system.disturbance + [
         (most(rows[:, : system.n_window] @ to_window) + rows @ whole).max()

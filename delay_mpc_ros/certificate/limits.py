@@ -1,4 +1,7 @@
-"""Every limit of a plan, as rows on its stacked trajectory."""
+"""Every limit of a plan, as rows on its stacked trajectory:  lower <= rows @ y <= upper.
+
+`rows` is (m, entries of y), and the rest of `Limits` has an entry for each row.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, Indices, Mask
 from delay_mpc_ros.certificate.invariant import InvariantSet
+from delay_mpc_ros.problem.error_rows import facing_forward
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.problem.stack import Indices, Mask, Stack
-from delay_mpc_ros.problem.system import System
+from delay_mpc_ros.problem.stack import Stack
 
 # Beyond the horizon, a state or output that exceeds a limit by its whole scale costs this many
 # times the dearest step within the limits, for each step of its span.
@@ -27,7 +30,7 @@ SPANS = 4  # parts of the look-ahead; in each, the steps share one excess per fa
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """lower <= rows @ y <= upper. Opposite facets share a row, unless it is soft.
+    """Opposite facets share a row, unless it is soft.
 
     `scale` is the size that a row's margins are relative to. `step` is the time that it limits.
     `kind` is state, output, input, input_rate or invariant, and `facet` the row's weights on
@@ -161,27 +164,6 @@ def _blocks(
     return certified, [*later, *map(outputs, ahead), *inputs(range(T, L))]
 
 
-def distinct_errors(system: System, symmetric: bool) -> tuple[Array, Mask]:
-    """The model errors without the rows that repeat another or, if `symmetric`, its opposite.
-
-    States with fewer rows repeat their first; the mask marks the rows that are not such padding.
-    """
-    by_state = []
-    for rows in system.whole_errors.transpose(1, 0, 2):
-        if symmetric and rows.any():
-            rows = _facing_forward(rows[rows.any(axis=1)])[0]
-        by_state.append(np.unique(rows + 0.0, axis=0))
-    groups = range(max(map(len, by_state)))
-    padded = [[rows[g if g < len(rows) else 0] for rows in by_state] for g in groups]
-    return np.array(padded), np.array([[g < len(rows) for rows in by_state] for g in groups])
-
-
-def _facing_forward(rows: Array) -> tuple[Array, Array]:
-    """The rows, each turned so that its first entry that is not zero is positive; and the signs."""
-    signs = np.sign(rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)])
-    return rows * signs[:, None], signs
-
-
 def _two_sided(sets: list[Polytope], units: Array, narrow: bool) -> tuple[Array, ...]:
     """Unit rows with lower bounds, upper bounds and scales, for the intersection of `sets`.
 
@@ -189,7 +171,7 @@ def _two_sided(sets: list[Polytope], units: Array, narrow: bool) -> tuple[Array,
     """
     F, b = np.vstack([s.F for s in sets]), np.concatenate([s.b for s in sets])
     norms = np.linalg.norm(F, axis=1)
-    facing, signs = _facing_forward(F / norms[:, None])
+    facing, signs = facing_forward(F / norms[:, None])
     rows, which = np.unique(facing + 0.0, axis=0, return_inverse=True)
     which = which.ravel()
     lower, upper = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)

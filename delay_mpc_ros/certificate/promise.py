@@ -1,12 +1,17 @@
-"""The plan that the controller follows, and what is still promised of it."""
+"""The plan that the controller follows, and what is still promised of it:
+
+    safe_steps = the steps that its certificate proved - its age
+
+That holds while every command is its law's, and nothing that it rests on has changed.
+"""
 
 import math
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Tube
-from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.arrays import Array, equal
+from delay_mpc_ros.certificate.tube import Tube
+from delay_mpc_ros.estimation.sensor import Sensor
 
 
 class Promise:
@@ -41,12 +46,25 @@ class Promise:
     def for_ever(self) -> bool:
         return self.safe_steps == math.inf
 
-    def advance(self, state: Array) -> None:
-        """A tick has passed, and the plant has kept to its model."""
-        if self.tube is not None:
-            self.age += 1
-            if self.age < self.tube.policy.horizon.T:
-                self._seen.append(state)
+    def advance(self, sensor: Sensor, state: Array) -> None:
+        """A tick has passed, and the plant has kept to its model. `state` is the sensor's reading.
+
+        The law's estimates take the plan's own inputs and signals, as its proof does.
+        """
+        if self.tube is None:
+            return
+        self.age += 1
+        horizon = self.tube.policy.horizon
+        seen: Array | None = state
+        if self.age > horizon.T:
+            return
+        if self.age > 1 or not equal(self._inputs[0], sensor.buffer.input(1)):
+            signals = self.tube.y.take(horizon.all_d[horizon.system.n_d :][: self.age])
+            seen = sensor.state_under(np.array(self._inputs), signals)
+        if seen is None:
+            self._drop()
+        elif self.age < horizon.T:
+            self._seen.append(seen)
 
     def input(self, history: Array) -> Array | None:
         """The plan's input for the newest state; None without a plan, or once it has run out.
@@ -79,21 +97,6 @@ class Promise:
             if not (abs(signals[n_d : n_d + left] - own) <= band).all():
                 self._drop()
 
-    def inputs_and_signals(self) -> tuple[Array, Array] | None:
-        """The plan's own, a row for each tick that it has been followed, while it has a law."""
-        if self.tube is None or self.age + 1 >= self.tube.policy.horizon.T:
-            return None
-        horizon = self.tube.policy.horizon
-        signals = horizon.all_d[horizon.system.n_d :][: self.age + 1]
-        return np.array(self._inputs), self.tube.y.take(signals)
-
-    def as_planned(self, last_step: Array) -> Array | None:
-        """The last step with the plan's own signals, where those may be others than were given."""
-        if self.tube is None or not 1 < self.age <= self.tube.policy.horizon.T:
-            return None
-        feed = self.tube.y.take(self.tube.policy.horizon.feed_at(self.age - 1))
-        return np.concatenate([last_step[: len(last_step) - len(feed)], feed])
-
     def on_missed_tick(self) -> None:
         """A sample was lost, or something else was in control: the law has missed a step."""
         self._drop()
@@ -108,7 +111,7 @@ class Promise:
 
     def on_change(self, age: int) -> None:
         """The buffer's slot of this age is not what it was, or is in doubt."""
-        if self.tube is not None and age <= self.age + _reach(self.tube.policy.horizon):
+        if self.tube is not None and age <= self.age + self.tube.policy.horizon.memory:
             self._drop()
 
     def on_run_out(self) -> None:
@@ -118,14 +121,3 @@ class Promise:
     def _drop(self) -> None:
         self.tube, self._promised, self._seen, self.age = None, 0, [], 0
         self._claimed = False
-
-
-def _reach(horizon: Horizon) -> int:
-    """The age of the oldest slot that a fresh plan rests on.
-
-    With an estimator it also takes over steps that the plans of the last horizon have proved.
-    """
-    system, estimator = horizon.system, horizon.estimator
-    if estimator is None:
-        return max(system.n_a, system.n_b, system.n_d)
-    return max(estimator.window, estimator.n_steps + max(system.n_b, system.n_d)) + horizon.T

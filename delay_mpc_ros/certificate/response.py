@@ -1,65 +1,85 @@
-"""What a policy does when it is fed estimates: u = v + K (estimate - z).
+"""What the *known* sources do to a plan's trajectory:  |rows @ (true - y)| <= bars(rows) @ known.
 
-The plan starts from the estimate, so the true history is off by that estimate's error. Each later
-estimate is off by G delta + H n over its own window. So the true trajectory is the plan plus a
-linear response to the coming perturbations, and to things whose half-widths are *known*:
+The law is  u = v + K (estimate - z).  The plan starts from the estimate, so the true history is off
+by that estimate's error, and each later estimate is off by G delta + H n over its own window. So
+the true trajectory is the plan, plus the response to the coming perturbations, plus that to sources
+whose half-widths are known. `known` lists them:
 
     the doubt      past perturbations, past noises, and the scale of the fit's rounding
     1              the coming noises, each at its bound
     the defect     the most by which the plan fails to obey the model, in units
+
+With exact states there are no such sources, and the bars are zero.
 """
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-
-if TYPE_CHECKING:
-    from delay_mpc_ros.certificate.horizon import Horizon
-    from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.estimation.estimator import Estimator
 
 
-class NoisyResponse:
-    """`coming` (entries of y, channels) and `of_noise` (entries of y, T, outputs) are responses."""
+class Response(NamedTuple):
+    """Of y: to each channel, (Y, C); to each coming noise, (Y, T, outputs); and to the rest.
 
-    def __init__(self, horizon: "Horizon", estimator: "Estimator", gain: Array):
-        system, T = horizon.system, horizon.T
-        n_x, n_y, split, live = system.n_x, len(system.C), system.n_past_states, estimator.live
-        steps, samples, C = estimator.n_steps, estimator.window + 1, T * n_x
-        ends = np.cumsum([C, steps * len(live), samples * n_y, split + C, T * n_y, C])
-        coming, past, noises, rounding, later, defect = np.split(np.arange(ends[-1]), ends[:-1])
-        every_delta = np.concatenate([past, coming.reshape(T, n_x)[:, live].ravel()])
-        every_noise = np.concatenate([noises, later])
+    `of_known` is (Y, sources), and `sizes` (sources, known) gives each source's half-width.
+    """
 
-        def sources(t: int) -> np.ndarray:
-            """Of the error of step t's estimate."""
-            deltas = every_delta[t * len(live) :][: len(past)]
-            return np.concatenate([deltas, every_noise[t * n_y :][: len(noises)]])
-
-        D = np.zeros((horizon.size, ends[-1]))
-        history = horizon.history_at(0)[:split]
-        D[np.ix_(history, sources(0))] = estimator.error
-        D[history, rounding[:split]] = estimator.rounding
-        seen = np.zeros((C, ends[-1]))  # each estimate less its plan
-        for t in range(T):
-            own = slice(t * n_x, (t + 1) * n_x)
-            D[horizon.v[t]] = gain[t * system.n_u : (t + 1) * system.n_u] @ seen
-            z = horizon.z[t + 1]
-            D[z] = system.nominal @ D[horizon.window_at(t)]
-            D[z, coming[own]] += 1
-            D[z, defect[own]] += estimator.units
-            seen[own] = D[z]
-            seen[own, sources(t + 1)] -= estimator.error[-n_x:]
-            seen[np.arange(C)[own], rounding[split:][own]] -= estimator.rounding[-n_x:]
-        self.coming: Array = D[:, :C]
-        self.of_noise: Array = D[:, later].reshape(horizon.size, T, n_y)
-        self._known = D[:, C:]
-        self._ends = ends[2:5] - C
-        self._noise = np.tile(horizon.sampled.noise, T)
+    coming: Array
+    of_noise: Array
+    of_known: Array
+    sizes: Array
 
     def bars(self, rows: Array) -> Array:
-        """The map from (doubt, 1, defect) to the half-width that they give rows @ y."""
-        each, rounding, later, defect = np.split(np.abs(rows @ self._known), self._ends, axis=-1)
-        summed = rounding.sum(axis=-1), later @ self._noise, defect.sum(axis=-1)
-        return np.concatenate([each, np.stack(summed, axis=-1)], axis=-1)
+        return np.asarray(np.abs(rows @ self.of_known) @ self.sizes)
+
+
+def loop_response(horizon: Horizon, proposed: Array, gain: Array) -> Response:
+    """`proposed` is a policy's response with exact states, and `gain` its K."""
+    if isinstance(horizon.estimator, Estimator):
+        return _fed_estimates(horizon, horizon.estimator, gain)
+    no_noise = np.zeros((horizon.size, horizon.T, len(horizon.system.C)))
+    return Response(proposed, no_noise, np.zeros((horizon.size, 0)), np.zeros((0, 2)))
+
+
+def _fed_estimates(horizon: Horizon, estimator: Estimator, gain: Array) -> Response:
+    system, T = horizon.system, horizon.T
+    n_x, n_y, split, live = system.n_x, len(system.C), system.n_past_states, estimator.live
+    steps, samples, C = estimator.n_steps, estimator.window + 1, T * n_x
+    ends = np.cumsum([C, steps * len(live), samples * n_y, split + C, T * n_y, C])
+    coming, past, noises, rounding, later, defect = np.split(np.arange(ends[-1]), ends[:-1])
+    every_delta = np.concatenate([past, coming.reshape(T, n_x)[:, live].ravel()])
+    every_noise = np.concatenate([noises, later])
+
+    def sources(t: int) -> np.ndarray:
+        """Of the error of step t's estimate."""
+        deltas = every_delta[t * len(live) :][: len(past)]
+        return np.concatenate([deltas, every_noise[t * n_y :][: len(noises)]])
+
+    D = np.zeros((horizon.size, ends[-1]))
+    history = horizon.history_at(0)[:split]
+    D[np.ix_(history, sources(0))] = estimator.error
+    D[history, rounding[:split]] = estimator.rounding
+    seen = np.zeros((C, ends[-1]))  # each estimate less its plan
+    for t in range(T):
+        own = slice(t * n_x, (t + 1) * n_x)
+        D[horizon.v[t]] = gain[t * system.n_u : (t + 1) * system.n_u] @ seen
+        z = horizon.z[t + 1]
+        D[z] = system.nominal @ D[horizon.window_at(t)]
+        D[z, coming[own]] += 1
+        D[z, defect[own]] += estimator.units
+        seen[own] = D[z]
+        seen[own, sources(t + 1)] -= estimator.error[-n_x:]
+        seen[np.arange(C)[own], rounding[split:][own]] -= estimator.rounding[-n_x:]
+
+    doubted = len(past) + len(noises)
+    sizes = np.zeros((ends[-1], doubted + 3))
+    sizes[sources(0), np.arange(doubted)] = 1
+    sizes[rounding, -3], sizes[later, -2], sizes[defect, -1] = (
+        1,
+        np.tile(horizon.sampled.noise, T),
+        1,
+    )
+    return Response(D[:, :C], D[:, later].reshape(-1, T, n_y), D[:, C:], sizes[C:])

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.certificate.horizon import Horizon
-from delay_mpc_ros.certificate.invariant import reach
 from delay_mpc_ros.cli import drive, output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
@@ -14,6 +13,7 @@ from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.planning.explain import Usage
 from delay_mpc_ros.planning.feasibility import assess
 from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.invariant_search import reach
 from delay_mpc_ros.planning.offset_gain import USUAL_GAIN, default_gain
 from delay_mpc_ros.planning.sls_program import assemble
 from delay_mpc_ros.problem.file.load import load_problem
@@ -55,9 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
         "disturbance": sampled(p).disturbance,
         "signal_error": sampled(p).signal_error,
         "noise": p.noise,
-        "window": estimator and estimator.window,
+        "window": None if estimator.is_exact else estimator.window,
         "offset_gain": gain,
-        "estimate_error": estimator.at_rest_error if estimator else np.zeros(p.n_x),
+        "estimate_error": estimator.at_rest_error,
         "lookahead": lookahead,
         "horizon": p.horizon,
         "filter": p.filter,
@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
             else ("vertices", result["vertices"]),
             ("disturbance", output.named(p.states, sampled(p).disturbance)),
             *([("signal error", misses)] if p.signals else []),
-            *(_measurement(p, estimator) if estimator else []),
+            *(_measurement(p, estimator) if isinstance(estimator, Estimator) else []),
             *([] if p.path else [("offset gain", _describe_gain(p, gain))]),
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
             ("look-ahead", f"{lookahead} ticks"),

@@ -34,7 +34,7 @@ class Chain:
 
     def __init__(self, problem: Problem, solver: str, exact: bool, promise: Promise):
         forms = formulations(problem)
-        exact &= forms[-1].horizon.estimator is None
+        exact &= forms[-1].horizon.estimator.is_exact
         self._planners = [ExactPlanner(form) if exact else Ladder(form, solver) for form in forms]
         self.solvers = [planner.exact for planner in self._planners]
         self.planner = self._planners[-1]
@@ -61,7 +61,7 @@ class Chain:
         outside_set: bool,
         trusted: bool,
         budget: Budget,
-        doubt: Doubt | None,
+        doubt: Doubt,
     ) -> Choice:
         """A plan on a history that is not `trusted` promises nothing.
 
@@ -110,14 +110,14 @@ class Chain:
         goal: Goal | None,
         outside_set: bool,
         budget: Budget,
-        doubt: Doubt | None,
+        doubt: Doubt,
     ) -> Fresh | None:
         if self.in_set is not None and not outside_set:
             # A guarantee for ever is never traded for a shorter one.
             if self._promise.for_ever:
-                return self.in_set.plan(history, goal, budget)
+                return self.in_set.plan(history, goal, budget, True, doubt)
             with budget.halved():
-                if fresh := self.in_set.plan(history, goal, budget, thorough=False):
+                if fresh := self.in_set.plan(history, goal, budget, False, doubt):
                     return fresh
         if self._handover.holds:
             return None

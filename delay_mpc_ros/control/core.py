@@ -5,9 +5,8 @@ from time import perf_counter
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, equal
+from delay_mpc_ros.arrays import Array, Mask, equal
 from delay_mpc_ros.certificate.check import Doubt
-from delay_mpc_ros.certificate.horizon import Mask
 from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.control.chain import Chain
 from delay_mpc_ros.control.downstream import Downstream
@@ -237,7 +236,7 @@ class Core:
         complete, violated = reading.complete and not predicted, reading.violated
         if violated or not self.modelled_ahead:
             promise.on_model_violation()
-        self.sensor.follow(promise, reading)
+        promise.advance(self.sensor, reading.state)
         last = buffer.input(1)
         withheld = self._downstream.withheld(last, buffer.input(3), buffer.count)
         if withheld is not None:
@@ -248,9 +247,7 @@ class Core:
         budget, signals = Budget(started - elapsed, self.deadline), self._known_signals()
         goal, target, outside_set, _ = tracking.aim(signals, promise.for_ever, budget)
         past = self.chain.form.horizon.given(reading.history, signals)
-        doubt = (
-            None if reading.doubt is None else Doubt(reading.doubt, promise.safe_steps, self.margin)
-        )
+        doubt = Doubt(reading.doubt, promise.safe_steps, self.margin)
         proved = complete and not violated and self.modelled_ahead
         choice = self.chain.choose(past, goal, outside_set, proved, budget, doubt)
         if not trusted:

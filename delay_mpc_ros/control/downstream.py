@@ -7,8 +7,7 @@ not pass 1.4 steps of its rate. So there it goes on from the last command, as it
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, equal
-from delay_mpc_ros.problem.stack import Mask
+from delay_mpc_ros.arrays import Array, Mask, equal
 
 _EXACT = 1e-3  # how well a limiter must explain a report, next to a mux or an obedient plant
 _ROUNDING = 3e-7  # of an input's size, for a report in single precision

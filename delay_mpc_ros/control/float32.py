@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.certificate.horizon import Horizon, Mask
+from delay_mpc_ros.arrays import Array, Mask, least
+from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled, with_sampled
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Tube
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.planning.plan import Plan
 from delay_mpc_ros.planning.target import Target
 

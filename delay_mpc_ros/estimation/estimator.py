@@ -17,9 +17,9 @@ from functools import cached_property
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, magnitude
-from delay_mpc_ros.certificate.limits import distinct_errors
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.estimation.window_fit import WindowFit, lags_of
+from delay_mpc_ros.problem.error_rows import distinct_errors
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.problem.stack import Stack
@@ -33,27 +33,6 @@ _PLAINLY = 0.7  # one of those is taken if it cuts the bars to this part
 _NOTHING = 1e-7  # of a unit: what rounding leaves of a direction that is not seen
 _ROOM = 100.0  # units that a state may move within a window and a horizon, for the rounding's sake
 _PRIOR = 3.0  # typical perturbations: how large a constant bias is expected to be
-
-
-def exact_measurement(problem: Problem) -> Array | None:
-    """The map from a sample to the state, if one sample gives the whole state exactly."""
-    inner = sampled(problem)
-    now = inner.system.newest(inner.system.C)
-    # A path's errors are measured again from each new path, which takes a window of them.
-    if inner.noise.any() or lags_of(inner)[0] or problem.path is not None:
-        return None
-    sizes = np.linalg.norm(now, axis=0)
-    if not sizes.all() or len(now) < problem.n_x or np.linalg.cond(now / sizes) > 100:
-        return None
-    return np.asarray(
-        np.linalg.inv(now)
-        if len(now) == problem.n_x
-        else np.linalg.pinv(now / sizes) / sizes[:, None]
-    )
-
-
-def needs_estimator(problem: Problem) -> bool:
-    return exact_measurement(problem) is None
 
 
 class _Candidate:
@@ -111,6 +90,8 @@ class Estimator:
     A state that no output shows is `hidden`. `seen` removes its part from the newest state.
     `first_window` is the `window`, unless that was lengthened for being plainly too short.
     """
+
+    is_exact = False
 
     def __init__(self, problem: Problem):
         self._inner = inner = sampled(problem)

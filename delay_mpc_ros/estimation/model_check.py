@@ -1,4 +1,9 @@
-"""Compare each measured step of the plant with the stated uncertainty."""
+"""Compare each exactly measured step of the plant with the stated uncertainty:
+
+    |x(k+1) - whole @ window| <= max over vertices |error @ window| + disturbance,    row by row
+
+A `step` is the window and the feed, with x(k+1) put in after the past states.
+"""
 
 import numpy as np
 

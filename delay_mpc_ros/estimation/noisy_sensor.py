@@ -1,9 +1,14 @@
-"""From the buffer to the history that a plan starts from, through the estimator."""
+"""From the buffer to the history that a plan starts from, through the estimator.
+
+    |true state - estimate| <= error_bars @ doubt
+
+holds while the window has nothing assumed or spoilt in it. A lost sample's prediction is off by at
+most what the last doubt leaves in it, plus |C| times one more perturbation.
+"""
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, magnitude
-from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.estimation.parity import long_estimator, parity
 from delay_mpc_ros.estimation.ring_buffer import ALARM, DRIFT, GUESSED_SIGNAL, NONE, SPOILT
@@ -86,22 +91,15 @@ class NoisySensor(Sensor):
             doubt,
         )
 
-    def follow(self, promise: Promise, reading: Reading) -> None:
-        """The stored law's estimates take the plan's own inputs and signals, as its proof does."""
-        state, own = reading.state, promise.inputs_and_signals()
-        if own is not None:
-            data = self.buffer.take(self._data)
-            counts = (
-                self._estimator.n_steps + self._system.n_b,
-                self._estimator.n_steps + self._system.n_d,
-            )
-            for rows, end, count in zip(
-                own, (self._last_input, self._last_signal), counts, strict=True
-            ):
-                values = rows[max(len(rows) - count, 0) :].ravel()
-                data[end - len(values) : end] = values
-            state = self._estimator.estimate[-len(state) :].dot(data)
-        promise.advance(state)
+    def state_under(self, inputs: Array, signals: Array) -> Array:
+        data, system, steps = self.buffer.take(self._data), self._system, self._estimator.n_steps
+        for rows, end, count in (
+            (inputs, self._last_input, steps + system.n_b),
+            (signals, self._last_signal, steps + system.n_d),
+        ):
+            values = rows[max(len(rows) - count, 0) :].ravel()
+            data[end - len(values) : end] = values
+        return self._estimator.estimate[-system.n_x :].dot(data)
 
     def states(self, age: int = 0) -> Array:
         buffer = self.buffer

@@ -1,4 +1,7 @@
-"""From the buffer to the history that a plan starts from. Here, for states that are measured."""
+"""From the ring buffer to the history that a plan starts from, with  |true - estimate| <= error.
+
+That bound holds only if nothing that it rests on is assumed, and the data fit the model.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,15 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.promise import Promise
-from delay_mpc_ros.estimation.model_check import ModelCheck
 from delay_mpc_ros.estimation.ring_buffer import NONE, STALE, RingBuffer
 from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 
 
 class Reading(NamedTuple):
-    """`error` bounds that of the newest state. `doubt` is the estimator's, where there is one.
+    """`error` bounds that of the newest state. `doubt` is the estimator's.
 
     `complete`: nothing that the bound rests on is assumed. `checked`: the model check could run.
     `departure` takes the bias so far, and gives what the newest data make of it.
@@ -28,7 +29,7 @@ class Reading(NamedTuple):
     checked: bool
     violated: bool
     departure: Callable[[Array], Array]
-    doubt: Array | None = None
+    doubt: Array
 
 
 class Sensor(ABC):
@@ -46,6 +47,7 @@ class Sensor(ABC):
         self.span = max(system.n_a, system.n_b, system.n_d) + depth + 2
         length = self.span + max(self.span + problem.horizon, spare)
         self.buffer = RingBuffer(noise, system.n_u, system.n_s, length, self.span - 1)
+        self.depth = depth + 1  # slots whose samples or steps enter a reading
         self._past_signals = self.buffer.view(NONE, NONE, (system.n_d, 1))
         self._rest = self.buffer.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
         self._unknown = np.full(system.n_x, np.inf)
@@ -91,8 +93,11 @@ class Sensor(ABC):
         """The newest slot's history, checked against the model where that is to hold."""
 
     @abstractmethod
-    def follow(self, promise: Promise, reading: Reading) -> None:
-        """Tell the stored plan the newest state."""
+    def state_under(self, inputs: Array, signals: Array) -> Array | None:
+        """The newest state, as it would be read had the last slots held these rows.
+
+        None if the data show that the model cannot hold with them.
+        """
 
     @abstractmethod
     def states(self, age: int = 0) -> Array:
@@ -119,66 +124,3 @@ class Sensor(ABC):
         system = self._system
         states = np.concatenate([whole[system.n_x : system.n_past_states], system.whole @ whole])
         return np.asarray(np.nan_to_num(states).clip(-LARGEST_NUMBER, LARGEST_NUMBER))
-
-
-class ExactSensor(Sensor):
-    """The buffer holds states. `to_state` makes one of a sample."""
-
-    bounds_losses = False
-
-    def __init__(self, problem: Problem, to_state: Array):
-        super().__init__(problem, np.zeros(problem.n_x), 0)
-        system, view = self._system, self.buffer.view
-        n_a, n_b, n_d = system.n_a, system.n_b, system.n_d
-        self._to_state = None if np.array_equal(to_state, np.eye(system.n_x)) else to_state
-        self._rounding = 1e-13 * abs(to_state) @ abs(system.newest(system.C))
-        self._rounding *= self._to_state is not None
-        self._model = ModelCheck(problem)
-        self._states, self._newest = view((n_a, 0), NONE), view((0, 0), NONE)
-        self._plan, self._needed = view((n_a, 0), (n_b, 1)), view((n_a, 0), (n_b, 1), (n_d, 1))
-        self._step = view((n_a + 1, 0), (n_b + 1, 1), (n_d + 1, 1), system.has_offset)
-
-    def push(self, sample: Array, signal: Array) -> None:
-        super().push(self._state(sample), signal)
-
-    def _predict(self, age: int) -> None:
-        states = self._next_states(self.whole(age + 1))
-        self.buffer.predict(age, self._system.newest(states), None)
-
-    def read(self) -> Reading:
-        buffer = self.buffer
-        past, step = buffer.take(self._plan), buffer.take(self._step)
-        checked = buffer.is_real(self._step)
-        state = self._system.newest(past).copy()
-        exact = checked or buffer.is_real(self._newest)
-        return Reading(
-            past,
-            state,
-            self._rounding.dot(abs(state)) if exact else self._unknown.copy(),
-            checked or buffer.is_real(self._needed),
-            checked,
-            checked and self._model.violated(step),
-            lambda _: self._model.departure(step),
-        )
-
-    def follow(self, promise: Promise, reading: Reading) -> None:
-        promise.advance(reading.state)
-        if self._system.n_s and reading.checked:
-            planned = promise.as_planned(self.buffer.take(self._step))
-            if planned is not None and self._model.violated(planned):
-                promise.on_model_violation()
-
-    def states(self, age: int = 0) -> Array:
-        return self.buffer.take(self._states, age)
-
-    def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
-        return self._system.holding_input(self._state(sample), signal, units)
-
-    def shift(self, offset: Array) -> None:
-        self.buffer.shift(self._state(offset))
-
-    def sample_of(self, entry: Array) -> Array:
-        return entry if self._to_state is None else self._system.newest(self._system.C) @ entry
-
-    def _state(self, sample: Array) -> Array:
-        return sample if self._to_state is None else self._to_state.dot(sample)

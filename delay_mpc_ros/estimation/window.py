@@ -1,4 +1,7 @@
-"""An estimator at work on the ring buffer."""
+"""An estimator at work on the ring buffer, with the model check  |residual @ data| <= bars @ doubt.
+
+`residual` is (checks, data) and `bars` (checks, doubt). A plant inside its model always passes.
+"""
 
 from typing import NamedTuple
 
@@ -21,10 +24,7 @@ class Fit(NamedTuple):
 
 
 class Window:
-    """The model check is  |residual @ data| <= bars @ doubt.
-
-    `depth` is the count of slots whose samples or steps enter an estimate.
-    """
+    """`depth` is the count of slots whose samples or steps enter an estimate."""
 
     def __init__(
         self,

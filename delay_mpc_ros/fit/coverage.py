@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from delay_mpc_ros.certificate.check import Doubt, Policy
+from delay_mpc_ros.certificate.check import Doubt
+from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.estimation.factory import sensor_for
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.result import BOUNDED, Predictions
@@ -29,7 +30,7 @@ def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
     for t in range(T):
         follow[horizon.z[t + 1]] = system.whole @ follow[horizon.whole_at(t)]
     of_channels = np.abs(last @ policy.response)
-    of_known = None if policy.noisy is None else policy.noisy.bars(last)
+    of_known = policy.loop.bars(last)
     stride, depth = max((len(log) - since) // MOST, 1), sensor.span
     found, before = [], 0
     for stretch in log.stretches:
@@ -49,11 +50,8 @@ def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
                 reading.history, stretch.signals[k - system.n_d : k + T]
             )
             y[horizon.v] = stretch.inputs[k : k + T]
-            doubt = None if reading.doubt is None else Doubt(reading.doubt)
-            tube = form.certificate.check(follow @ y, policy, None, doubt)
-            width = of_channels @ tube.widths + problem.noise
-            if of_known is not None and tube.known is not None:
-                width += of_known @ tube.known.widths[:-1]
+            tube = form.certificate.check(follow @ y, policy, None, Doubt(reading.doubt))
+            width = of_channels @ tube.widths + problem.noise + of_known @ tube.known[:-1]
             found.append((before + k + T, last @ tube.y, stretch.outputs[k + T], width))
         before += len(stretch)
     if not found:

@@ -11,6 +11,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit import grid
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.times import in_seconds, is_clock, read_clock
+from delay_mpc_ros.tables.numbers import MISSING, is_number, read_numbers
 from delay_mpc_ros.tables.text import (
     BLANKS,
     Heading,
@@ -20,7 +21,6 @@ from delay_mpc_ros.tables.text import (
     split,
     tidy,
 )
-from delay_mpc_ros.tables.numbers import MISSING, is_number, read_numbers
 
 _LARGEST = 1e30  # instruments write 9.9e37 for a value out of range
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))")

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.horizon import Mask
+from delay_mpc_ros.arrays import Array, Mask
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import trajectory, twist
 from delay_mpc_ros.messages.constants import KEY, TIMES, Value, parse_constants

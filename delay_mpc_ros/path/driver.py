@@ -9,11 +9,9 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.horizon import Mask
+from delay_mpc_ros.arrays import Array, Mask
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.real_time import RealTime
-from delay_mpc_ros.estimation.noisy_sensor import NoisySensor
 from delay_mpc_ros.estimation.ring_buffer import UNMODELLED
 from delay_mpc_ros.path.frame import Frame, Place
 from delay_mpc_ros.path.route import Route, checked_points, wrapped
@@ -63,7 +61,7 @@ class Driver(Core):
         self._preview = Preview(vehicle, problem.dt, horizon.L)
         self._throttle = Throttle(vehicle, problem.dt)
         self._in_flight = InFlight(vehicle, problem.dt)
-        self._depth = cast(NoisySensor, self.sensor).depth
+        self._depth = self.sensor.depth
         self._preview_error = 0.0  # each tick's own signal is exact
 
     def prepare(self, points: ArrayLike) -> Route | None:

@@ -62,7 +62,7 @@ def require_path(problem: Problem) -> None:
 def vehicle_limits(form: Formulation) -> VehicleLimits:
     horizon, problem = form.horizon, form.horizon.problem
     settings, inner, limits = problem.path, sampled(problem), horizon.limits
-    assert settings is not None and horizon.estimator is not None
+    assert settings is not None
     sign, by_rate = math.copysign(1, settings.speed), problem.signals[0] == "path_rate"
     slowest, fastest = np.sort(
         sign * np.broadcast_to(problem.parameters.get("speed", settings.speed), 2)

@@ -50,8 +50,8 @@ class Basis:
         paths = np.zeros((horizon.size, ends[-1]))
         free, forced, response, biased = np.split(paths, ends[:-1], axis=1)
         free[horizon.past] = np.eye(len(horizon.past))
-        if horizon.estimator is not None:  # a bias also leaves the estimate behind the true state
-            biased[horizon.history_at(0)[: system.n_past_states]] = horizon.estimator.of_bias
+        # A bias also leaves the estimate behind the true state.
+        biased[horizon.history_at(0)[: system.n_past_states]] = horizon.estimator.of_bias
         self.moves = np.zeros((n_moves, horizon.size))
         for t, (gain, root) in enumerate(zip(gains, roots, strict=True)):
             own, v, z = slice(t * n_u, (t + 1) * n_u), horizon.long_v[t], horizon.long_z[t + 1]

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Doubt, Tube
+from delay_mpc_ros.certificate.check import Doubt
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.sls_solver import ExactSolver, Outcome

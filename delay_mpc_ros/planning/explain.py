@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Doubt, Nominal, Tube
+from delay_mpc_ros.certificate.check import Doubt, Nominal
 from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.least_excess import with_tube, without_tube
 from delay_mpc_ros.problem.cost import Goal
@@ -180,7 +181,7 @@ def _feeder(tube: Tube, sources: list[tuple[str, Array]], row: int) -> str | Non
     fed = (parts * reach).sum(axis=1)
     total = float(tube.radius(horizon.limits.rows[row : row + 1])[0])
     of_estimate = total - tube.policy.spread[row] @ tube.widths
-    if tube.known is not None and of_estimate > fed.max():
+    if of_estimate > fed.max() + 1e-9 * total:
         return f"the estimate's error and uncertainty.noise ({100 * of_estimate / total:.0f} %)"
     if not 0 < fed.sum() < np.inf:
         return None

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Nominal, Tube
+from delay_mpc_ros.certificate.check import Nominal
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.planning.explain import Usage, explain, usage
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.least_excess import with_tube

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.certificate.check import Certificate, Doubt, Nominal, Policy
+from delay_mpc_ros.certificate.check import Certificate, Doubt, Nominal
 from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.estimation.estimator import Estimator, needs_estimator
+from delay_mpc_ros.estimation.exact import needs_estimator
+from delay_mpc_ros.estimation.factory import estimator_for
 from delay_mpc_ros.planning.basis import Basis, gain_response
 from delay_mpc_ros.planning.farkas import beyond
 from delay_mpc_ros.planning.invariant_cache import invariant_set
@@ -89,7 +91,7 @@ class Formulation:
             weight += on_inputs * changes.T @ changes
             with suppress(np.linalg.LinAlgError, ValueError):  # the other policies still serve
                 responses.append(Basis(horizon, weight).response)
-        if horizon.estimator is not None:  # a softer gain passes less noise on to the inputs
+        if not horizon.estimator.is_exact:  # a softer gain passes less noise on to the inputs
             dearer = np.zeros(horizon.size)
             dearer[horizon.long_v] = horizon.cost.dearest / 100
             calmer = (
@@ -120,15 +122,14 @@ def formulations(problem: Problem, exact_states: bool = False) -> list[Formulati
 
     With `exact_states` they take the states as measured, whatever the outputs are.
     """
-    estimated = not exact_states and needs_estimator(problem)
-    if estimated and isinstance(problem.terminal_set, str):
+    if not exact_states and needs_estimator(problem) and isinstance(problem.terminal_set, str):
         raise ProblemError(
             "constraints.terminal",
             "invariant needs every state measured exactly: an estimate's error depends on a whole "
             "window of the past, which the set does not hold",
         )
     with setting_up(problem):
-        horizons = [Horizon(problem, estimator=Estimator(problem) if estimated else None)]
+        horizons = [Horizon(problem, estimator=None if exact_states else estimator_for(problem))]
         if isinstance(problem.terminal_set, str):
             horizons.insert(0, Horizon(problem, invariant_set(horizons[0])))
         return [Formulation(horizon) for horizon in horizons]

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.certificate.check import Nominal, Policy, tightening
+from delay_mpc_ros.certificate.check import Nominal, tightening
+from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.sls_solver import MARGIN
 from delay_mpc_ros.planning.solution import Solution, checked

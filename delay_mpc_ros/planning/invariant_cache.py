@@ -24,7 +24,9 @@ def invariant_set(horizon: Horizon) -> InvariantSet:
     with contextlib.suppress(Exception), np.load(path) as stored:
         shift = stored.get("offset", 0.0), stored.get("centre", 0.0)
         found = InvariantSet(Polytope(stored["F"], stored["b"]), stored["gain"], *shift)
-        if is_invariant(problem, found, units[: horizon.system.n_history]):
+        if is_invariant(
+            problem, found, units[: horizon.system.n_history], invariant_search.multipliers
+        ):
             return found
     total = invariant_search.DRAWS + invariant_search.REFINEMENTS
     with tqdm(total=total, desc="invariant set", unit="gain", disable=None, leave=False) as bar:

@@ -9,6 +9,7 @@ histories are measured from the operating point.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 from operator import and_
 from typing import Any, NamedTuple
@@ -17,11 +18,13 @@ import numpy as np
 import scipy
 from scipy.linalg import block_diag
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, magnitude
+from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.certificate.invariant import (
     InvariantSet,
     error_rows,
     is_invariant,
+    rounding,
     upper_bound,
     window_limits,
 )
@@ -52,6 +55,36 @@ class Candidate(NamedTuple):
 
 def no_set(cause: str) -> ProblemError:
     return ProblemError(KEY, f"no invariant set was found: {cause}")
+
+
+def multipliers(F: Array, b: Array, direction: Array) -> Array | None:
+    """By a linear program. What its m misses of m @ F = direction is made up from further rows."""
+    size = np.linalg.norm(direction)
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    result = scipy.optimize.linprog(
+        -direction / size, A_ub=F, b_ub=b, bounds=(None, None), options=tight
+    )
+    if result.status != 0:
+        return None
+    dual = np.maximum(-result.ineqlin.marginals, 0) * size
+    if (miss := magnitude(direction - dual @ F)) > rounding(F, dual):
+        with suppress(RuntimeError):  # it ran out of iterations
+            dual = dual + miss * scipy.optimize.nnls(F.T, (direction - dual @ F) / miss)[0]
+    return np.asarray(dual)
+
+
+def reach(horizon: Horizon) -> tuple[Array, Array]:
+    """The lowest and the highest value of each state in the horizon's invariant set, while that
+    state has been constant and all else is at the operating point."""
+    system, found = horizon.system, horizon.invariant
+    assert found is not None
+    F, centre = found.polytope.F, found.centre + np.zeros(system.n_history)
+    rates = F @ system.at_rest[: system.n_history, : system.n_x]
+    lower, upper = (
+        1 / np.maximum(sign * rates / (found.polytope.b - F @ centre)[:, None], 1e-300).max(axis=0)
+        for sign in (-1, 1)
+    )
+    return system.newest(centre) - lower, system.newest(centre) + upper
 
 
 def search(problem: Problem, units: Array, progress: Callable[[], Any]) -> InvariantSet:
@@ -89,7 +122,7 @@ def search(problem: Problem, units: Array, progress: Callable[[], Any]) -> Invar
     for _, _, point in tried[::100]:
         candidate = rater.rate(point)
         found = _build(candidate, of_history, rest) if candidate.score < _FAILED else None
-        if found is not None and is_invariant(problem, found, of_history):
+        if found is not None and is_invariant(problem, found, of_history, multipliers):
             return found
     raise no_set(
         f"the best candidates need over {MOST_FACETS} facets, or fail the check of invariance"
@@ -212,7 +245,7 @@ def _build(candidate: Candidate, units: Array, rest: Array) -> InvariantSet | No
     kept, growing = [row for row in rows[0] if row.any()], list(range(rows.shape[1]))
 
     def implied(row: Array, by: list[Array]) -> bool:
-        return bool(by) and upper_bound(np.array(by), np.ones(len(by)), row) <= 1
+        return bool(by) and upper_bound(np.array(by), np.ones(len(by)), row, multipliers) <= 1
 
     for step in rows[1:]:
         growing = [i for i in growing if not implied(step[i], kept)]

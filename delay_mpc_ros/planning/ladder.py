@@ -9,8 +9,8 @@ exact           the full QP, when no policy at hand will do; it yields a new one
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.certificate.check import Doubt, Nominal, Tube
-from delay_mpc_ros.planning import effort
+from delay_mpc_ros.certificate.check import Doubt, Nominal
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.exact_planner import Fresh
 from delay_mpc_ros.planning.formulation import Formulation
@@ -34,9 +34,9 @@ class Ladder:
     def __init__(self, form: Formulation, solver: str):
         self.form = form
         self.exact = full_solver(form)
-        self._effort = effort.LARGE if self.exact.large else effort.SMALL
-        if form.horizon.estimator is not None:
-            self._effort = effort.NOISY
+        # A small problem can afford more: to try more policies in a tick, to try again at once what
+        # has just failed, and to hold up a safe plan for a full solve that can only lower its cost.
+        self._small = not self.exact.large
         self._store = PolicyStore(form, starting_policies(self.exact))
         self._held = HeldQp(form) if solver == "osqp" else None
         limits = form.horizon.limits
@@ -50,8 +50,8 @@ class Ladder:
             self._held.reset()
         self._was_short_of_time = False
         self._only_plain = self.exact.large  # no full solve has been made or asked for
-        self._tube_matters = False  # without retries: the held rung would be tried in vain
-        self._beaten: set[int] = set()  # without retries: policies that wait for their next turn
+        self._tube_matters = False  # if not small: the held rung would be tried in vain
+        self._beaten: set[int] = set()  # if not small: policies that wait for their next turn
         self._unavoidable = 0.0  # the part of the last doubt that a full solve did not remove
 
     def plan(
@@ -66,7 +66,7 @@ class Ladder:
         form, exact, store = self.form, self.exact, self._store
         store.begin_tick(budget)
         start = form.start(history, goal, doubt)
-        thorough &= self._effort.full_solves
+        thorough &= isinstance(exact, ExactSolver)
         if tube := self._unconstrained(start):
             self._unavoidable, self._was_short_of_time, self._tube_matters = 0.0, False, False
             return Fresh(tube, "unconstrained", True, tube.cost)
@@ -74,7 +74,7 @@ class Ladder:
             return None
         answer = self._with_held_tube(start, budget) or self._search(history, start, budget)
         far = answer is None or answer.gap > NEAR * answer.cost
-        self._tube_matters = far and not self._effort.retries
+        self._tube_matters = far and not self._small
         found = None
         if answer is None and (not thorough or exact.excludes(history)):
             return None
@@ -84,7 +84,7 @@ class Ladder:
             tolerated = NEAR if self._only_plain else DOUBTFUL + self._unavoidable
             if not thorough or answer.gap <= tolerated * answer.cost:
                 return found
-            if not (self._effort.waits_for_optimum or self._only_plain):
+            if not (self._small or self._only_plain):
                 store.request(history, goal, urgent=False)
                 return found
         assert isinstance(exact, ExactSolver)
@@ -153,11 +153,11 @@ class Ladder:
             tried.append(index)
             if answer and (best is None or answer.cost < best.cost):
                 best, store.current, promise = answer, index, None
-            elif best and not self._effort.retries:
+            elif best and not self._small:
                 self._beaten.add(index)
             if best is None and self.exact.excludes(history):
                 break
-            if best and (best.gap <= NEAR * best.cost or len(tried) >= self._effort.tries):
+            if best and (best.gap <= NEAR * best.cost or len(tried) >= (4 if self._small else 2)):
                 break
             if promise is None and best:
                 costs = store.screen.tightenings(best.nominal) @ abs(best.prices)

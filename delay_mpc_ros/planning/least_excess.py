@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Nominal, Policy, Tube, tightening
+from delay_mpc_ros.certificate.check import Nominal, tightening
+from delay_mpc_ros.certificate.policy import Policy
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.policy_rows import reduced_rows
 from delay_mpc_ros.planning.solvers import Daqp
@@ -72,8 +74,8 @@ class _Qp:
         if hold:
             held, taken = tightening(start, policy)
             room -= taken[rows.limit]
-        elif not bare and (known := form.certificate.known_parts(start, policy)) is not None:
-            room -= known[rows.source]
+        elif not bare:
+            room -= form.certificate.known_parts(start, policy)[rows.source]
         if self._solver is None or not np.isfinite(room).all():
             return None
         found = self._solver.solve(room, _SECONDS)

@@ -10,6 +10,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.steady_state import Steady
 from delay_mpc_ros.problem.possible_models import models_of
@@ -25,8 +26,7 @@ _FEWEST = 4  # vertices that are judged in any case
 
 def per_tick(gain: float, horizon: Horizon) -> float:
     """To learn faster than an estimator's window moves only adds noise."""
-    estimator = horizon.estimator
-    return gain if estimator is None else gain * min(1, _QUICK_WINDOW / estimator.window)
+    return gain * min(1, _QUICK_WINDOW / max(horizon.estimator.window, 1))
 
 
 def default_gain(form: Formulation) -> float:
@@ -58,7 +58,9 @@ class _Loop:
 
     def __init__(self, form: Formulation):
         horizon = form.horizon
-        self._system, self._estimator = system, estimator = horizon.system, horizon.estimator
+        self._system = system = horizon.system
+        estimator = horizon.estimator if isinstance(horizon.estimator, Estimator) else None
+        self._estimator = estimator
         n_samples = (estimator.window + 1) * len(system.C) if estimator else 0
         n_inputs = (system.n_b + (estimator.n_steps if estimator else 0)) * system.n_u
         ends = np.cumsum([system.n_past_states, n_samples, n_inputs, system.n_x])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, samples
-from delay_mpc_ros.certificate.check import Tube
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.planning.target import Target
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from delay_mpc_ros.arrays import least
-from delay_mpc_ros.certificate.check import Nominal, Policy
-from delay_mpc_ros.certificate.horizon import Indices
+from delay_mpc_ros.arrays import Indices, least
+from delay_mpc_ros.certificate.check import Nominal
+from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.policy_rows import Rows, reduced_rows
 from delay_mpc_ros.planning.sls_solver import MARGIN

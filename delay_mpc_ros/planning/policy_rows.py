@@ -16,9 +16,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Nominal, Policy
-from delay_mpc_ros.certificate.horizon import Indices, Mask
+from delay_mpc_ros.arrays import Array, Indices, Mask
+from delay_mpc_ros.certificate.check import Nominal
+from delay_mpc_ros.certificate.policy import Policy
 
 _WIDTH_COST = 1e-3  # next to that of a state of the same size
 _NO_GROWTH = 1e-9  # what rounding leaves in `growth` of a response that obeys the model
@@ -41,10 +41,11 @@ class Rows:
     sign: Array
     limit: Indices
 
-    def room(self, nominal: Nominal, known: Array | None) -> Array:
+    def room(self, nominal: Nominal, known: Array) -> Array:
         """What a trajectory, and the `Certificate.known_parts`, leave of each bound."""
-        room = self.constant - self.sign * nominal.values.take(self.source)
-        return room if known is None else room - known.take(self.source)
+        return (
+            self.constant - self.sign * nominal.values.take(self.source) - known.take(self.source)
+        )
 
     def select(self, keep: Mask | Indices) -> "Rows":
         return Rows(*(column[keep] for column in vars(self).values()))

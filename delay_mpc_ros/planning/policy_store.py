@@ -1,7 +1,7 @@
 """The policies at hand: those from start-up, and the newest few that were found since."""
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Policy
+from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.planning.background import BackgroundSolver, Job
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.formulation import Formulation

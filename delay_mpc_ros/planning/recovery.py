@@ -22,14 +22,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from delay_mpc_ros.arrays import Array, least, magnitude
-from delay_mpc_ros.certificate.check import Policy
+from delay_mpc_ros.arrays import Array, Indices, least, magnitude
+from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.planning.basis import gain_response
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.solvers import NOTHING, Daqp
 from delay_mpc_ros.problem.cost import Goal
 from delay_mpc_ros.problem.riccati import LONGEST_HISTORY, lq_for
-from delay_mpc_ros.problem.stack import Indices
 from delay_mpc_ros.problem.system import System
 
 # A step's excess costs this, squared, times the cheapest move that would undo it. Far outside a

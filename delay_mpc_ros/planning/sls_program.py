@@ -24,8 +24,8 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sparse
 
-from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.horizon import Horizon, Mask
+from delay_mpc_ros.arrays import Array, Mask
+from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.planning.basis import gain_response
 from delay_mpc_ros.problem.conditioning import require_finite, setting_up
 

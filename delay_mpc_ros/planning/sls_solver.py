@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.certificate.check import Policy, Tube
+from delay_mpc_ros.certificate.policy import Policy
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.planning.farkas import Cut, Farkas, beyond
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.sls_program import ExactQp, Matrix, assemble, model_entries
@@ -245,4 +246,4 @@ FullSolver = ExactSolver | NoExactSolver
 
 
 def full_solver(form: Formulation) -> FullSolver:
-    return ExactSolver(form) if form.horizon.estimator is None else NoExactSolver(form)
+    return ExactSolver(form) if form.horizon.estimator.is_exact else NoExactSolver(form)

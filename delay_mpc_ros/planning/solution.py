@@ -4,7 +4,9 @@ import math
 from typing import NamedTuple
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Nominal, Policy, Tube
+from delay_mpc_ros.certificate.check import Nominal
+from delay_mpc_ros.certificate.policy import Policy
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.planning.formulation import Formulation
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Policy
+from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.policy_qp import PolicyQp
 from delay_mpc_ros.planning.sls_solver import ExactSolver, FullSolver
@@ -28,7 +28,7 @@ def starting_policies(solver: FullSolver) -> list[Policy]:
         if tube := solver.solve(history, rough=True).tube:
             policies.append(tube.policy)
             break
-    if not form.horizon.widths.size and form.horizon.estimator is None:
+    if not form.horizon.widths.size and form.horizon.estimator.is_exact:
         return policies[:1]  # there is no uncertainty to react to
     solves = _affordable_solves(solver)
     qps = [PolicyQp(form, policy).set_up() for policy in policies] if solves else []

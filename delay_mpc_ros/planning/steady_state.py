@@ -14,11 +14,10 @@ leaves the biased plant at s. Only the cost sees this; limits and tubes stay on 
 import numpy as np
 from scipy.linalg import null_space
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, Indices
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.problem.cost import Goal
 from delay_mpc_ros.problem.preview import held
-from delay_mpc_ros.problem.stack import Indices
 from delay_mpc_ros.sparse import for_products
 
 _LEAST_WEIGHT = 1e-6  # of the dearest output's, so that one with no cost is nearly free

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, least, magnitude
-from delay_mpc_ros.certificate.check import Nominal, Policy
-from delay_mpc_ros.certificate.horizon import Horizon, Mask
+from delay_mpc_ros.arrays import Array, Mask, least, magnitude
+from delay_mpc_ros.certificate.check import Nominal
+from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.planning.explain import name_limit
 from delay_mpc_ros.planning.policy_rows import Rows, reduced_rows
 from delay_mpc_ros.planning.sls_solver import FullSolver
@@ -226,12 +227,11 @@ class Targets:
     def _known_parts(self, wanted: Target) -> list[Array | None]:
         """For each policy, what the estimate's error takes of each row, near the target."""
         certificate = self._form.certificate
-        if self._form.horizon.estimator is None:
+        if self._form.horizon.estimator.is_exact:
             return [None] * len(self._policies)
         near = self._moved(wanted, self._without_tube.step(wanted.rest, math.inf)) or wanted
         nominal = certificate.nominal(near.rest)
-        assert nominal.known is not None
-        nominal.known.waived[:] = False
+        nominal = nominal._replace(doubt=nominal.doubt._replace(proved=-1))
         return [certificate.known_parts(nominal, policy) for policy in self._policies]
 
     def _moved(self, wanted: Target, step: _Step | None) -> Target | None:

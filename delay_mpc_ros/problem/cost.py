@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, Indices
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.problem.stack import Indices, Stack
+from delay_mpc_ros.problem.stack import Stack
 from delay_mpc_ros.sparse import for_products
 
 

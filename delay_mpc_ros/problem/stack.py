@@ -13,13 +13,9 @@ t + 1, for t < T.
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, Indices, Mask
 from delay_mpc_ros.problem.system import System
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 
 class Stack:

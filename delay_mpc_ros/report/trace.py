@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.check import Tube
+from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.step import PathStep
 
@@ -95,7 +95,7 @@ class Trace:
         if self.paths:
             self._add_ahead(prediction, step)
         tube = None if step is None else step._tube
-        if step and tube and tube.known and step.certified and not step.plan_age:
+        if step and tube and step.certified and not step.plan_age and _estimated(tube):
             self.output_bars[prediction["tick"]] = _output_tube(tube, 1)[:, 0]
         if not self.tubes or not 0 <= prediction["tick"] - self.tubes[-1]["tick"] < self._stride:
             self.tubes.append(prediction)
@@ -122,3 +122,7 @@ def _output_tube(tube: Tube, steps: int) -> Array:
     for t, of_step in enumerate(rows):
         of_step[:, horizon.history_at(t)[: C.shape[1]]] = C
     return np.reshape(tube.bounds(rows.reshape(-1, horizon.size)), (2, -1, len(C)))
+
+
+def _estimated(tube: Tube) -> bool:
+    return not tube.policy.horizon.estimator.is_exact

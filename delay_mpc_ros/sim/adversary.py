@@ -80,9 +80,8 @@ class Adversary(Plant):
         facet = self._facet if self._facet < len(b) else int(nearness.max(axis=0).argmax())
         nearest = nearness[:, facet].argmax()
         self._direction = responses[nearest, facet, :n_x]
-        if (of_noise := tube.policy.of_noise) is not None:
-            answered = F[facet] @ of_noise[coming[nearest], age]
-            self._misleading = np.where(answered != 0, answered, -F[facet] @ self._of_outputs)
+        answered = F[facet] @ tube.policy.loop.of_noise[coming[nearest], age]
+        self._misleading = np.where(answered != 0, answered, -F[facet] @ self._of_outputs)
 
     def _noise_share(self) -> Array:
         return np.where(self._misleading != 0, np.sign(self._misleading), super()._noise_share())

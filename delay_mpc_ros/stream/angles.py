@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, magnitude
-from delay_mpc_ros.certificate.horizon import Mask
+from delay_mpc_ros.arrays import Array, Mask, magnitude
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.stream.measured import Measured
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
-from delay_mpc_ros.estimation.estimator import needs_estimator
+from delay_mpc_ros.estimation.exact import needs_estimator
 from delay_mpc_ros.path.driver import sample_names as names_on_path
 from delay_mpc_ros.problem.problem import Problem, sampled
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.horizon import Mask
+from delay_mpc_ros.arrays import Array, Mask
 from delay_mpc_ros.stream.tick import SECOND
 
 _TOGETHER = 0.02  # periods within which two stamps count as one time

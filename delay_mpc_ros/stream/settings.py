@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.horizon import Mask
+from delay_mpc_ros.arrays import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ import pytest
 from random_problems import next_state, random_history, random_problem
 
 from delay_mpc_ros import solve
-from delay_mpc_ros.certificate.check import Certificate, Policy
+from delay_mpc_ros.certificate.check import Certificate
+from delay_mpc_ros.certificate.policy import Policy
 
 
 def check(tube, y=None, response=None):

@@ -5,8 +5,9 @@ import pytest
 from random_problems import extreme_step, next_state, random_problem
 
 from delay_mpc_ros import Polytope, Problem
-from delay_mpc_ros.certificate.check import Certificate, Policy, least_widths
+from delay_mpc_ros.certificate.check import Certificate
 from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.certificate.policy import Policy, least_widths
 from delay_mpc_ros.problem.cost import Goal
 
 FILTERS = ["ball", "diagonal", "full"]

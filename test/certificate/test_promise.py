@@ -8,6 +8,7 @@ from random_problems import next_state
 
 from delay_mpc_ros import Controller, Polytope, Problem, solve
 from delay_mpc_ros.certificate.promise import Promise
+from delay_mpc_ros.estimation.factory import estimator_for, sensor_for
 
 HORIZON, INPUT_LAG, DEADLINE = 8, 2, 1e3
 
@@ -145,13 +146,20 @@ def followed(problem, state):
     return promise, tube
 
 
+def advance(promise, state):
+    problem = promise.tube.policy.horizon.problem if promise.tube else slow_plant()
+    sensor = sensor_for(problem, estimator_for(problem))
+    sensor.push(state, np.zeros(0))
+    promise.advance(sensor, state)
+
+
 def test_the_stored_input_answers_every_state_seen_since_the_plan_was_made():
     promise, tube = followed(slow_plant(), [0.5])
     states = np.random.default_rng(0).normal(0, 0.1, (HORIZON, 1))
     for age in range(1, HORIZON):
-        promise.advance(states[age - 1])
+        advance(promise, states[age - 1])
         assert promise.input(np.zeros(3)) == pytest.approx(tube.feedback(states[:age].ravel()))
-    promise.advance(states[-1])
+    advance(promise, states[-1])
     assert promise.input(np.zeros(3)) is None and not promise.for_ever
 
 
@@ -159,12 +167,12 @@ def test_a_plan_into_the_invariant_set_goes_on_with_its_gain_until_it_is_dropped
     problem = slow_plant(B=[[1.0]], horizon=2, terminal_set="invariant")
     promise, tube = followed(problem, [0.5])
     state = np.array([0.3])
-    promise.advance(state)
+    advance(promise, state)
     for _ in range(3):
-        promise.advance(state)
+        advance(promise, state)
         assert promise.for_ever and promise.safe_steps == math.inf
         assert promise.input(state) == pytest.approx(tube.policy.horizon.invariant.gain @ state)
     promise.on_model_violation()
-    promise.advance(state)
+    advance(promise, state)
     assert not promise.for_ever and promise.input(state) is None
     assert promise.safe_steps == promise.age == 0

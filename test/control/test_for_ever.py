@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,13 +19,17 @@ from delay_mpc_ros import (
     simulate,
     solve,
 )
+from delay_mpc_ros.certificate import invariant
 from delay_mpc_ros.certificate.horizon import Horizon
-from delay_mpc_ros.certificate.invariant import InvariantSet, is_invariant, reach
+from delay_mpc_ros.certificate.invariant import InvariantSet
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.planning import invariant_search
 from delay_mpc_ros.planning.invariant_cache import invariant_set
+from delay_mpc_ros.planning.invariant_search import multipliers, reach
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
+
+is_invariant = partial(invariant.is_invariant, multipliers=multipliers)
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,18 @@
 """The check of an invariant set, on plants small enough to work out by hand."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 from delay_mpc_ros import Polytope, Problem, Vertex
-from delay_mpc_ros.certificate.invariant import InvariantSet, is_invariant, upper_bound
+from delay_mpc_ros.certificate import invariant
+from delay_mpc_ros.certificate.invariant import InvariantSet
+from delay_mpc_ros.planning.invariant_search import multipliers
+
+is_invariant = partial(invariant.is_invariant, multipliers=multipliers)
+upper_bound = partial(invariant.upper_bound, multipliers=multipliers)
 
 SQUARE = Polytope.box([-1, -1], [1, 1])
 

@@ -7,8 +7,8 @@ import pytest
 
 from delay_mpc_ros import Polytope, Problem, ProblemError
 from delay_mpc_ros.certificate.horizon import Horizon
-from delay_mpc_ros.certificate.invariant import InvariantSet, reach
-from delay_mpc_ros.planning.invariant_search import _resting_window
+from delay_mpc_ros.certificate.invariant import InvariantSet
+from delay_mpc_ros.planning.invariant_search import _resting_window, reach
 
 HEATER = Problem(
     A=[[0.9]],

@@ -9,6 +9,7 @@ from random_problems import random_history, random_problem
 from delay_mpc_ros import Controller, Polytope, Problem, SolverError, load_problem, solve
 from delay_mpc_ros.certificate import invariant
 from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.invariant_search import multipliers
 from delay_mpc_ros.planning.sls_solver import ExactSolver
 
 CAR = load_problem(Path(__file__).parents[1] / "faults" / "heavy_car.yaml")
@@ -100,5 +101,5 @@ def test_a_bound_over_a_set_holds_however_long_the_set_is(monkeypatch):
     F, b = np.array([[1.0, 0], [-1, 0], [0, 1], [0, -1]]), np.array([1, 1, 1e12, 1e12])
     careless = SimpleNamespace(status=0, ineqlin=SimpleNamespace(marginals=-np.eye(4)[0]))
     monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: careless)
-    assert invariant.upper_bound(F, b, np.array([1, 1e-10])) == pytest.approx(101)
-    assert invariant.upper_bound(F * [1, 0], b, np.array([1, 1e-10])) == np.inf
+    assert invariant.upper_bound(F, b, np.array([1, 1e-10]), multipliers) == pytest.approx(101)
+    assert invariant.upper_bound(F * [1, 0], b, np.array([1, 1e-10]), multipliers) == np.inf
