@@ -65,7 +65,7 @@ class Projection:
         driver, problem = driver_of(follower), follower.problem
         self._dt, self._route = problem.dt, driver.prepare(course)
         self._frame = Frame(self._route, driver.vehicle, problem.dt)
-        self._preview = Preview(driver.vehicle, problem.dt, driver.chain.form.horizon.L)
+        self._preview = Preview(driver.vehicle, problem.dt, driver.core.chain.form.horizon.L)
         self._place: Place | None = None
 
     def __call__(self, sample: Array) -> tuple[Array, Array]:

@@ -22,7 +22,6 @@ from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.stream.measured import first_sample
 from delay_mpc_ros.stream.ticker import Tick
 
 TOLERANCE = 1e-6
@@ -231,7 +230,8 @@ class Replay:
         self._warnings.clear()
         start = pairs[0].tick.x if pairs else None
         slack = sampled(self.problem).noise + 1e-8
-        at_start = start is not None and np.allclose(start, first_sample(self.problem), atol=slack)
+        first = self._core.samples.initial
+        at_start = start is not None and first is not None and np.allclose(start, first, atol=slack)
         if at_start and worst["initial"] < worst["auto"] > self._tolerance:
             self._values["history"] = "initial"
             self._warnings.append("the first commands fit `history: initial`, so that is assumed.")

@@ -16,7 +16,7 @@ from delay_mpc_ros.messages.path_defaults import JOINTS, ODOMETRY, TWIST
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message, simulated_topics
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.stream.measured import sample_names
+from delay_mpc_ros.stream.sample_names import sample_names
 from delay_mpc_ros.stream.ticker import Tick
 
 # The record of a vehicle that began with the problem file's past inputs. A node cannot know that.

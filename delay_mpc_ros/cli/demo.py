@@ -20,7 +20,7 @@ from delay_mpc_ros.sim.drive import most_ticks
 from delay_mpc_ros.sim.path_summary import PathSummary
 from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.summary import Summary
-from delay_mpc_ros.stream.measured import sample_names
+from delay_mpc_ros.stream.sample_names import sample_names
 
 
 def run(arguments: argparse.Namespace) -> int:

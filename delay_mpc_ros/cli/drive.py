@@ -53,7 +53,7 @@ def watch(
 ) -> None:
     """One run, recorded and plotted as asked."""
     problem, trace = driver.problem, Trace()
-    deadline = driver.deadline if math.isfinite(driver.deadline) else 0.0
+    deadline = driver.core.deadline if math.isfinite(driver.core.deadline) else 0.0
     with recording(arguments, problem) as bag:
         if bag:
             bag.add_path(course, SECOND)

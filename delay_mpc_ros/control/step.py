@@ -47,6 +47,10 @@ class Step:
     """The present state, as far as it is known."""
     estimate_error: Array | None = None
     """A proved bound on each entry's error: zero if it is measured exactly, infinity for none."""
+    notice: str | None = None
+    """A sentence on what is out of the ordinary, such as why a vehicle is stopped."""
+    notice_kind: str | None = None
+    """A word or two for that."""
     _target: Target | None = field(default=None, repr=False)
     _reason: Callable[[], str] | str | None = field(default=None, repr=False)
 
@@ -65,3 +69,21 @@ class Step:
     def plan(self) -> Plan | None:
         """The plan that u follows. Its tube is a proof only if this step is `certified`."""
         return None if self._tube is None else Plan(self._tube, self._target, self.safe_steps)
+
+    # What the package asks of any step. Only one on a path has more to say.
+
+    @property
+    def _speed(self) -> float | None:
+        """To command beside `u`."""
+        return None
+
+    @property
+    def _done(self) -> bool:
+        return False
+
+    def _figures(self) -> dict[str, str]:
+        """For the diagnostics."""
+        return {}
+
+    def _poses_ahead(self) -> Array | None:
+        return None

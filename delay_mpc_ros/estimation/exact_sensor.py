@@ -26,9 +26,6 @@ class ExactSensor(Sensor):
         self._plan, self._needed = view((n_a, 0), (n_b, 1)), view((n_a, 0), (n_b, 1), (n_d, 1))
         self._step = view((n_a + 1, 0), (n_b + 1, 1), (n_d + 1, 1), system.has_offset)
 
-    def push(self, sample: Array, signal: Array) -> None:
-        super().push(self._state(sample), signal)
-
     def _predict(self, age: int) -> None:
         states = self._next_states(self.whole(age + 1))
         self.buffer.predict(age, self._system.newest(states), None)
@@ -64,13 +61,10 @@ class ExactSensor(Sensor):
         return self.buffer.take(self._states, age)
 
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
-        return self._system.holding_input(self._state(sample), signal, units)
-
-    def shift(self, offset: Array) -> None:
-        self.buffer.shift(self._state(offset))
+        return self._system.holding_input(self.entry_of(sample), signal, units)
 
     def sample_of(self, entry: Array) -> Array:
         return entry if self._to_state is None else self._system.newest(self._system.C) @ entry
 
-    def _state(self, sample: Array) -> Array:
+    def entry_of(self, sample: Array) -> Array:
         return sample if self._to_state is None else self._to_state.dot(sample)

@@ -11,7 +11,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.estimation.ring_buffer import NONE, STALE, RingBuffer
-from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 
 
@@ -50,6 +50,7 @@ class Sensor(ABC):
         self.depth = depth + 1  # slots whose samples or steps enter a reading
         self._past_signals = self.buffer.view(NONE, NONE, (system.n_d, 1))
         self._rest = self.buffer.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
+        self._noise = sampled(problem).noise
         self._unknown = np.full(system.n_x, np.inf)
 
     def past_signals(self) -> Array:
@@ -61,7 +62,7 @@ class Sensor(ABC):
         self.buffer.fill(states, inputs, signals)
 
     def push(self, sample: Array, signal: Array) -> None:
-        self.buffer.push(sample, signal)
+        self.buffer.push(self.entry_of(sample), signal)
         self._predict_lost()
 
     def push_lost(self, signal: Array) -> Array:
@@ -108,8 +109,33 @@ class Sensor(ABC):
         """The input under which a plant rests at this sample."""
 
     def shift(self, offset: Array) -> None:
-        """Samples are measured from another origin from now on."""
-        self.buffer.shift(offset)
+        """Samples are measured from another origin from now on, such as a whole turn away."""
+        system = self._system
+        self.buffer.shift(self.entry_of(offset))
+        shown = system.C @ system.at_rest[: system.n_past_states, : system.n_x]
+        errors = system.whole_errors @ system.at_rest[:, : system.n_x]
+        rows = np.vstack([shown, system.drift[:, : system.n_x], *errors])
+        wanted = np.concatenate([offset, np.zeros(len(rows) - len(offset))])
+        if not np.allclose(rows @ np.linalg.lstsq(rows, wanted, rcond=None)[0], wanted):
+            self.buffer.mark_assumed()  # the model has an origin of its own
+
+    def expected(self) -> Array:
+        """The next sample, by the nominal model."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self._system.C @ self._next_states(self.whole()))
+
+    def motion(self) -> tuple[Array, Array]:
+        """How far each output moves in a period about now; and what errors and noise add."""
+        system, whole = self._system, self.whole()
+        now, before = system.C @ whole[: system.n_past_states], self.buffer.sample(1)
+        following = system.C @ self._next_states(whole)
+        shown = abs(system.C) @ np.tile(system.error_bound(whole), system.n_a + 1)
+        moved = np.fmax(abs(following - now), abs(now - self.sample_of(before)))
+        return moved, shown + self._noise
+
+    def entry_of(self, sample: Array) -> Array:
+        """What the buffer holds of a sample."""
+        return sample
 
     def sample_of(self, entry: Array) -> Array:
         """The sample behind an entry of the buffer."""

@@ -15,7 +15,7 @@ from delay_mpc_ros.fit.track import along_track
 from delay_mpc_ros.messages.parameter_file import read_parameter_file
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.stream.measured import sample_names
+from delay_mpc_ros.stream.sample_names import sample_names
 
 _GAP = 2.5  # periods without a sample, the topic's or the grid's, that end a stretch
 _ON_GRID = 0.1  # of a period: a sample so near a tick is taken as it is, noise and all

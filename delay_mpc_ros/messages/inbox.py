@@ -15,8 +15,8 @@ from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.paths import Paths
 from delay_mpc_ros.messages.sent import Sent
 from delay_mpc_ros.path.driver import Driver
-from delay_mpc_ros.stream.measured import sample_names
 from delay_mpc_ros.stream.merging import Merger
+from delay_mpc_ros.stream.sample_names import sample_names
 from delay_mpc_ros.stream.ticker import SECOND, Tick, Ticker
 
 _OTHERS = ("command", "applied_input", *PREVIEWS)  # any other topic carries a part of the sample
@@ -37,8 +37,8 @@ class Inbox:
         worker: Executor | None = None,
     ):
         self.paths: Paths | None = None
-        if isinstance(ticker.core, Driver):
-            self.paths = Paths(ticker.core, partial(self.reject, "path"), worker)
+        if isinstance(ticker.feedback, Driver):
+            self.paths = Paths(ticker.feedback, partial(self.reject, "path"), worker)
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
         self.sent = Sent(layouts.get("command"), ticker)
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come

@@ -8,7 +8,7 @@ from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, JOINT_STA
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
 from delay_mpc_ros.path.steering import wheelbase_of
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.stream.measured import sample_names
+from delay_mpc_ros.stream.sample_names import sample_names
 
 ODOMETRY, TWIST = "nav_msgs/msg/Odometry", "geometry_msgs/msg/Twist"
 JOINTS = "joint_states"

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.ticker import Tick
 
@@ -36,16 +34,6 @@ def status_fields(tick: Tick, latency: float, deadline: float) -> dict[str, Any]
         "target": _NONE if step is None or step.target is None else step.target,
         "target_adjusted": bool(step and step.target_adjusted),
     }
-
-
-def path_figures(step: Step | None) -> dict[str, Any]:
-    """A path follower's values in the diagnostics."""
-    if not isinstance(step, PathStep):
-        return {}
-    figures = {"done": str(bool(step.done)).lower(), "speed": f"{step.speed:.3f}"}
-    if step.notice_kind not in ("no path", "blocked", "far"):
-        figures |= {"remaining": f"{step.remaining:.3f}", "offset": f"{step.offset:.3f}"}
-    return figures
 
 
 def estimate_fields(tick: Tick, problem: Problem) -> dict[str, Any] | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import vector
 from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import single_precision
 from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
@@ -17,7 +18,7 @@ from delay_mpc_ros.messages.twist import check_command, steered
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.stream.measured import reference_names, sample_names
+from delay_mpc_ros.stream.sample_names import reference_names, sample_names
 from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.ticker import Ticker
 
@@ -90,14 +91,15 @@ def signal_wait(values: Mapping[str, Any], problem: Problem) -> float:
 
 def make_core(
     values: Mapping[str, Any], problem: Problem, deadline: float, command: Layout | None
-) -> Core:
+) -> Feedback:
     options = {name: values[name] for name in ("solver", "exact")}
     options["offset_gain"] = None if values["offset_gain"] == "auto" else values["offset_gain"]
     single = single_precision(command)[: problem.n_u] if command else None
-    return (Core if problem.path is None else Driver)(problem, deadline, **options, single=single)
+    core = Core(problem, deadline, **options, single=single)
+    return core if problem.path is None else Driver(core)
 
 
-def make_ticker(values: Mapping[str, Any], core: Core, warn: Callable[[str], Any]) -> Ticker:
+def make_ticker(values: Mapping[str, Any], core: Feedback, warn: Callable[[str], Any]) -> Ticker:
     problem = core.problem
     values = with_defaults(values, problem)
     if problem.path is not None and values["history"] == "initial":

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import magnitude, vector
 from delay_mpc_ros.control.controller import checked_elapsed, checked_options
+from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.path.step import PathStep
+from delay_mpc_ros.path.vehicle_limits import require_path
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 
@@ -19,7 +21,9 @@ class PathFollower:
 
     def __init__(self, problem: Problem, deadline: float | None = None, *, solver: str = "osqp"):
         self.problem = problem
-        self._driver = Driver(problem, checked_options(problem, deadline, solver), solver, False, 0)
+        seconds = checked_options(problem, deadline, solver)
+        require_path(problem)
+        self._driver = Driver(Core(problem, seconds, solver, False, 0))
 
     def set_path(self, points: ArrayLike) -> None:
         """Rows of x, y, in the order of travel. With no rows, the vehicle stops."""
@@ -44,7 +48,7 @@ class PathFollower:
         sample = self._sample(pose, speed, outputs)
         checked_elapsed(elapsed)
         if applied is not None:
-            self._driver.correct_input(vector("applied", applied, self.problem.n_u))
+            self._driver.core.correct_input(vector("applied", applied, self.problem.n_u))
         return self._driver.step(sample, started, elapsed)
 
     def observe(self, pose: ArrayLike | None, speed: float = 0.0, outputs: ArrayLike = ()) -> None:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.path.step import PathStep
 
 _MOST_TUBES = 48
 _MOST_FRAMES = 160
@@ -108,7 +107,7 @@ class Trace:
     def _add_ahead(self, prediction: Mapping[str, Any], step: Step | None) -> None:
         if prediction["tick"] % self.ahead_stride:
             return
-        rows = step.predicted() if isinstance(step, PathStep) else None
+        rows = None if step is None else step._poses_ahead()
         self.ahead[prediction["tick"]] = prediction if rows is None else rows
         if len(self.ahead) > _MOST_FRAMES:
             self.ahead_stride = stride = 2 * self.ahead_stride

@@ -15,7 +15,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from delay_mpc_ros.messages import adapters, reports, twist, wiring
+from delay_mpc_ros.messages import adapters, twist, wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import PREVIEWS
@@ -247,7 +247,7 @@ class ControlThread:
             figures = {
                 "status": step.status if step else "none",
                 "safe steps": step.safe_steps if step else 0,
-                **reports.path_figures(step),
+                **(step._figures() if step else {}),
                 "latency": f"{outlet.latency:.6f}",
                 "deadline": f"{outlet.deadline:.6f}",
                 **({} if self._intake.knows_receipt else {"time in the queue": "estimated"}),

@@ -12,7 +12,7 @@ from sensor_msgs.msg import JointState
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.stream.measured import sample_names
+from delay_mpc_ros.stream.sample_names import sample_names
 
 # Kept for a listener that is discovered after the first step.
 _QOS = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.path.steering import centred, wheelbase_of
 from delay_mpc_ros.path.step import PathStep
@@ -32,7 +33,7 @@ class Moment(NamedTuple):
 def driver_for(
     problem: Problem, deadline: float | None = None, *, solver: str = "osqp", exact: bool = False
 ) -> Driver:
-    return Driver(problem, deadline or math.inf, solver, exact, 0.0)
+    return Driver(Core(problem, deadline or math.inf, solver, exact, 0.0))
 
 
 def most_ticks(problem: Problem, course: Array) -> int:
@@ -58,7 +59,7 @@ def drive(
         step = driver.step(measured, perf_counter(), 0.0)
         if steers and not step.speed and step.u.any():
             step = centred(step, np.zeros(1))
-            driver.correct_input(step.u)
+            driver.core.correct_input(step.u)
         vehicle._watch(step)
         vehicle.step(step.u, step.speed)
         yield Moment(sample, state, measured, step)

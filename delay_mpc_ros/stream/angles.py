@@ -6,7 +6,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, Mask, magnitude
 from delay_mpc_ros.control.core import Core
-from delay_mpc_ros.stream.measured import Measured
+from delay_mpc_ros.control.sample_format import SampleFormat
 
 TURN = 2 * math.pi
 _STICKY = 0.2  # radians past the far side of the target, so that noise does not flip the turn
@@ -19,7 +19,7 @@ class Angles:
     that no reference can name, such as the yaw on a path, is only kept continuous.
     """
 
-    def __init__(self, core: Core, sample: Measured, angles: Mask | None):
+    def __init__(self, core: Core, sample: SampleFormat, angles: Mask | None):
         self._core = core
         self._which = [] if angles is None else np.flatnonzero(angles).tolist()
         self._outputs = {i: j for i, j in sample.in_reference.items() if i in self._which}
@@ -68,7 +68,7 @@ class Angles:
         self._last, self._settled = x + shift, True
         if not shift.any():
             return None
-        self._core.shift(shift)
+        self._core.sensor.shift(shift)
         return shift
 
     def _nearest(self, i: int, angle: float, target: float) -> float:

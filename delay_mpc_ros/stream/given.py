@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.problem.problem import system_of
 from delay_mpc_ros.stream.angles import Angles
 from delay_mpc_ros.stream.preview import Preview
@@ -28,10 +28,11 @@ class Given:
     why its signals were guessed.
     """
 
-    def __init__(self, core: Core, angles: Angles, period: int, patience: int):
+    def __init__(self, feedback: Feedback, angles: Angles, period: int, patience: int):
+        core = feedback.core
         self._core, self._angles, self._period = core, angles, period
         self._system = system_of(core.problem)
-        self._n_s = 0 if core.problem.path else self._system.n_s  # a path gives its own signals
+        self._n_s = feedback.samples.n_signals
         self._signals, self._references = Preview(period, patience), Preview(period)
         self._steady: Array | None = None  # a reference of one row, until a preview follows it
         self._time: int | None = None

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.stream.ticker import Ticker
 
 OK, WARN, ERROR = 0, 1, 2
@@ -75,15 +74,15 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
     ]
     reasons: list[tuple[int, str]] = []
     commanding = ticker.active and not (ticker.timed_out or ticker.halted)
-    if commanding and isinstance(step, PathStep):
-        reasons += _of_path(step)
+    if commanding and step is not None:
+        reasons += _of_notice(step)
     elif commanding and step is not None and step.status == "safe_input":
         reasons.append((WARN, "not certified: at speed zero the drive centres its steering"))
     if commanding and step is not None and step.status != "safe_input":
         reasons += _with_details(step)
         excused = ticker.symptoms.mistimed or ticker.symptoms.slow
         proved_but_for_history = step.cost is not None and step.history_complete
-        explained = isinstance(step, PathStep) and step.notice_kind in ("speed", "turning")
+        explained = step.notice_kind in ("speed", "turning")
         found += [
             (WARN, "the plant has left its model", step.model_violated and not excused),
             (WARN, "the command missed its deadline", missed),
@@ -100,9 +99,9 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
     return sorted(reasons, key=lambda reason: -reason[0]) or [(OK if step else WARN, fine)]
 
 
-def _of_path(step: PathStep) -> Iterator[tuple[int, str]]:
-    if step.done or (step.status == "safe_input" and step.notice_kind is None):
-        yield OK, "at the end of the path" if step.done else "stopping"
+def _of_notice(step: Step) -> Iterator[tuple[int, str]]:
+    if step._done or (step.status == "safe_input" and step.notice_kind is None):
+        yield OK, "at the end of the path" if step._done else "stopping"
     if step.notice_kind is not None:
         yield Detailed.of(*_NOTICES[step.notice_kind], NOTICE, lambda: step.notice)
 

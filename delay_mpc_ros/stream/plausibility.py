@@ -3,8 +3,8 @@
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.control.core import Core
-from delay_mpc_ros.stream.measured import Measured
+from delay_mpc_ros.control.interface import Feedback
+from delay_mpc_ros.control.sample_format import SampleFormat
 
 _OUTSIDE = 10  # times the distance between a state's limits, beyond them
 _JUMP = 1000  # typical sizes from the sample before; this serves where there are no limits
@@ -12,7 +12,7 @@ _SLACK = 2  # on the motion of one period, which need not be even
 
 
 class Plausibility:
-    def __init__(self, core: Core, sample: Measured, period: int):
+    def __init__(self, core: Feedback, sample: SampleFormat, period: int):
         self._core, self._period = core, period
         lower, upper = sample.lower, sample.upper
         self._lower, self._upper = (

@@ -6,8 +6,8 @@ from time import perf_counter
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.problem.problem import sampled
 from delay_mpc_ros.stream.angles import Angles
 from delay_mpc_ros.stream.cadence import Cadence
@@ -16,7 +16,6 @@ from delay_mpc_ros.stream.faults import Faults
 from delay_mpc_ros.stream.given import Given
 from delay_mpc_ros.stream.grid import Grid
 from delay_mpc_ros.stream.inputs import Inputs
-from delay_mpc_ros.stream.measured import has_exact_states, measured
 from delay_mpc_ros.stream.plausibility import Plausibility
 from delay_mpc_ros.stream.receipts import Command, Receipts
 from delay_mpc_ros.stream.resampling import Resampler
@@ -30,7 +29,8 @@ LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeou
 class Slots:
     """The half of a `Ticker` that faces the core. The other half says which slot is due."""
 
-    def __init__(self, core: Core, settings: Settings):
+    def __init__(self, feedback: Feedback, settings: Settings):
+        self.feedback, core = feedback, feedback.core
         self.problem, self._core = core.problem, core
         self.period = max(round(core.problem.dt * SECOND), 1)
         self.active = False
@@ -40,14 +40,14 @@ class Slots:
         inner = sampled(core.problem)
         self.faults = Faults((inner.input_lag + 1) * self.period if shared else math.inf)
         self.settings = settings
-        entries = measured(core)
-        self._plausibility = Plausibility(core, entries, self.period)
+        entries = feedback.samples
+        self._plausibility = Plausibility(feedback, entries, self.period)
         self._angles = Angles(core, entries, settings.angles)
         by_default = settings.history == "auto" and inner.system.has_offset
         core.starts_steady = settings.history == "steady" or by_default
         self.awaits_reference = settings.require_reference
         self._last_command: Array | None = None
-        self._safe_input = core.as_sent(settings.safe_input)
+        self._safe_input = core.actuator.nearest(settings.safe_input)
         self._timeout = round(settings.state_timeout * SECOND)
         self._longest_gap = min(max(LONGEST_GAP, math.ceil(self._timeout / self.period)), 1000)
         receipts = Receipts(self.period, inner.input_lag > 0)
@@ -61,12 +61,12 @@ class Slots:
         self._resampler: Resampler | None = None
         self._cadence, self._clearance = Cadence(self.period, inner.input_lag), Clearance(core)
         # Whether the model can carry a sample on in time. A pose is not among its states.
-        self._carries = has_exact_states(core.problem) and core.problem.path is None
+        self._carries = entries.is_state
         self.halted = False  # by `violation_timeout`
         self._unanswered: Sample | None = None  # the newest slot's, if it got no command
         self._now = 0
         self._heard: int | None = None  # when the last usable state came
-        self.given = Given(core, self._angles, self.period, max(self._timeout, SECOND))
+        self.given = Given(feedback, self._angles, self.period, max(self._timeout, SECOND))
 
     @property
     def core(self) -> Core:
@@ -99,7 +99,7 @@ class Slots:
     def _bare_tick(self, slot: int, now: int, u: Array) -> Tick:
         """A command that no step has computed."""
         self._inputs.in_force = u
-        return Tick(slot, now, None, u, None, speed=None if self.problem.path is None else 0.0)
+        return Tick(slot, now, None, u, None, speed=self.feedback.idle_speed)
 
     def _next_sample(self, grid: Grid) -> Sample | None:
         """That of the slot which opens next. The core gets its signals and its reference."""
@@ -111,7 +111,7 @@ class Slots:
         if not self._carries:
             return self._resampler.take(self._index + 1, None)
         self._clearance.on_slot()
-        return self._resampler.take(self._index + 1, self._core.expected())
+        return self._resampler.take(self._index + 1, self._core.sensor.expected())
 
     def _advance(self, slot: int, elapsed: float, wanted: bool) -> Tick | None:
         """Fill the buffer up to `slot`, and answer that one."""
@@ -125,7 +125,7 @@ class Slots:
         self._inputs.close(self._index, self._index >= self._first, slot if lost else None)
         while self._index < slot - 1:
             skipped = self._next_sample(grid)
-            core.observe(None if skipped is None else skipped.x)
+            self.feedback.observe(None if skipped is None else skipped.x)
             self._open_slot(None)
         sample = self._next_sample(grid)
         if sample is not None and (turns := self._angles.settle(sample.x)) is not None:
@@ -135,7 +135,7 @@ class Slots:
             if resampler is not None:
                 resampler.shift(turns)
         if not (self.active and wanted) or self.awaits_reference or self.halted:
-            core.observe(None if sample is None else sample.x)
+            self.feedback.observe(None if sample is None else sample.x)
             tick = self._safe_tick(slot, self._now) if self.halted and self.active else None
             if tick is not None:
                 core.correct_input(tick.u)
@@ -150,7 +150,7 @@ class Slots:
             x, stamp = sample.x, sample.stamp
             step = self._step(x, elapsed, trusted)
         else:
-            x, step = core.coast()
+            x, step = self.feedback.coast()
             stamp = grid.time_of(slot)
         if core.checked and not (self.symptoms.mistimed or given.step_was_guessed):
             self.faults.on_check(step.model_violated)
@@ -159,15 +159,15 @@ class Slots:
         self._last_command = step.u
         self._open_slot(Command(step.u, stamp, self._now - round(elapsed * SECOND)))
         rows = given.signals, given.reference
-        speed = float(step.speed) if isinstance(step, PathStep) else None
+        speed = step._speed
         mistimed = self.symptoms.mistimed
         return Tick(slot, stamp, x, step.u, step, sample is None, *rows, mistimed, speed)
 
     def _step(self, x: Array, elapsed: float, trusted: bool) -> Step:
         core, resampler, started = self._core, self._resampler, perf_counter()
         doubted = resampler is None and self._cadence.is_uneven and self._index >= self._first
-        allowed = (core.expected(), core.motion()[1]) if doubted and self._carries else None
-        step = core.step(x, started, elapsed, trusted)
+        allowed = (core.sensor.expected(), core.motion()[1]) if doubted and self._carries else None
+        step = self.feedback.step(x, started, elapsed, trusted)
         if allowed is not None and step.model_violated:
             self.symptoms.mistimed = self._cadence.explains(*allowed)
         if resampler is None or not self._carries:

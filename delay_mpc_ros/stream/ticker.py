@@ -9,9 +9,8 @@ import math
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.stream.grid import EARLY, Grid
-from delay_mpc_ros.stream.measured import first_sample
 from delay_mpc_ros.stream.receipts import Report
 from delay_mpc_ros.stream.resampling import Resampler
 from delay_mpc_ros.stream.settings import Settings
@@ -27,8 +26,8 @@ _REMINDER = SECOND // 4  # after which a state that comes again is no mere dupli
 class Ticker(Slots):
     """Keeps a controller's buffer in step with a stream that loses, repeats and reorders."""
 
-    def __init__(self, core: Core, settings: Settings):
-        super().__init__(core, settings)
+    def __init__(self, feedback: Feedback, settings: Settings):
+        super().__init__(feedback, settings)
         self._resamples = settings.resample == "always"
         self.knows_time = True  # whether `now` is fit to tell a state's age
         self.notices: dict[str, str] = {}  # errors to show that do not touch the certificate
@@ -147,7 +146,11 @@ class Ticker(Slots):
         self._unanswered = None
         if self._index > self._first:
             u = self._inputs.in_force
-            return None if u is None else self._bare_tick(self._index, now, self._core.as_sent(u))
+            return (
+                None
+                if u is None
+                else self._bare_tick(self._index, now, self._core.actuator.nearest(u))
+            )
         from_initial, self._index = self._from_initial, self._index - 1
         self._forget()
         self._from_initial = from_initial
@@ -266,15 +269,13 @@ class Ticker(Slots):
         problem = self.problem
         if self._from_initial:
             states, inputs = problem.initial_history()
-            self._core.reset(states[:-1], inputs)
-            slack = problem.noise.max() + 1e-9
-            if problem.path is None and not np.allclose(
-                sample.x, first_sample(problem), 1e-6, slack
-            ):
+            self.feedback.reset(states[:-1], inputs)
+            slack, first = problem.noise.max() + 1e-9, self.feedback.samples.initial
+            if first is not None and not np.allclose(sample.x, first, 1e-6, slack):
                 self._core.mark_past_assumed()  # the plant is not where that past led
             self._inputs.anchor_rate()
         else:
-            self._core.restart(self._inputs.in_force)
+            self.feedback.restart(self._inputs.in_force)
         self.given.on_start(sample.stamp)
         self._first = self._index + 1
         self._inputs.on_start(self._index)

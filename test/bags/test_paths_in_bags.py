@@ -11,7 +11,7 @@ from delay_mpc_ros import PathFollower, load_problem, replay
 from delay_mpc_ros.bags.simulation import SimulationWriter
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import reports
-from delay_mpc_ros.path.driver import Driver
+from delay_mpc_ros.path.follower import driver_of
 from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.sim.course import default_course
 from delay_mpc_ros.sim.vehicle import Vehicle
@@ -27,7 +27,7 @@ def test_a_simulated_drive_replays_with_every_status_paired(tmp_path, name):
     from delay_mpc_ros.bags.replay import Replay
 
     problem = load_problem(name)
-    driver, vehicle = Driver(problem, math.inf, "osqp", False, 0.0), Vehicle(problem)
+    driver, vehicle = driver_of(PathFollower(problem)), Vehicle(problem)
     driver.set_route(driver.prepare(course := default_course(problem)))
     with SimulationWriter(tmp_path / "bag", problem, {"problem_file": name}) as bag:
         bag.add_path(course, SECOND)

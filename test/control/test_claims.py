@@ -45,7 +45,7 @@ def test_the_tube_of_a_float32_command_has_room_for_its_rounding():
     step = core.step(np.array([-1e3]), 0.0, 0.0)
     lower, upper = step.plan.state_tube[:, 1, 0]
     assert step.certified and step.u != step.plan.u and lower <= step.u[0] - 1e3 <= upper
-    assert problem.U.contains(core.as_sent(np.array([math.pi])))
+    assert problem.U.contains(core.actuator.nearest(np.array([math.pi])))
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ PAST = 60  # ticks that the plant remembers from before the start
 @contextmanager
 def no_fresh_plans(controller):
     """As if every solver failed, and the unconstrained plan too."""
-    chain = (core_of if isinstance(controller, Controller) else driver_of)(controller).chain
+    chain = (core_of if isinstance(controller, Controller) else driver_of)(controller).core.chain
     chain._fresh = lambda *_, **__: None
     try:
         yield

@@ -177,7 +177,7 @@ def test_an_applied_input_counts_with_or_without_its_speed(fields):
     loop.inbox.take("applied_input", twist([tick.speed, tick.u[0]], 0), loop.now)
     assert not loop.ticker.counts["overruled commands"]
     loop.inbox.take("applied_input", twist([tick.speed, -0.25], 0), loop.now)
-    assert loop.core.buffer.input().tolist() == [-0.25]
+    assert loop.core.core.buffer.input().tolist() == [-0.25]
 
 
 def test_require_reference_waits_for_a_path():

@@ -93,9 +93,10 @@ def test_the_promise_is_about_the_path_as_given():
     run, drawn_in = Drive(follower), 0.0
     while not run.tick().done:
         if (step := run.steps[-1]).certified:
-            drawn_in = max(drawn_in, driver.margin)
+            margin = step._tube.known[-1]
+            drawn_in = max(drawn_in, margin)
             reach = np.abs(step.plan.state_tube[:, 5 : step.plan_age + step.safe_steps + 1, 0])
-            assert reach.max(initial=0) + driver.margin <= 0.25
+            assert reach.max(initial=0) + margin <= 0.25
     assert drawn_in > 0.04
 
 

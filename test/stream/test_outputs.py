@@ -5,7 +5,7 @@ import pytest
 
 from delay_mpc_ros import Controller, Plant, Polytope, Problem
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.stream.measured import first_sample, measured, sample_names
+from delay_mpc_ros.stream.sample_names import sample_names
 from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.ticker import SECOND, Ticker
 
@@ -27,8 +27,8 @@ CART = Problem(
 
 
 def test_a_sample_holds_the_outputs():
-    entries = measured(core_of(Controller(CART)))
-    assert sample_names(CART) == ("reading",) and first_sample(CART) == [2]
+    entries = core_of(Controller(CART)).samples
+    assert sample_names(CART) == ("reading",) and entries.initial == [2]
     assert (*entries.lower, *entries.upper) == pytest.approx((-2.004, 6.004))
 
 
