@@ -248,7 +248,7 @@ class Core:
         if system.n_b:
             past[-system.n_u :] += withheld
         lost = system.drift[:, system.n_x : system.n_x + system.n_u] @ withheld
-        estimator = self.chain.form.horizon.estimator
-        if estimator is not None:  # a plan takes a bias to mislead the estimate; this one does not
-            past[: system.n_past_states] -= estimator.of_bias @ self._tracking.bias
+        # A plan takes a bias to mislead the estimate, and this one does not.
+        misled = self.chain.form.horizon.estimator.of_bias @ self._tracking.bias
+        past[: system.n_past_states] -= misled
         return reading._replace(history=past, departure=lambda bias: departure(bias + lost) - lost)

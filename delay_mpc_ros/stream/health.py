@@ -76,8 +76,6 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
     commanding = ticker.active and not (ticker.timed_out or ticker.halted)
     if commanding and step is not None:
         reasons += _of_notice(step)
-    elif commanding and step is not None and step.status == "safe_input":
-        reasons.append((WARN, "not certified: at speed zero the drive centres its steering"))
     if commanding and step is not None and step.status != "safe_input":
         reasons += _with_details(step)
         excused = ticker.symptoms.mistimed or ticker.symptoms.slow
@@ -101,7 +99,10 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
 
 def _of_notice(step: Step) -> Iterator[tuple[int, str]]:
     if step._done or (step.status == "safe_input" and step.notice_kind is None):
-        yield OK, "at the end of the path" if step._done else "stopping"
+        if step._speed is None:
+            yield WARN, "not certified: at speed zero the drive centres its steering"
+        else:
+            yield OK, "at the end of the path" if step._done else "stopping"
     if step.notice_kind is not None:
         yield Detailed.of(*_NOTICES[step.notice_kind], NOTICE, lambda: step.notice)
 

@@ -179,7 +179,7 @@ def test_a_stack_of_policies_gets_the_widths_of_each(filter):
     horizon = tube.policy.horizon
     certificate, policies = Certificate(horizon), [tube.policy, Policy(horizon, horizon.causal)]
     steps = np.array([policy.steps for policy in policies])
-    together = least_widths(horizon, steps, certificate.nominal(tube.y).direct)
+    together = least_widths(horizon, steps, np.tile(certificate.nominal(tube.y).direct, (2, 1)))
     apart = [certificate.check(tube.y, policy).widths for policy in policies]
     assert together == pytest.approx(np.array(apart))
 
