@@ -64,7 +64,9 @@ class Replay:
         self._types = {role: recording.types(role) for role in roles if role in recording.roles}
         self._layouts = {role: recording.layout(role) for role in self._types if role in vectors}
         self._values = dict(recording.values)
-        self._core = wiring.make_core(self._values, problem, math.inf, self._layouts.get("command"))
+        self._feedback = wiring.make_feedback(
+            self._values, problem, math.inf, self._layouts.get("command")
+        )
         self._warnings: list[str] = []
         # Log times are real time, and this package's own bags are of simulations.
         real_time = not (simulated or "clock" in recording.roles or NOTE in recording.notes)
@@ -115,8 +117,10 @@ class Replay:
     def pairs(self) -> Iterator[Pair]:
         """Each tick, once nothing more will be heard of it."""
         recording = self._recording
-        self._core.reset(None, None)
-        self._ticker = ticker = wiring.make_ticker(self._values, self._core, self._warnings.append)
+        self._feedback.reset(None, None)
+        self._ticker = ticker = wiring.make_ticker(
+            self._values, self._feedback, self._warnings.append
+        )
         self._inbox = Inbox(self._layouts, ticker, self._rejected)
         self._pairing = pairing = Pairing(self._tolerance, ticker.period)
         ticker.active, ticker.knows_time = True, self._knows_time
@@ -138,8 +142,10 @@ class Replay:
 
     def given(self) -> Iterator[tuple[int, Array | None, Array | None]]:
         """Each state's stamp, with its signals and its reference. Nothing is solved for this."""
-        self._core.reset(None, None)
-        ticker = wiring.make_ticker(self._values | {"trigger": "state"}, self._core, lambda _: None)
+        self._feedback.reset(None, None)
+        ticker = wiring.make_ticker(
+            self._values | {"trigger": "state"}, self._feedback, lambda _: None
+        )
         inbox = Inbox(self._layouts, ticker, lambda *_: None)
         roles = (*self._measured, *PREVIEWS)
         types = {role: kind for role, kind in self._types.items() if role in roles}
@@ -147,7 +153,7 @@ class Replay:
             inbox.take(role, message, time)
             if role == "state":
                 stamp = adapters.stamp_of(self._layouts[role], message) or time
-                yield stamp, ticker.given.signals, ticker.given.reference
+                yield stamp, ticker.exogenous.signals, ticker.exogenous.reference
 
     def _add(self, tick: Tick, time: int) -> Iterator[Pair]:
         """With the speed as the command's field holds it. The core has seen to the inputs."""
@@ -230,7 +236,7 @@ class Replay:
         self._warnings.clear()
         start = pairs[0].tick.x if pairs else None
         slack = sampled(self.problem).noise + 1e-8
-        first = self._core.samples.initial
+        first = self._feedback.samples.initial
         at_start = start is not None and first is not None and np.allclose(start, first, atol=slack)
         if at_start and worst["initial"] < worst["auto"] > self._tolerance:
             self._values["history"] = "initial"

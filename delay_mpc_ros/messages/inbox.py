@@ -13,7 +13,7 @@ from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.paths import Paths
-from delay_mpc_ros.messages.sent import Sent
+from delay_mpc_ros.messages.sent_commands import SentCommands
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.stream.merging import Merger
 from delay_mpc_ros.stream.sample_names import sample_names
@@ -40,7 +40,7 @@ class Inbox:
         if isinstance(ticker.feedback, Driver):
             self.paths = Paths(ticker.feedback, partial(self.reject, "path"), worker)
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
-        self.sent = Sent(layouts.get("command"), ticker)
+        self.sent = SentCommands(layouts.get("command"), ticker)
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
         self._goal: tuple[Array, int, frozenset[str]] | None = None  # waits for those frames
         self._names = names = sample_names(ticker.problem)

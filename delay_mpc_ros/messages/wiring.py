@@ -89,7 +89,7 @@ def signal_wait(values: Mapping[str, Any], problem: Problem) -> float:
     return float(min(deadline_of(values, problem), timeout, 1.0) / 4)
 
 
-def make_core(
+def make_feedback(
     values: Mapping[str, Any], problem: Problem, deadline: float, command: Layout | None
 ) -> Feedback:
     options = {name: values[name] for name in ("solver", "exact")}
@@ -99,8 +99,10 @@ def make_core(
     return core if problem.path is None else Driver(core)
 
 
-def make_ticker(values: Mapping[str, Any], core: Feedback, warn: Callable[[str], Any]) -> Ticker:
-    problem = core.problem
+def make_ticker(
+    values: Mapping[str, Any], feedback: Feedback, warn: Callable[[str], Any]
+) -> Ticker:
+    problem = feedback.problem
     values = with_defaults(values, problem)
     if problem.path is not None and values["history"] == "initial":
         values["history"] = "auto"  # the file's past has no poses
@@ -132,7 +134,7 @@ def make_ticker(values: Mapping[str, Any], core: Feedback, warn: Callable[[str],
         fields.update(zip(source.names, source.fields, strict=False))
     angles = np.array([fields.get(name, "").strip().endswith(".yaw") for name in names])
     return Ticker(
-        core,
+        feedback,
         Settings(
             safe_input,
             timeout,

@@ -22,12 +22,12 @@ from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
-from delay_mpc_ros.ros import installed_types, peers
+from delay_mpc_ros.ros import installed_types, mismatches
 from delay_mpc_ros.ros.arrivals import Arrivals
 from delay_mpc_ros.ros.diagnostics import Diagnostics
-from delay_mpc_ros.ros.intake import Intake
-from delay_mpc_ros.ros.outlet import Outlet, command_writer
 from delay_mpc_ros.ros.queues import Rationed, Taken
+from delay_mpc_ros.ros.subscriptions import Subscriptions
+from delay_mpc_ros.ros.tick_publisher import TickPublisher, command_writer
 from delay_mpc_ros.stream.clock import COARSE, Clock
 from delay_mpc_ros.stream.health import LATE, WARN, health
 
@@ -77,27 +77,29 @@ class ControlThread:
             )
         self._ticker = wiring.make_ticker(
             values,
-            wiring.make_core(values, problem, deadline, self._layouts["command"]),
+            wiring.make_feedback(values, problem, deadline, self._layouts["command"]),
             node.get_logger().warning,
         )
         self._rejection, self._rejected_at = "", -math.inf
         self._worker = ThreadPoolExecutor(1, "paths")  # its thread starts with the first long path
         self._inbox = Inbox(self._layouts, self._ticker, self._reject, self._worker)
         stamp_now = wiring.stamps_now(values)
-        self._outlet = Outlet(
+        self._publisher = TickPublisher(
             node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now, self._inbox
         )
-        self._intake = Intake(node)
+        self._subscriptions = Subscriptions(node)
         self._types = {topic: layout.type for topic, layout in self._layouts.items()}
         if problem.path is not None:
             others, self._types["path"] = (*others, "path"), PATH
             kind = installed_types.message_class(PATH)
-            self._intake.listen("path", kind, lasting=True, depth=_PATHS, raw=True, queues=Rationed)
+            self._subscriptions.listen(
+                "path", kind, lasting=True, depth=_PATHS, raw=True, queues=Rationed
+            )
             sys.setswitchinterval(_TURN)
         for topic, kind in kinds.items():
-            self._intake.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
+            self._subscriptions.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
         self._arrivals = Arrivals(
-            self._intake, others, lambda topic, m: self._inbox.take(topic, m, self._now())
+            self._subscriptions, others, lambda topic, m: self._inbox.take(topic, m, self._now())
         )
         self._signal_wait = wiring.signal_wait(values, problem)
         # The timer must find a time between a state and the next; else one step a period will do.
@@ -122,18 +124,18 @@ class ControlThread:
         self.wake()
         self._thread.join()
         self._worker.shutdown(wait=False)
-        self._intake.close()
-        self._outlet.close()
+        self._subscriptions.close()
+        self._publisher.close()
         gc.unfreeze()
         gc.enable()
 
     def wake(self) -> None:
         """The clock may have moved, or the lifecycle."""
-        self._intake.wake()
+        self._subscriptions.wake()
 
     def start(self) -> None:
         with self._ticking:
-            self._outlet.step = None
+            self._publisher.step = None
             self._ticker.active = True
 
     def stop(self) -> None:
@@ -141,7 +143,7 @@ class ControlThread:
 
         This does not wait for a running solve.
         """
-        self._outlet.send_last(self._ros_clock.now().nanoseconds)
+        self._publisher.send_last(self._ros_clock.now().nanoseconds)
 
     def reset(self) -> None:
         with self._ticking:
@@ -164,7 +166,7 @@ class ControlThread:
     def _run(self) -> None:
         while not self._closed:
             try:
-                self._intake.wait(self._seconds_left())
+                self._subscriptions.wait(self._seconds_left())
                 with self._ticking:
                     self._serve()
                     self._survey()
@@ -189,7 +191,7 @@ class ControlThread:
         ticker, began = self._ticker, time.perf_counter()
         for topic, message, times in self._measurements():
             # The deadline counts from when DDS received the message, not from when its turn came.
-            waited = self._intake.waited(times)
+            waited = self._subscriptions.waited(times)
             arrival = time.perf_counter() - waited
             self._arrivals.hand_over(times)
             now = self._now(message if topic == "state" else None)
@@ -199,21 +201,21 @@ class ControlThread:
             tick = self._inbox.take(topic, message, now, time.perf_counter() - arrival)
             if tick is None and topic == "state":
                 tick = ticker.on_reminder(adapters.stamp_of(self._layouts[topic], message), now)
-            self._outlet.send(tick, arrival)
+            self._publisher.send(tick, arrival)
             self._diagnose()
         self._arrivals.hand_over()
         arrival = time.perf_counter()
-        self._outlet.send(ticker.poll(self._now()), arrival)
+        self._publisher.send(ticker.poll(self._now()), arrival)
         if self.problem.path is not None:
-            sent = self._outlet.sent_at
+            sent = self._publisher.sent_at
             if sent > began or began - sent > LATE * self.problem.dt:  # no command is about due
-                self._intake.allow("path")
+                self._subscriptions.allow("path")
                 self._arrivals.hand_over()
             self._inbox.poll()
 
     def _measurements(self) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         """The waiting parts of samples, in the order in which they were sent."""
-        queues = [zip(itertools.repeat(t), self._intake.take(t)) for t in self._measured]
+        queues = [zip(itertools.repeat(t), self._subscriptions.take(t)) for t in self._measured]
         for topic, (message, times) in heapq.merge(*queues, key=_sent):
             yield topic, message, times
 
@@ -222,9 +224,9 @@ class ControlThread:
         if time.monotonic() - self._surveyed < _SURVEY:
             return
         self._surveyed, self._remarks = time.monotonic(), []
-        ends = {**self._intake.subscriptions, "command": [self._outlet.command_out]}
+        ends = {**self._subscriptions.by_topic, "command": [self._publisher.command_out]}
         for topic, ours in ends.items():
-            found = peers.mismatch(self._node, topic, self._types[topic], ours)
+            found = mismatches.find(self._node, topic, self._types[topic], ours)
             self._ticker.set_fault(f"{topic} peers", found.text if found and found.total else None)
             if found and not found.total:
                 self._remarks.append(found.text)
@@ -233,8 +235,8 @@ class ControlThread:
         self._rejection, self._rejected_at = f"rejected {topic}: {cause}", time.monotonic()
 
     def _diagnose(self) -> None:
-        ticker, outlet, step = self._ticker, self._outlet, self._outlet.step
-        reasons = health(ticker, step, outlet.latency > outlet.deadline, self._now())
+        ticker, publisher, step = self._ticker, self._publisher, self._publisher.step
+        reasons = health(ticker, step, publisher.latency > publisher.deadline, self._now())
         remarks = self._remarks + [COARSE] * self._clock.coarse
         if time.monotonic() - self._rejected_at < _REJECTION_SHOWN:
             remarks.append(self._rejection)
@@ -248,9 +250,9 @@ class ControlThread:
                 "status": step.status if step else "none",
                 "safe steps": step.safe_steps if step else 0,
                 **(step._figures() if step else {}),
-                "latency": f"{outlet.latency:.6f}",
-                "deadline": f"{outlet.deadline:.6f}",
-                **({} if self._intake.knows_receipt else {"time in the queue": "estimated"}),
+                "latency": f"{publisher.latency:.6f}",
+                "deadline": f"{publisher.deadline:.6f}",
+                **({} if self._subscriptions.knows_receipt else {"time in the queue": "estimated"}),
                 **({} if ticker.lag is None else {"resampling lag": f"{ticker.lag:.3f}"}),
                 **+ticker.counts,
                 **({"last rejection": self._rejection} if self._rejection else {}),

@@ -16,8 +16,8 @@ from delay_mpc_ros.problem.problem import doubts_of
 from delay_mpc_ros.ros import declaration, installed_types, qos
 from delay_mpc_ros.ros.control_thread import ControlThread
 from delay_mpc_ros.ros.diagnostics import Diagnostics
-from delay_mpc_ros.ros.outlet import command_writer
 from delay_mpc_ros.ros.served_node import ServedNode
+from delay_mpc_ros.ros.tick_publisher import command_writer
 from delay_mpc_ros.stream.health import ERROR, WARN
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE

@@ -20,8 +20,8 @@ from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.ros import declaration, installed_types
-from delay_mpc_ros.ros.intake import Intake
 from delay_mpc_ros.ros.served_node import ServedNode
+from delay_mpc_ros.ros.subscriptions import Subscriptions
 
 _TYPES = {
     TOPICS["status"]: STATUS,
@@ -51,7 +51,7 @@ class RecorderNode(ServedNode, Node):
         self._client = self.create_client(GetParameters, "delay_mpc_controller/get_parameters")
         self._asked = -_ASK_AGAIN
         self._bag: BagWriter | None = None
-        self._intake = Intake(self)
+        self._subscriptions = Subscriptions(self)
         self._heard: dict[str, tuple[str, Types]] = {}
         self._copies: set[str] = set()
         self._written = self._opened = 0
@@ -65,7 +65,7 @@ class RecorderNode(ServedNode, Node):
             if self._asked > 0 and self._answer.done():
                 self._open(self._answer.result().values)
             return
-        self._intake.wait(FLUSH_PERIOD / 2)
+        self._subscriptions.wait(FLUSH_PERIOD / 2)
         self._keep(self._bag)
         self._bag.flush_if_due()
         outputs = ("command", TOPICS["status"], TOPICS["estimate"], TOPICS["prediction"])
@@ -75,7 +75,7 @@ class RecorderNode(ServedNode, Node):
             self._listen("state", self._state_type)
 
     def interrupt(self) -> None:
-        self._intake.wake()
+        self._subscriptions.wake()
 
     def end(self) -> None:
         if self._bag is not None:
@@ -117,7 +117,7 @@ class RecorderNode(ServedNode, Node):
             self._copies.add(topic)
         offers = [info.qos_profile.reliability for info in self.get_publishers_info_by_topic(name)]
         reliable = not lasting and ReliabilityPolicy.BEST_EFFORT not in offers
-        self._intake.listen(
+        self._subscriptions.listen(
             topic, message, lasting=lasting, reliable=reliable, depth=_DEPTH, raw=True
         )
 
@@ -125,7 +125,7 @@ class RecorderNode(ServedNode, Node):
         """Write what is waiting, and say whether there was any."""
         before = self._written
         for topic, (name, types) in self._heard.items():
-            for data, times in self._intake.take(topic):
+            for data, times in self._subscriptions.take(topic):
                 if topic in self._copies:
                     continue
                 if not bag.has(name):

@@ -3,7 +3,7 @@ claimed. Each text gives the cause and the remedy."""
 
 from collections import deque
 
-from delay_mpc_ros.stream.receipts import Cause
+from delay_mpc_ros.stream.input_reports import Cause
 
 # A stamp that is further behind than this counts from another epoch, and tells nothing of an age.
 OTHER_EPOCH = 86_400 * 10**9

@@ -70,7 +70,7 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
         (WARN, "waiting for the first reference", ticker.awaits_reference),
         (ERROR, HALTED, ticker.halted),
         *((ERROR, text, True) for text in (*ticker.faults.found(), *ticker.notices.values())),
-        *((WARN, text, True) for text in ticker.symptoms.found()),
+        *((WARN, text, True) for text in ticker.warnings.found()),
     ]
     reasons: list[tuple[int, str]] = []
     commanding = ticker.active and not (ticker.timed_out or ticker.halted)
@@ -78,7 +78,7 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
         reasons += _of_notice(step)
     if commanding and step is not None and step.status != "safe_input":
         reasons += _with_details(step)
-        excused = ticker.symptoms.mistimed or ticker.symptoms.slow
+        excused = ticker.warnings.mistimed or ticker.warnings.slow
         proved_but_for_history = step.cost is not None and step.history_complete
         explained = step.notice_kind in ("speed", "turning")
         found += [

@@ -10,18 +10,18 @@ from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import sampled
 from delay_mpc_ros.stream.angles import Angles
-from delay_mpc_ros.stream.cadence import Cadence
-from delay_mpc_ros.stream.clearance import Clearance
+from delay_mpc_ros.stream.applied_inputs import AppliedInputs
+from delay_mpc_ros.stream.exogenous import ExogenousInputs
 from delay_mpc_ros.stream.faults import Faults
-from delay_mpc_ros.stream.given import Given
 from delay_mpc_ros.stream.grid import Grid
-from delay_mpc_ros.stream.inputs import Inputs
-from delay_mpc_ros.stream.plausibility import Plausibility
-from delay_mpc_ros.stream.receipts import Command, Receipts
+from delay_mpc_ros.stream.input_reports import Command, InputReports
+from delay_mpc_ros.stream.jitter import JitterMonitor
+from delay_mpc_ros.stream.outliers import OutlierCheck
 from delay_mpc_ros.stream.resampling import Resampler
+from delay_mpc_ros.stream.resampling_margin import ResamplingMargin
 from delay_mpc_ros.stream.settings import Settings
-from delay_mpc_ros.stream.symptoms import Symptoms
 from delay_mpc_ros.stream.tick import SECOND, Sample, Tick
+from delay_mpc_ros.stream.warnings import StreamWarnings
 
 LONGEST_GAP = 10  # periods that are bridged by prediction, unless `state_timeout` is longer
 
@@ -35,13 +35,13 @@ class Slots:
         self.period = max(round(core.problem.dt * SECOND), 1)
         self.active = False
         self.counts: Counter[str] = Counter()
-        self.symptoms = Symptoms(self.period)
+        self.warnings = StreamWarnings(self.period)
         shared = settings.state_clock == "shared"
         inner = sampled(core.problem)
         self.faults = Faults((inner.input_lag + 1) * self.period if shared else math.inf)
         self.settings = settings
         entries = feedback.samples
-        self._plausibility = Plausibility(feedback, entries, self.period)
+        self._outliers = OutlierCheck(feedback, self.period)
         self._angles = Angles(core, entries, settings.angles)
         by_default = settings.history == "auto" and inner.system.has_offset
         core.starts_steady = settings.history == "steady" or by_default
@@ -50,23 +50,28 @@ class Slots:
         self._safe_input = core.actuator.nearest(settings.safe_input)
         self._timeout = round(settings.state_timeout * SECOND)
         self._longest_gap = min(max(LONGEST_GAP, math.ceil(self._timeout / self.period)), 1000)
-        receipts = Receipts(self.period, inner.input_lag > 0)
-        self._inputs = Inputs(
-            core, receipts, self.faults, self.symptoms, self.counts, self._longest_gap
+        reports = InputReports(self.period, inner.input_lag > 0)
+        self._inputs = AppliedInputs(
+            core, reports, self.faults, self.warnings, self.counts, self._longest_gap
         )
         self._index = -1  # the newest slot in the buffer
         self._first = 0  # the first slot since the buffer was started
         self._grid: Grid | None = None
         self._waiting: dict[int, Sample] = {}  # samples that the timer has not yet taken
         self._resampler: Resampler | None = None
-        self._cadence, self._clearance = Cadence(self.period, inner.input_lag), Clearance(core)
+        self._jitter, self._margin = (
+            JitterMonitor(self.period, inner.input_lag),
+            ResamplingMargin(core),
+        )
         # Whether the model can carry a sample on in time. A pose is not among its states.
         self._carries = entries.is_state
         self.halted = False  # by `violation_timeout`
         self._unanswered: Sample | None = None  # the newest slot's, if it got no command
         self._now = 0
         self._heard: int | None = None  # when the last usable state came
-        self.given = Given(feedback, self._angles, self.period, max(self._timeout, SECOND))
+        self.exogenous = ExogenousInputs(
+            feedback, self._angles, self.period, max(self._timeout, SECOND)
+        )
 
     @property
     def core(self) -> Core:
@@ -103,21 +108,21 @@ class Slots:
 
     def _next_sample(self, grid: Grid) -> Sample | None:
         """That of the slot which opens next. The core gets its signals and its reference."""
-        self.given.on_slot(grid.time_of(self._index + 1))
-        self.faults.set("signals", self.given.fault)
-        self.symptoms.mistimed = self.symptoms.too_near = False
+        self.exogenous.on_slot(grid.time_of(self._index + 1))
+        self.faults.set("signals", self.exogenous.fault)
+        self.warnings.mistimed = self.warnings.too_near = False
         if self._resampler is None:
             return self._waiting.pop(self._index + 1, None)
         if not self._carries:
             return self._resampler.take(self._index + 1, None)
-        self._clearance.on_slot()
+        self._margin.on_slot()
         return self._resampler.take(self._index + 1, self._core.sensor.expected())
 
     def _advance(self, slot: int, elapsed: float, wanted: bool) -> Tick | None:
         """Fill the buffer up to `slot`, and answer that one."""
-        core, grid, given = self._core, self._grid, self.given
+        core, grid, exogenous = self._core, self._grid, self.exogenous
         assert grid is not None
-        given.place(grid.time_of(slot), self._now, slot - self._index - 1)
+        exogenous.place(grid.time_of(slot), self._now, slot - self._index - 1)
         resampler = self._resampler
         has = self._waiting.__contains__ if resampler is None else resampler.has
         lost = sum(not has(k) for k in range(self._index + 1, slot + 1))
@@ -131,7 +136,7 @@ class Slots:
         if sample is not None and (turns := self._angles.settle(sample.x)) is not None:
             sample = sample.shifted(turns)
             self._waiting = {k: s.shifted(turns) for k, s in self._waiting.items()}
-            self._plausibility.forget()
+            self._outliers.forget()
             if resampler is not None:
                 resampler.shift(turns)
         if not (self.active and wanted) or self.awaits_reference or self.halted:
@@ -146,40 +151,40 @@ class Slots:
         if slot > self._first:
             self._inputs.anchor_rate()
         if sample is not None:
-            trusted = not (self.faults.bar_claims() or given.plan_is_guessed)
+            trusted = not (self.faults.bar_claims() or exogenous.plan_is_guessed)
             x, stamp = sample.x, sample.stamp
             step = self._step(x, elapsed, trusted)
         else:
             x, step = self.feedback.coast()
             stamp = grid.time_of(slot)
-        if core.checked and not (self.symptoms.mistimed or given.step_was_guessed):
+        if core.checked and not (self.warnings.mistimed or exogenous.step_was_guessed):
             self.faults.on_check(step.model_violated)
         timeout = self.settings.violation_timeout
         self.halted = 0 < timeout <= self.faults.violations * self.problem.dt * (1 + 1e-9)
         self._last_command = step.u
         self._open_slot(Command(step.u, stamp, self._now - round(elapsed * SECOND)))
-        rows = given.signals, given.reference
+        rows = exogenous.signals, exogenous.reference
         speed = step._speed
-        mistimed = self.symptoms.mistimed
+        mistimed = self.warnings.mistimed
         return Tick(slot, stamp, x, step.u, step, sample is None, *rows, mistimed, speed)
 
     def _step(self, x: Array, elapsed: float, trusted: bool) -> Step:
         core, resampler, started = self._core, self._resampler, perf_counter()
-        doubted = resampler is None and self._cadence.is_uneven and self._index >= self._first
+        doubted = resampler is None and self._jitter.is_uneven and self._index >= self._first
         allowed = (core.sensor.expected(), core.motion()[1]) if doubted and self._carries else None
         step = self.feedback.step(x, started, elapsed, trusted)
         if allowed is not None and step.model_violated:
-            self.symptoms.mistimed = self._cadence.explains(*allowed)
+            self.warnings.mistimed = self._jitter.explains(*allowed)
         if resampler is None or not self._carries:
             return step
-        proved, step = step.certified, self._clearance.cut(step, resampler.lag / self.period)
-        self.symptoms.too_near = proved and not step.certified
+        proved, step = step.certified, self._margin.cut(step, resampler.lag / self.period)
+        self.warnings.too_near = proved and not step.certified
         return step
 
     def _open_slot(self, command: Command | None) -> None:
         self._index, self._unanswered = self._index + 1, None
-        if self.given.fault is not None:
+        if self.exogenous.fault is not None:
             self._core.mark_signal_guessed()
-        self.symptoms.on_slot()
+        self.warnings.on_slot()
         self.faults.on_slot(self._index)
         self._inputs.on_slot(self._index, command, self.active)

@@ -11,7 +11,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.stream.grid import EARLY, Grid
-from delay_mpc_ros.stream.receipts import Report
+from delay_mpc_ros.stream.input_reports import Report
 from delay_mpc_ros.stream.resampling import Resampler
 from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.slots import LONGEST_GAP, Slots
@@ -50,8 +50,8 @@ class Ticker(Slots):
 
     def _forget(self) -> None:
         self._grid = self._resampler = self._unanswered = None
-        self._cadence.interrupt()
-        self._plausibility.forget()
+        self._jitter.interrupt()
+        self._outliers.forget()
         self._from_initial = False
         self._waiting = {}
         self._inputs.forget_slots()
@@ -80,9 +80,9 @@ class Ticker(Slots):
         if self._on_timer or self._resampler is not None:
             return False
         if grid is None or self.timed_out:
-            return self.given.signals_are_due(stamp, 0)
+            return self.exogenous.signals_are_due(stamp, 0)
         slot = grid.slot_of(stamp)
-        return slot > self._index and self.given.signals_are_due(
+        return slot > self._index and self.exogenous.signals_are_due(
             grid.time_of(slot), slot - self._first
         )
 
@@ -95,26 +95,26 @@ class Ticker(Slots):
         """
         self._watch_clock(now)
         sample = Sample(self._angles.continued(x), stamp or now, now, max(known, stamp or now))
-        if self._plausibility.is_lone_and_absurd(sample.x):
+        if self._outliers.is_lone_and_absurd(sample.x):
             self.counts["absurd states"] += 1
             return None
         slot = self._place(sample)
         if slot is None:
             self._compare(sample, None)
-            self.symptoms.on_refused_state()
+            self.warnings.on_refused_state()
             return None
-        self.symptoms.on_state(sample.stamp)
+        self.warnings.on_state(sample.stamp)
         if slot > self._index or self._resampler is not None:
             self.faults.on_age(now - sample.stamp if self.knows_time else 0)
         self._heard, self.timed_out, self._straggled = now, False, False
         self._stamps_follow_clock = abs(sample.stamp - now) < SECOND
         if (stamp or self._resamples) and not self._on_timer:
-            self._cadence.on_sample(sample)
+            self._jitter.on_sample(sample)
         if self._resampler is not None:
             self._resampler.add(sample)
             tick = self._answer(self._resampler.due(now), elapsed)
             self._compare(sample, slot)  # once the buffer knows how the plant moves in this slot
-            if self._cadence.fits_again and self.settings.resample == "auto":
+            if self._jitter.fits_again and self.settings.resample == "auto":
                 self._stop_resampling(sample)
             return tick
         self._compare(sample, slot)
@@ -125,10 +125,10 @@ class Ticker(Slots):
             self.counts["surplus states"] += 1
             return None
         if stamp:
-            self._cadence.on_tick(sample)
+            self._jitter.on_tick(sample)
         self._waiting[slot] = sample
         tick = self._answer(slot, elapsed)
-        if self._resamples or (self.settings.resample == "auto" and self._cadence.misfits):
+        if self._resamples or (self.settings.resample == "auto" and self._jitter.misfits):
             self._start_resampling(sample)
         return tick
 
@@ -160,14 +160,14 @@ class Ticker(Slots):
         """The grid goes on from this sample, which has just been answered."""
         sample = sample._replace(x=self._angles.continued(sample.x))
         self._grid = grid = Grid(self.period, sample.stamp, self._index, follows=False)
-        self._resampler = Resampler(grid, self.period, self._index, sample, self._cadence.waits)
+        self._resampler = Resampler(grid, self.period, self._index, sample, self._jitter.waits)
         self._resamples = True
 
     def _stop_resampling(self, sample: Sample) -> None:
         """The next sample makes the next tick."""
         self._grid = Grid(self.period, sample.stamp, self._index)
         self._resampler, self._resamples = None, False
-        self._plausibility.forget()
+        self._outliers.forget()
 
     def _answer(self, slot: int | None, elapsed: float) -> Tick | None:
         if slot is None or self._heard is None:
@@ -202,12 +202,14 @@ class Ticker(Slots):
 
     def on_reference(self, reference: Array | None, stamp: int = 0, now: int = 0) -> None:
         """One checked row of outputs, or several; None for no target. It outlasts resets."""
-        self.given.on_reference(None if reference is None else np.atleast_2d(reference), stamp, now)
+        self.exogenous.on_reference(
+            None if reference is None else np.atleast_2d(reference), stamp, now
+        )
         self.awaits_reference &= reference is None
 
     def on_signals(self, rows: Array, stamp: int, now: int) -> None:
         """Checked rows. The first is for the time of `stamp`; if that is zero, the next tick."""
-        self.given.on_signals(rows, stamp, now)
+        self.exogenous.on_signals(rows, stamp, now)
 
     def poll(self, now: int) -> Tick | None:
         """Act on the passing of time. However much has passed, there is at most one tick."""
@@ -261,7 +263,7 @@ class Ticker(Slots):
     def _compare(self, sample: Sample, slot: int | None) -> None:
         """Hold a sample against the first of its slot; also one that was refused as late."""
         own = self._grid.slot_of(sample.stamp) if slot is None and self._grid else slot
-        if own is not None and self._plausibility.disagrees(own, *sample[:2], slot is not None):
+        if own is not None and self._outliers.disagrees(own, *sample[:2], slot is not None):
             self.counts["disputed states"] += 1
             self.faults.on_dispute(own)
 
@@ -276,7 +278,7 @@ class Ticker(Slots):
             self._inputs.anchor_rate()
         else:
             self.feedback.restart(self._inputs.in_force)
-        self.given.on_start(sample.stamp)
+        self.exogenous.on_start(sample.stamp)
         self._first = self._index + 1
         self._inputs.on_start(self._index)
         self._grid = Grid(self.period, sample.stamp, self._first)

@@ -80,7 +80,9 @@ def test_a_cut_off_bag_replays_as_far_as_it_goes(bag, truck, storage):
 
 def test_damage_anywhere_gives_a_result_or_a_clear_error(bag, truck, messages, monkeypatch):
     controller = Controller(truck)
-    monkeypatch.setattr("delay_mpc_ros.messages.wiring.make_core", lambda *_: core_of(controller))
+    monkeypatch.setattr(
+        "delay_mpc_ros.messages.wiring.make_feedback", lambda *_: core_of(controller)
+    )
     file, random = foreign.write(bag, messages[:20]) / "bag.mcap", np.random.default_rng(0)
     clean, outcomes = file.read_bytes(), set()
     for _ in range(40):

@@ -30,7 +30,7 @@ def recorded(params, state_times, compass_times):
         topic: wiring.topic_layout(topic, values, problem, Types(kind).schema)
         for topic, kind in (("state", JOINT_STATE), ("compass", ODOMETRY))
     }
-    ticker = wiring.make_ticker(values, wiring.make_core(values, problem, 1e9, None), print)
+    ticker = wiring.make_ticker(values, wiring.make_feedback(values, problem, 1e9, None), print)
     ticker.active, inbox, rover = True, Inbox(layouts, ticker, print), MovingRover()
 
     def sent(tick, time):

@@ -82,7 +82,7 @@ def test_a_bad_gain_is_refused_by_its_key(bad):
 @pytest.mark.parametrize(("given", "gain"), [(None, 0.4), ("auto", 0.4), (0.1, 0.1), (0, 0)])
 def test_the_nodes_parameter_tells_a_number_from_the_default(given, gain):
     values, problem = checked(CONTROLLER, {"offset_gain": given}), late_lag(0.1)
-    core = wiring.make_core(values, replace(problem, offset_gain=0.4), np.inf, None)
+    core = wiring.make_feedback(values, replace(problem, offset_gain=0.4), np.inf, None)
     assert core._tracking._gain == gain
 
 

@@ -38,8 +38,8 @@ def layouts_of(problem, **parameters):
 class Loop:
     def __init__(self, problem=ROVER, worker=None, **parameters):
         values, layouts = checked(CONTROLLER, parameters), layouts_of(problem, **parameters)
-        self.core = wiring.make_core(values, problem, math.inf, layouts["command"])
-        self.ticker = wiring.make_ticker(values, self.core, lambda _: None)
+        self.feedback = wiring.make_feedback(values, problem, math.inf, layouts["command"])
+        self.ticker = wiring.make_ticker(values, self.feedback, lambda _: None)
         self.ticker.active, self.rejections = True, []
         self.inbox = Inbox(layouts, self.ticker, lambda _, c: self.rejections.append(c), worker)
         self.rover, self.now = Unicycle(), START
@@ -96,8 +96,8 @@ def test_a_missing_empty_or_foreign_path_stops_and_a_bad_one_changes_nothing():
 def test_a_long_path_waits_for_its_worker_and_never_replaces_a_later_one(monkeypatch):
     worker, gate, prepared = ThreadPoolExecutor(1), threading.Event(), []
     loop = Loop(worker=worker)
-    prepare = loop.core.prepare
-    monkeypatch.setattr(loop.core, "prepare", lambda p: prepared.append(len(p)) or prepare(p))
+    prepare = loop.feedback.prepare
+    monkeypatch.setattr(loop.feedback, "prepare", lambda p: prepared.append(len(p)) or prepare(p))
 
     def finish():
         gate.set()
@@ -177,7 +177,7 @@ def test_an_applied_input_counts_with_or_without_its_speed(fields):
     loop.inbox.take("applied_input", twist([tick.speed, tick.u[0]], 0), loop.now)
     assert not loop.ticker.counts["overruled commands"]
     loop.inbox.take("applied_input", twist([tick.speed, -0.25], 0), loop.now)
-    assert loop.core.core.buffer.input().tolist() == [-0.25]
+    assert loop.feedback.core.buffer.input().tolist() == [-0.25]
 
 
 def test_require_reference_waits_for_a_path():

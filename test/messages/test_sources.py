@@ -51,7 +51,9 @@ class Loop:
             topic: wiring.topic_layout(topic, values, ROVER, Types(kind).schema)
             for topic, kind in ({"state": JOINT_STATE} | kinds).items()
         }
-        self.ticker = wiring.make_ticker(values, wiring.make_core(values, ROVER, 1e9, None), print)
+        self.ticker = wiring.make_ticker(
+            values, wiring.make_feedback(values, ROVER, 1e9, None), print
+        )
         self.ticker.active, self.rejections = True, []
         self.inbox = Inbox(layouts, self.ticker, lambda _, cause: self.rejections.append(cause))
         self.rover, self.ticks = MovingRover((1.05, 0.95)), []

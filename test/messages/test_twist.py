@@ -94,8 +94,8 @@ class Loop:
         values = checked(CONTROLLER, {"command.wheelbase": 2.579})
         kinds = {"state": Types(ODOMETRY), "command": TYPES, "applied_input": TYPES}
         layouts = {t: wiring.topic_layout(t, values, CAR, k.schema) for t, k in kinds.items()}
-        core = wiring.make_core(values, CAR, math.inf, layouts["command"])
-        self.ticker = wiring.make_ticker(values, core, print)
+        feedback = wiring.make_feedback(values, CAR, math.inf, layouts["command"])
+        self.ticker = wiring.make_ticker(values, feedback, print)
         self.ticker.active, self.now = True, 10**12
         self.inbox = Inbox(layouts, self.ticker, print)
         self._writer = adapters.Writer("", layouts["command"], TYPES.blank)
@@ -144,7 +144,9 @@ def test_without_a_path_a_centred_command_is_not_called_certified():
     problem = Problem(A=0.9 * np.eye(2), B=0.1 * np.eye(2), input_set=limits, horizon=4)
     fields = {"command.type": TWIST, "command.fields": ["angular.z", "linear.x"]}
     values, layout = checked(CONTROLLER, {}), layout_of(problem, 2.5, **fields)
-    ticker = wiring.make_ticker(values, wiring.make_core(values, problem, math.inf, layout), print)
+    ticker = wiring.make_ticker(
+        values, wiring.make_feedback(values, problem, math.inf, layout), print
+    )
     ticker.active = True
     planned = ticker.on_state(np.array([1.0, 0.0]), 10**12, 10**12)
     sent = Inbox({"command": layout}, ticker, print).sent.add(planned)

@@ -141,9 +141,9 @@ def test_a_stream_that_does_not_fit_the_model_is_named(make, spacing, age, sign)
     ticker = make(state_timeout=100)
     for k in range(12):
         stamp = START + spacing * k * DT
-        assert k > 9 or not ticker.symptoms.found()
+        assert k > 9 or not ticker.warnings.found()
         ticker.on_state(X, stamp, stamp + round(age * DT))
-    assert [sign in text for text in ticker.symptoms.found()] == [True] * bool(sign)
+    assert [sign in text for text in ticker.warnings.found()] == [True] * bool(sign)
 
 
 def test_an_overruled_command_is_a_warning_until_one_is_obeyed(make):

@@ -66,7 +66,7 @@ def differs(u: Array, command: Array) -> bool:
     return magnitude(u - command) > 1e-3 * magnitude(command) + 1e-6
 
 
-class Receipts:
+class InputReports:
     """`delayed` says that the model has an input delay, which can hold a drive's wait."""
 
     def __init__(self, period: int, delayed: bool):

@@ -21,7 +21,7 @@ STOPPED_SIGNALS = (
 )
 
 
-class Given:
+class ExogenousInputs:
     """Hands each slot's rows to the core. Times are nanoseconds, as for `Preview`.
 
     `signals` and `reference` are the newest slot's row, and None where it had none. `fault` says

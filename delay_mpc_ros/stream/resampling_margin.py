@@ -21,7 +21,7 @@ TOO_NEAR = (
 )
 
 
-class Clearance:
+class ResamplingMargin:
     def __init__(self, core: Core):
         self._core = core
         self._errors: deque[Array] = deque(maxlen=2)  # of the steps that a lag can reach into

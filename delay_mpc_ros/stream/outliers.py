@@ -4,16 +4,16 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.control.interface import Feedback
-from delay_mpc_ros.control.sample_format import SampleFormat
 
 _OUTSIDE = 10  # times the distance between a state's limits, beyond them
 _JUMP = 1000  # typical sizes from the sample before; this serves where there are no limits
 _SLACK = 2  # on the motion of one period, which need not be even
 
 
-class Plausibility:
-    def __init__(self, core: Feedback, sample: SampleFormat, period: int):
-        self._core, self._period = core, period
+class OutlierCheck:
+    def __init__(self, feedback: Feedback, period: int):
+        self._feedback, self._period = feedback, period
+        sample = feedback.samples
         lower, upper = sample.lower, sample.upper
         self._lower, self._upper = (
             lower - _OUTSIDE * (upper - lower),
@@ -49,6 +49,6 @@ class Plausibility:
                 self._firsts[slot] = x, stamp
             return False
         first, at = self._firsts[slot]
-        motion, error = self._core.motion()
+        motion, error = self._feedback.motion()
         allowed = _SLACK * (min(abs(stamp - at) / self._period, 1) * motion + error)
         return least(allowed + 1e-6 * self._units - abs(x - first)) < 0

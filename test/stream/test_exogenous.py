@@ -11,7 +11,7 @@ from delay_mpc_ros import Plant, Problem, load_problem
 from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked
-from delay_mpc_ros.stream.given import HELD, NO_SIGNALS, STOPPED_SIGNALS
+from delay_mpc_ros.stream.exogenous import HELD, NO_SIGNALS, STOPPED_SIGNALS
 from delay_mpc_ros.stream.health import ERROR, health
 from delay_mpc_ros.stream.ticker import SECOND
 
@@ -30,8 +30,8 @@ def oven(tmp_path_factory):
 class Loop:
     def __init__(self, problem, **parameters):
         values = checked(CONTROLLER, parameters)
-        core = wiring.make_core(values, problem, math.inf, None)
-        self.ticker, self.plant = wiring.make_ticker(values, core, print), Plant(problem, 1)
+        feedback = wiring.make_feedback(values, problem, math.inf, None)
+        self.ticker, self.plant = wiring.make_ticker(values, feedback, print), Plant(problem, 1)
         self.ticker.active = True
 
     def tick(self, k, rows=None, stamp=0):

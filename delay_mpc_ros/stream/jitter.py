@@ -14,7 +14,7 @@ _KEPT = 100
 _SLOW = 1.025  # periods between samples, from where the grid cannot follow them
 
 
-class Cadence:
+class JitterMonitor:
     """`waits` holds the times from a sample's stamp until the next sample was complete.
 
     `input_lag` is the model's longest delay of an input, in periods.

@@ -3,7 +3,7 @@
 from collections import deque
 from statistics import fmean
 
-from delay_mpc_ros.stream.clearance import TOO_NEAR
+from delay_mpc_ros.stream.resampling_margin import TOO_NEAR
 from delay_mpc_ros.stream.tick import SECOND
 
 MISTIMED = "a state was sampled off the grid of dt, so nothing is claimed on it: see `resample`"
@@ -13,7 +13,7 @@ _GAPS = 50  # whose mean shows a stream that is only a little slow
 _IN_A_ROW = 10  # samples, so that jitter and loss raise no alarm
 
 
-class Symptoms:
+class StreamWarnings:
     """Times are nanoseconds."""
 
     def __init__(self, period: int):

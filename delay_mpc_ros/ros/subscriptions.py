@@ -41,7 +41,7 @@ class _Unserved(CallbackGroup):
         """Nothing has begun."""
 
 
-class Intake:
+class Subscriptions:
     """One thread listens, waits and takes. Any thread may `wake` it."""
 
     def __init__(self, node: Node):
@@ -85,7 +85,7 @@ class Intake:
         self._set = self._wait_set()
 
     @property
-    def subscriptions(self) -> dict[str, list[Any]]:
+    def by_topic(self) -> dict[str, list[Any]]:
         return {name: topic.subscriptions for name, topic in self._topics.items()}
 
     def wait(self, seconds: float) -> None:

@@ -22,7 +22,7 @@ _UNPROVED = ColorRGBA(r=0.9, g=0.2, b=0.1, a=1.0)
 _LINE_WIDTH = 0.02  # metres
 
 
-class PathOutlet:
+class PathPublisher:
     """A tick without a prediction sends an empty path, and deletes the tube."""
 
     def __init__(self, node: Node, paths: Paths, period: int):

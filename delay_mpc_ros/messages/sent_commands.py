@@ -14,7 +14,7 @@ _RECENT = 32  # commands that a report may be of
 _ROUNDING = 1e-12  # radians: far more than the way to a yaw rate and back can cost
 
 
-class Sent:
+class SentCommands:
     """`command` is None in a bag that has no commands.
 
     The last command may come from another thread, so what is remembered is copied to be searched.

@@ -6,26 +6,26 @@ from collections import Counter, defaultdict, deque
 from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.stream.faults import Faults
-from delay_mpc_ros.stream.receipts import Command, Receipts, Report
-from delay_mpc_ros.stream.symptoms import Symptoms
+from delay_mpc_ros.stream.input_reports import Command, InputReports, Report
+from delay_mpc_ros.stream.warnings import StreamWarnings
 
 _WARY = 200  # periods after a mishap in which a missing report is no good news
 _EARLY = 32  # reports that are kept for a slot which has yet to open
 
 
-class Inputs:
+class AppliedInputs:
     """`newest` is always the newest slot in the buffer. Commands are kept for `memory` slots."""
 
     def __init__(
         self,
         core: Core,
-        receipts: Receipts,
+        reports: InputReports,
         faults: Faults,
-        symptoms: Symptoms,
+        warnings: StreamWarnings,
         counts: Counter[str],
         memory: int,
     ):
-        self._core, self._receipts, self._faults, self._symptoms = core, receipts, faults, symptoms
+        self._core, self._reports, self._faults, self._warnings = core, reports, faults, warnings
         self._counts, self._memory = counts, memory
         self.in_force: Array | None = None  # the last input that went out, or was applied
         self.stopped: Array | None = None  # the safe action that ended the last activity
@@ -44,49 +44,49 @@ class Inputs:
     def forget_slots(self) -> None:
         self._early.clear()
         self._unsure.clear()
-        self._receipts.forget()
+        self._reports.forget()
 
     def on_start(self, newest: int) -> None:
         if self._reported > -math.inf:
             self._reported = newest
 
     def on_sent(self, slot: int, u: Array, newest: int) -> None:
-        if (command := self._receipts.commands.get(slot)) is not None:
+        if (command := self._reports.commands.get(slot)) is not None:
             command.u = u
-        if command is None or self._receipts.verdict(slot).u is None:
+        if command is None or self._reports.verdict(slot).u is None:
             self._correct(slot, u, newest)
 
     def on_applied(self, slot: int, report: Report, newest: int) -> bool:
         """Whether the report gives the input of this slot, as far as is known by now."""
-        self._receipts.on_arrival(report)
-        if self._receipts.precedes(slot, report):
+        self._reports.on_arrival(report)
+        if self._reports.precedes(slot, report):
             self._take(slot - 1, report._replace(ahead=True), newest)
             return False
         if slot <= newest:
             return self._take(slot, report, newest)
         self._early[slot].append(report)
-        if newest in self._receipts.commands:  # by a drive's own time, that is still the last one
+        if newest in self._reports.commands:  # by a drive's own time, that is still the last one
             self._take(newest, report._replace(ahead=True), newest)
         return False
 
     def on_slot(self, newest: int, command: Command | None, sent: bool) -> None:
         """A command is not `sent` if the controller was stopped while it was computed."""
-        self._receipts.commands.pop(newest - self._memory, None)
+        self._reports.commands.pop(newest - self._memory, None)
         if command is not None:
             before = self._core.buffer.input(1) if self.in_force is None else self.in_force
-            self._receipts.on_command(newest, command, before.copy())
+            self._reports.on_command(newest, command, before.copy())
             self.in_force = command.u if sent else self.in_force
         for report in self._early.pop(newest, ()):
-            if not self._receipts.precedes(newest, report):
+            if not self._reports.precedes(newest, report):
                 self._take(newest, report, newest)
 
     def close(self, newest: int, in_buffer: bool, lost: int | None) -> None:
         """Judge the newest input before the next sample. `lost` is a slot that follows a loss."""
-        core, receipts = self._core, self._receipts
-        if self._undecided == newest and newest in receipts.commands:
+        core, reports = self._core, self._reports
+        if self._undecided == newest and newest in reports.commands:
             self._judge(newest, newest)
             self.in_force = self.in_force if self.stopped is None else self.stopped
-        receipts.close(newest)
+        reports.close(newest)
         if self.stopped is not None and self._reported < newest and in_buffer:
             core.correct_input(self.stopped)
             core.mark_input_assumed()
@@ -110,21 +110,21 @@ class Inputs:
         core.mark_input_assumed()
 
     def _take(self, slot: int, report: Report, newest: int) -> bool:
-        receipts = self._receipts
-        if slot in receipts.commands and not receipts.add(slot, report):
+        reports = self._reports
+        if slot in reports.commands and not reports.add(slot, report):
             return False
         self._reported = max(self._reported, slot)
-        if slot not in receipts.commands:
+        if slot not in reports.commands:
             self._correct(slot, report.u, newest)
             return True
-        if slot == newest and receipts.may_change(slot):
+        if slot == newest and reports.may_change(slot):
             self._undecided = slot
-            return receipts.verdict(slot).u is report.u
+            return reports.verdict(slot).u is report.u
         return self._judge(slot, newest) is report.u
 
     def _judge(self, slot: int, newest: int) -> Array | None:
         """Put what the reports say of a command into the buffer, and tell of a bad outcome."""
-        command, (u, cause, sure) = self._receipts.commands[slot], self._receipts.verdict(slot)
+        command, (u, cause, sure) = self._reports.commands[slot], self._reports.verdict(slot)
         if u is not None or command.judged:
             self._correct(slot, command.u if u is None else u, newest)
         (self._unsure.discard if sure else self._unsure.add)(slot)
@@ -137,7 +137,7 @@ class Inputs:
                 self._altered = max(self._altered, slot)
         if cause not in (None, command.cause):
             self._counts[f"{cause} commands"] += 1
-            self._symptoms.on_not_taken(cause == "late")
+            self._warnings.on_not_taken(cause == "late")
         command.cause, command.judged = cause, u is not None
         return u
 
@@ -145,8 +145,8 @@ class Inputs:
         """Whether the plant may well not have taken the newest command, which has no report."""
         if not self._reported < newest <= self._mishap + _WARY:
             return False
-        if self._receipts.is_slow:
-            last = self._receipts.commands.get(int(self._reported))
+        if self._reports.is_slow:
+            last = self._reports.commands.get(int(self._reported))
             return last is not None and last.cause is not None
         return newest <= self._reported + 2
 

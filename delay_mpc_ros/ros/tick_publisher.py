@@ -18,7 +18,7 @@ from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos
-from delay_mpc_ros.ros.path_outlet import PathOutlet
+from delay_mpc_ros.ros.path_publisher import PathPublisher
 from delay_mpc_ros.stream.ticker import Tick, Ticker
 
 
@@ -33,7 +33,7 @@ def command_writer(values: Mapping[str, Any], problem: Problem) -> adapters.Writ
     )
 
 
-class Outlet:
+class TickPublisher:
     """`step`, `latency` and `sent_at` (by `perf_counter`) are those of the last command."""
 
     def __init__(
@@ -47,7 +47,7 @@ class Outlet:
         inbox: Inbox,
     ):
         paths, self._sent = inbox.paths, inbox.sent
-        self._on_path = None if paths is None else PathOutlet(node, paths, ticker.period)
+        self._on_path = None if paths is None else PathPublisher(node, paths, ticker.period)
         self._node, self._writer, self._ticker = node, writer, ticker
         self.deadline, self._stamp_now = deadline, stamp_now
         self.step: Step | None = None

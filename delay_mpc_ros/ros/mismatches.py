@@ -14,7 +14,7 @@ class Mismatch(NamedTuple):
     total: bool
 
 
-def mismatch(node: Node, topic: str, type_name: str, ours: Sequence[Any]) -> Mismatch | None:
+def find(node: Node, topic: str, type_name: str, ours: Sequence[Any]) -> Mismatch | None:
     """`ours` are the topic's subscriptions, or its publisher."""
     sending = hasattr(ours[0], "publish")
     ask = node.get_subscriptions_info_by_topic if sending else node.get_publishers_info_by_topic
