@@ -108,7 +108,7 @@ class Inbox:
         """Let a path count that has been prepared meanwhile. It serves `require_reference`."""
         if self.paths is not None:
             self.paths.poll()
-            self._ticker.awaits_reference &= not self.paths.has_path
+            self._ticker.interlock.awaits_reference &= not self.paths.has_path
 
     def missing(self) -> str | None:
         """Why the parts that have come make no sample, while they do not."""

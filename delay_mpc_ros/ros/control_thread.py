@@ -160,7 +160,7 @@ class ControlThread:
         self._ticker.knows_time = clock.knows_time
         if clock.fault != self._clock_fault:
             self._clock_fault = clock.fault
-            self._ticker.set_fault("clock", clock.fault)
+            self._ticker.faults.set("clock", clock.fault)
         return now
 
     def _run(self) -> None:
@@ -179,7 +179,7 @@ class ControlThread:
 
     def _seconds_left(self) -> float:
         now, event = self._now(), self._ticker.next_event()
-        until_late = (LATE - self._ticker.silence(now)) * self._ticker.period
+        until_late = (LATE - self._ticker.watchdog.silence(now)) * self._ticker.period
         return min(
             self._diagnostics.seconds_left(),
             math.inf if event is None else self._clock.real_seconds(event - now),
@@ -227,7 +227,7 @@ class ControlThread:
         ends = {**self._subscriptions.by_topic, "command": [self._publisher.command_out]}
         for topic, ours in ends.items():
             found = mismatches.find(self._node, topic, self._types[topic], ours)
-            self._ticker.set_fault(f"{topic} peers", found.text if found and found.total else None)
+            self._ticker.faults.set(f"{topic} peers", found.text if found and found.total else None)
             if found and not found.total:
                 self._remarks.append(found.text)
 

@@ -1,4 +1,7 @@
-"""What the controller is told about each tick and the coming ones: signals, and the reference."""
+"""What the controller is told on each tick beside its sample: signals, and the reference.
+
+Each topic has a method that keeps its messages, and `on_slot` hands over what holds for a slot.
+"""
 
 import math
 

@@ -61,19 +61,19 @@ class Details:
 
 def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tuple[int, str]]:
     """All that applies, worst first. `step` and `missed` are those of the last command."""
-    silence = ticker.silence(now)
+    silence = ticker.watchdog.silence(now)
     found = [
         (ERROR, NO_STATE_YET, silence == float("inf")),
         (ERROR, "no state" + ": sending the safe input" * ticker.active, ticker.timed_out),
         (WARN, LATE_STATE, LATE <= silence < float("inf") and not ticker.timed_out),
         (WARN, "inactive", not ticker.active),
-        (WARN, "waiting for the first reference", ticker.awaits_reference),
-        (ERROR, HALTED, ticker.halted),
+        (WARN, "waiting for the first reference", ticker.interlock.awaits_reference),
+        (ERROR, HALTED, ticker.interlock.halted),
         *((ERROR, text, True) for text in (*ticker.faults.found(), *ticker.notices.values())),
         *((WARN, text, True) for text in ticker.warnings.found()),
     ]
     reasons: list[tuple[int, str]] = []
-    commanding = ticker.active and not (ticker.timed_out or ticker.halted)
+    commanding = ticker.active and not (ticker.timed_out or ticker.interlock.halted)
     if commanding and step is not None:
         reasons += _of_notice(step)
     if commanding and step is not None and step.status != "safe_input":

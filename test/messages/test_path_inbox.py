@@ -148,7 +148,7 @@ def test_an_absurd_pose_is_lost_and_frozen_odometry_halts():
     assert loop.inbox.take("state", absurd, loop.now) is None
     assert loop.ticker.counts["absurd states"] == 1 and loop.tick().step.certified
     loop.rover.step = lambda *_: None
-    assert loop.drive(100).speed == 0 and loop.ticker.halted
+    assert loop.drive(100).speed == 0 and loop.ticker.interlock.halted
 
 
 @pytest.mark.parametrize("gap", [1, 2, 3])

@@ -67,7 +67,7 @@ def test_violations_apart_do_not_add_up_to_the_time_out():
         plant._history[1] += 0.05 * (k % 3 == 0)
         plant.step((tick := at_rest(calm, [k], plant.state)[0]).u)
         assert k < 4 or tick.step.model_violated == (k % 3 == 0)
-    assert not calm.halted
+    assert not calm.interlock.halted
 
 
 def test_a_limited_angle_goes_the_long_way_round():
