@@ -84,6 +84,10 @@ class PathFit:
 Fit = ModelFit | PathFit
 
 
+def fit_for(problem: Problem) -> Fit:
+    return ModelFit(problem) if problem.path is None else PathFit(problem)
+
+
 class _OfStates:
     """For samples that give the whole state exactly."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.bags.defaults import with_recorded_defaults
-from delay_mpc_ros.bags.model_fit import Fit, ModelFit, PathFit
+from delay_mpc_ros.bags.model_fit import Fit, fit_for
 from delay_mpc_ros.bags.order import signals_first
 from delay_mpc_ros.bags.pairing import Pair, Pairing
 from delay_mpc_ros.bags.reader import summarised
@@ -21,6 +21,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.stream.ticker import Tick
 
@@ -56,11 +57,12 @@ class Replay:
         self._recording, self._tolerance = recording, tolerance
         self.problem = problem = with_recorded_defaults(recording.needed_problem(), recording.notes)
         simulated = str(recording.given.get("use_sim_time")).lower() == "true"
-        vectors = (*self._measured, "command", *wiring.input_topics(problem))
+        self._topics = topics = topics_of(problem)
+        vectors = (*self._measured, "command", *topics.vectors)
         roles = [*vectors, "status", *(["clock"] if simulated else [])]
-        if problem.path:
-            recording.require("path")
-            roles.append("path")
+        for role in topics.paths:
+            recording.require(role)
+            roles.append(role)
         self._types = {role: recording.types(role) for role in roles if role in recording.roles}
         self._layouts = {role: recording.layout(role) for role in self._types if role in vectors}
         self._values = dict(recording.values)
@@ -74,13 +76,13 @@ class Replay:
         self._wait = round(wiring.signal_wait(self._values, problem) * 1e9)
         self._holding = False
         if "command" in self._types:
-            if "history" not in recording.given and not problem.path:
+            if "history" not in recording.given and self._feedback.samples.initial is not None:
                 self._guess_history()
             self._holding = self._must_hold()
 
     def run(self, skip: int = 0, each: Callable[[Pair], None] = lambda _: None) -> ReplayResult:
         result = ReplayResult()
-        fit: Fit = PathFit(self.problem) if self.problem.path else ModelFit(self.problem)
+        fit = fit_for(self.problem)
         limited = -math.inf  # the last tick that the deadline decided
         for pair in self.pairs():
             each(pair)
@@ -251,7 +253,7 @@ class Replay:
             for topic, count in recording.damaged.items()
         ]
         result.warnings = [*recording.warnings, *damaged, *self._warnings]
-        if "signals" in set(wiring.input_topics(self.problem)) - recording.roles.keys():
+        if "signals" in self._topics.vectors and "signals" not in recording.roles:
             result.warnings.append(
                 "the bag has no signals, so they are taken as zero, and nothing is certified. "
                 "Name their topic with --remap signals:=TOPIC"

@@ -14,6 +14,7 @@ from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
 from delay_mpc_ros.messages.parameters import PREVIEWS, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
+from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.messages.twist import check_command, steered
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.problem.file.load import load_problem
@@ -57,20 +58,14 @@ def _fields_of(topic: str, values: Mapping[str, Any], problem: Problem, schema: 
         raise InputError(f"{topic}.fields: the problem {problem.name} has no signals")
     type_name = full_type_name(values[f"{topic}.type"])
     key = f"{topic}.fields"
-    if problem.path is not None and topic in ("command", "applied_input"):
+    beside = topics_of(problem).beside_inputs
+    if beside and topic in ("command", "applied_input"):
         if topic == "applied_input" and len(values[key]) == problem.n_u:
             alone = layout(key, schema, type_name, values[key], names)
             if not alone.whole or alone.paths[0].hops[-1].names:
                 return alone
-        names = (*names, "speed")
+        names = (*names, *beside)
     return layout(key, schema, type_name, values[key], names, rows=topic in PREVIEWS)
-
-
-def input_topics(problem: Problem) -> tuple[str, ...]:
-    """The topics with a layout that the controller listens to, beside `state`."""
-    if problem.path is not None:
-        return ("applied_input",)
-    return ("applied_input", "reference", *(["signals"] if problem.signals else []))
 
 
 def deadline_of(values: Mapping[str, Any], problem: Problem) -> float:
@@ -104,7 +99,7 @@ def make_ticker(
 ) -> Ticker:
     problem = feedback.problem
     values = with_defaults(values, problem)
-    if problem.path is not None and values["history"] == "initial":
+    if feedback.samples.initial is None and values["history"] == "initial":
         values["history"] = "auto"  # the file's past has no poses
     if problem.path and values["safe_action"] == "hold" and "path_rate" in problem.signals:
         warn("safe_action: hold keeps the last turn rate, so a stopped vehicle may go on turning")

@@ -22,6 +22,7 @@ from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
+from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.ros import installed_types, mismatches
 from delay_mpc_ros.ros.arrivals import Arrivals
 from delay_mpc_ros.ros.diagnostics import Diagnostics
@@ -49,12 +50,12 @@ class ControlThread:
         self._ros_clock: Any = node.get_clock()
         self.problem = problem = wiring.problem_of(values)
         values = with_defaults(values, problem)
-        others = wiring.input_topics(problem)
+        topics = topics_of(problem)
         kinds = {
             topic: installed_types.message_class(
                 full_type_name(values[f"{topic}.type"]), f"{topic}.type"
             )
-            for topic in (*others, "state", "command")
+            for topic in (*topics.vectors, "state", "command")
         }
         sources = parse_sources(values[KEY])
         for topic, source in sources.items():
@@ -89,17 +90,18 @@ class ControlThread:
         )
         self._subscriptions = Subscriptions(node)
         self._types = {topic: layout.type for topic, layout in self._layouts.items()}
-        if problem.path is not None:
-            others, self._types["path"] = (*others, "path"), PATH
-            kind = installed_types.message_class(PATH)
+        for topic in topics.paths:
+            self._types[topic], kind = PATH, installed_types.message_class(PATH)
             self._subscriptions.listen(
-                "path", kind, lasting=True, depth=_PATHS, raw=True, queues=Rationed
+                topic, kind, lasting=True, depth=_PATHS, raw=True, queues=Rationed
             )
             sys.setswitchinterval(_TURN)
         for topic, kind in kinds.items():
             self._subscriptions.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
         self._arrivals = Arrivals(
-            self._subscriptions, others, lambda topic, m: self._inbox.take(topic, m, self._now())
+            self._subscriptions,
+            (*topics.vectors, *topics.paths),
+            lambda topic, m: self._inbox.take(topic, m, self._now()),
         )
         self._signal_wait = wiring.signal_wait(values, problem)
         # The timer must find a time between a state and the next; else one step a period will do.
@@ -206,12 +208,11 @@ class ControlThread:
         self._arrivals.hand_over()
         arrival = time.perf_counter()
         self._publisher.send(ticker.poll(self._now()), arrival)
-        if self.problem.path is not None:
-            sent = self._publisher.sent_at
-            if sent > began or began - sent > LATE * self.problem.dt:  # no command is about due
-                self._subscriptions.allow("path")
-                self._arrivals.hand_over()
-            self._inbox.poll()
+        sent = self._publisher.sent_at
+        has_time = sent > began or began - sent > LATE * self.problem.dt  # no command is about due
+        if has_time and self._subscriptions.allow("path"):
+            self._arrivals.hand_over()
+        self._inbox.poll()
 
     def _measurements(self) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         """The waiting parts of samples, in the order in which they were sent."""

@@ -19,6 +19,7 @@ from delay_mpc_ros.messages.parameters import CONTROLLER, PREVIEWS, RECORDER, WH
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
+from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.ros import declaration, installed_types
 from delay_mpc_ros.ros.served_node import ServedNode
 from delay_mpc_ros.ros.subscriptions import Subscriptions
@@ -99,8 +100,8 @@ class RecorderNode(ServedNode, Node):
         self._opened = time.time_ns()
         for topic, kind in _TYPES.items():
             self._listen(topic, kind)
-        if problem.path:
-            self._listen("path", PATH, lasting=True)
+        for topic in topics_of(problem).paths:
+            self._listen(topic, PATH, lasting=True)
         for topic in ("command", "applied_input", *PREVIEWS):
             self._listen(topic, filled[f"{topic}.type"], lasting=topic in PREVIEWS)
         self._state_type = filled["state.type"]

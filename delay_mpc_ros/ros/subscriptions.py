@@ -106,10 +106,12 @@ class Subscriptions:
         """The waiting messages, each with its DDS times; at most `QUEUE_DEPTH` of a queue."""
         return self._topics[topic].take()
 
-    def allow(self, topic: str) -> None:
-        """There is time now for a heavy message of this topic."""
-        if isinstance(queues := self._topics.get(topic), Rationed):
-            queues.allow()
+    def allow(self, topic: str) -> bool:
+        """There is time now for a heavy message of this topic. False if it has none such."""
+        if not isinstance(queues := self._topics.get(topic), Rationed):
+            return False
+        queues.allow()
+        return True
 
     def waited(self, times: dict[str, Any]) -> float:
         """Seconds for which a message lay in its queue. Ask this for one topic only."""
