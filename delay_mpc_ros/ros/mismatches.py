@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
 
 
 class Mismatch(NamedTuple):
@@ -44,11 +44,9 @@ def find(node: Node, topic: str, type_name: str, ours: Sequence[Any]) -> Mismatc
 
 
 def _clash(offered: QoSProfile, wanted: QoSProfile) -> str:
-    """The policy in which less is offered than is wanted, if any."""
-    for policy, less, more in (
-        ("reliability", ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE),
-        ("durability", DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL),
-    ):
-        if (getattr(offered, policy), getattr(wanted, policy)) == (less, more):
+    """The policy that keeps the two apart, if any. rclpy gives no name, so each is tried alone."""
+    for policy in ("reliability", "durability"):
+        alone = (QoSProfile(depth=1, **{policy: getattr(end, policy)}) for end in (offered, wanted))
+        if qos_check_compatible(*alone)[0] == QoSCompatibility.ERROR:
             return policy
     return ""
