@@ -52,7 +52,7 @@ class RecorderNode(ServedNode, Node):
         self._client = self.create_client(GetParameters, "delay_mpc_controller/get_parameters")
         self._asked = -_ASK_AGAIN
         self._bag: BagWriter | None = None
-        self._subscriptions = Subscriptions(self)
+        self._recorded = Subscriptions(self)
         self._heard: dict[str, tuple[str, Types]] = {}
         self._copies: set[str] = set()
         self._written = self._opened = 0
@@ -66,7 +66,7 @@ class RecorderNode(ServedNode, Node):
             if self._asked > 0 and self._answer.done():
                 self._open(self._answer.result().values)
             return
-        self._subscriptions.wait(FLUSH_PERIOD / 2)
+        self._recorded.wait(FLUSH_PERIOD / 2)
         self._keep(self._bag)
         self._bag.flush_if_due()
         outputs = ("command", TOPICS["status"], TOPICS["estimate"], TOPICS["prediction"])
@@ -76,7 +76,7 @@ class RecorderNode(ServedNode, Node):
             self._listen("state", self._state_type)
 
     def interrupt(self) -> None:
-        self._subscriptions.wake()
+        self._recorded.wake()
 
     def end(self) -> None:
         if self._bag is not None:
@@ -118,7 +118,7 @@ class RecorderNode(ServedNode, Node):
             self._copies.add(topic)
         offers = [info.qos_profile.reliability for info in self.get_publishers_info_by_topic(name)]
         reliable = not lasting and ReliabilityPolicy.BEST_EFFORT not in offers
-        self._subscriptions.listen(
+        self._recorded.listen(
             topic, message, lasting=lasting, reliable=reliable, depth=_DEPTH, raw=True
         )
 
@@ -126,7 +126,7 @@ class RecorderNode(ServedNode, Node):
         """Write what is waiting, and say whether there was any."""
         before = self._written
         for topic, (name, types) in self._heard.items():
-            for data, times in self._subscriptions.take(topic):
+            for data, times in self._recorded.take(topic):
                 if topic in self._copies:
                     continue
                 if not bag.has(name):
