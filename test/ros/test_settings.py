@@ -57,17 +57,21 @@ def test_a_change_while_active_says_that_it_waits_and_a_bad_one_is_refused(robot
 
 
 def test_a_dump_loads_back_and_commands_can_carry_the_nodes_time(graph, tmp_path):
-    from graph import Robot
+    from graph import Graph, Robot
     from sensor_msgs.msg import JointState
 
-    robot, path = Robot(graph, command=JointState), tmp_path / "dump.yaml"
-    robot.start(**{"command.type": "sensor_msgs/msg/JointState", "command.stamp": "now"})
-    path.write_text(dump(graph))
+    path = tmp_path / "dump.yaml"
+    first = Graph(tmp_path)  # apart, since DDS may take 20 s to forget a node that has ended
+    try:
+        Robot(first, command=JointState).start(
+            **{"command.type": "sensor_msgs/msg/JointState", "command.stamp": "now"}
+        )
+        path.write_text(dump(first).replace(first.namespace, graph.namespace))
+    finally:
+        first.close()
     assert "safe_input: null" in path.read_text()
     assert checked(CONTROLLER, read_parameter_file(path))["safe_input"] == []
-    robot.process.terminate()
-    robot.process.wait()
-    graph.wait(lambda: not robot.state_out.get_subscription_count())
+    robot = Robot(graph, command=JointState)
     robot.start("--params-file", path)
     before = int(time.time())
     assert robot.tick(0, [0, 0, 0]).header.stamp.sec == 1000
