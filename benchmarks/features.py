@@ -16,6 +16,7 @@ from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.planning import solvers
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
+from delay_mpc_ros.sim.tracking_task import TrackingTask
 
 
 def totals(problem: Problem, runs: list[Run]) -> dict[str, Any]:
@@ -69,8 +70,8 @@ def for_ever(ticks: int) -> list[dict[str, Any]]:
         plant = Plant(problem)
         first = next(
             k
-            for k, (_, step) in enumerate(closed_loop(controller, plant, 150))
-            if step.safe_steps == math.inf
+            for k, moment in enumerate(closed_loop(TrackingTask(problem, 150), controller, plant))
+            if moment.step.safe_steps == math.inf
         )
         adversary, statuses, broken, finite = Adversary(problem, 0), [], 0, 0
         adversary._history = plant._history
@@ -85,7 +86,7 @@ def for_ever(ticks: int) -> list[dict[str, Any]]:
             patch.start()
         for _ in range(ticks):
             step = controller.step(adversary.state)
-            adversary._watch(step)
+            adversary._read_plan(step)
             broken += not (
                 problem.X.contains(adversary.step(step.u)) and problem.U.contains(step.u)
             )
@@ -118,7 +119,8 @@ def offsets() -> list[dict[str, Any]]:
         errors = []
         for gain in (0.0, 0.1):
             plant = ConstantPlant(problem, 0)
-            for _ in closed_loop(Controller(problem, offset_gain=gain), plant, 600, target):
+            task = TrackingTask(problem, 600, np.array(target))
+            for _ in closed_loop(task, Controller(problem, offset_gain=gain), plant):
                 pass
             errors.append(f"{abs(plant.state[entry] - target[entry]):.1e}")
         rows.append(

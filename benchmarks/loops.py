@@ -18,6 +18,8 @@ from delay_mpc_ros.sim.cost import Cost
 from delay_mpc_ros.sim.course import default_course, errors_from
 from delay_mpc_ros.sim.excitation import moving_signals
 from delay_mpc_ros.sim.motion import line_modes
+from delay_mpc_ros.sim.path_task import PathTask
+from delay_mpc_ros.sim.tracking_task import TrackingTask
 from delay_mpc_ros.sim.verify import Trial
 
 REFERENCES = {"heater": [48.0], "column": [0.8, 0.5]}  # the others go to the origin
@@ -40,7 +42,7 @@ def outside(problem: Problem, x: Array, y: Array) -> float:
 
 def on_plant(controller: Controller | Peer, trial: Trial) -> Iterator[Tick]:
     problem = controller.problem
-    plant, (states, inputs) = trial.plant(problem), problem.initial_history()
+    plant, (states, inputs) = TrackingTask(problem, TICKS).plant(*trial), problem.initial_history()
     wanted = np.array([REFERENCES[problem.name]]) if problem.name in REFERENCES else None
     ahead = max(problem.lookahead or 0, problem.horizon) + 1
     known = moving_signals(problem, None, TICKS + ahead, trial.seed) if problem.signals else None
@@ -86,7 +88,7 @@ def on_course(
     """The follower appends its speeds to `speeds`. A peer only steers, and drives at those."""
     problem, system = follower.problem, sampled(follower.problem).system
     course = default_course(problem)
-    vehicle, last = trial.vehicle(problem, course), 0.0
+    vehicle, last = PathTask(problem, None, course).plant(*trial), 0.0
     modes = system.newest(np.array(line_modes(system, system.whole)[:2]))
     project, judge = Projection(follower, course), Projection(follower, course)
     cost = Cost(problem, None, signal := np.zeros((1, system.n_s)))

@@ -8,13 +8,16 @@ import psutil
 from benchmarks import tools
 from delay_mpc_ros import Controller, Plant, load_problem
 from delay_mpc_ros.sim.loop import closed_loop
+from delay_mpc_ros.sim.tracking_task import TrackingTask
 
 
 def measure(runs: int) -> list[float]:
     problem = load_problem("truck_trailer")
     controller, megabytes = Controller(problem, deadline=0.05), []
     for seed in range(runs):
-        for _ in closed_loop(controller, Plant(problem, seed, "vertices"), 1000):
+        for _ in closed_loop(
+            TrackingTask(problem, 1000), controller, Plant(problem, seed, "vertices")
+        ):
             pass
         megabytes.append(psutil.Process().memory_info().rss / 2**20)
     return megabytes

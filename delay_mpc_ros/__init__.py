@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from delay_mpc_ros.problem.polytope import Polytope
     from delay_mpc_ros.problem.problem import Problem
     from delay_mpc_ros.problem.system import Vertex
-    from delay_mpc_ros.sim.loop import Run, simulate
     from delay_mpc_ros.sim.plant import Plant
+    from delay_mpc_ros.sim.simulate import Run, simulate
 
 __all__ = [
     "Controller",
@@ -65,7 +65,7 @@ _HOMES = {
     "problem.system": ("Vertex",),
     "bags.replay": ("replay",),
     "bags.result": ("ReplayResult",),
-    "sim.loop": ("Run", "simulate"),
+    "sim.simulate": ("Run", "simulate"),
     "sim.plant": ("Plant",),
     "planning.plan": ("Plan",),
     "planning.solve": ("solve",),

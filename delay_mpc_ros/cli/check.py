@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.certificate.horizon import Horizon
-from delay_mpc_ros.cli import drive, output
+from delay_mpc_ros.cli import output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
+from delay_mpc_ros.cli.vehicle_limits import describe_limits, vehicle_limits
 from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.planning.explain import Usage
 from delay_mpc_ros.planning.feasibility import assess
@@ -37,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     errors, lookahead = system_of(p).whole_errors, p.lookahead or p.horizon
     remarks = notes(p, horizon.safe_steps)
     estimator, gain = horizon.estimator, default_gain(form)
-    vehicle = p.path and drive.abilities(p)
+    vehicle = p.path and vehicle_limits(p)
     result = {
         "valid": True,
         "name": p.name,
@@ -103,7 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
             ("look-ahead", f"{lookahead} ticks"),
             ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
             *([("for ever", _describe(invariant, p.states))] if invariant else []),
-            *(drive.describe(vehicle) if vehicle else []),
+            *(describe_limits(vehicle) if vehicle else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             ("initial", _VERDICTS[verdict.feasible] + (verdict.reason or "")),
             *(("note", note) for note in remarks),

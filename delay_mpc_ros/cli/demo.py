@@ -4,9 +4,11 @@ import argparse
 import math
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.file.load import find_problem
@@ -15,11 +17,8 @@ from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.ros import processes
 from delay_mpc_ros.ros.availability import require_ros
-from delay_mpc_ros.sim.course import default_course
-from delay_mpc_ros.sim.drive import most_ticks
-from delay_mpc_ros.sim.path_summary import PathSummary
 from delay_mpc_ros.sim.schedule import coming
-from delay_mpc_ros.sim.summary import Summary
+from delay_mpc_ros.sim.summary import Summary, Truth
 from delay_mpc_ros.stream.sample_names import sample_names
 
 
@@ -35,22 +34,16 @@ def run(arguments: argparse.Namespace) -> int:
     processes.allow_network(arguments.network)
     shared = {"problem_file": str(find_problem(arguments.problem).resolve())}
     plant = {name: getattr(arguments, name) for name in ("seed", "uncertainty", "lockstep")}
-    steps = arguments.steps
+    task = options.task_of(arguments, problem)
+    plant["steps"] = task.most_ticks
     if arguments.signals is not None:
         plant["signals"] = arguments.signals.ravel().tolist()
-    trace = Trace()
-    summary: Summary
-    if problem.path:
-        course = default_course(problem) if file is None else arguments.path
-        summary, steps = (
-            PathSummary(problem, course, arguments.json),
-            steps or most_ticks(problem, course),
-        )
-        plant["course"] = "" if file is None else str(Path(file).resolve())
+    if file is not None:
+        plant["course"] = str(Path(file).resolve())
+    trace, summary = Trace(), Summary(problem, task.score(), arguments.json)
+    if (course := task.told(0).course) is not None:
         trace.add_path(course)
-    else:
-        summary = Summary(problem, arguments.json, arguments.reference, arguments.signals)
-    plant["steps"] = steps
+    shown = _vehicle_shown if problem.path else _plant_shown
     controller = {
         "deadline": arguments.deadline or 0.0,
         "solver": arguments.solver,
@@ -67,34 +60,25 @@ def run(arguments: argparse.Namespace) -> int:
             demo.steer_to(arguments.reference)
         if arguments.plot:
             demo.trace_into(trace)
-        if isinstance(summary, PathSummary):
-            demo.audit.entries = summary.own_states
-        first, names = None, sample_names(problem) if problem.path else problem.states
+        demo.audit.entries, first = summary.score.own_states, None
         every = max(arguments.steps // 10, 1) if arguments.steps else math.ceil(5 / problem.dt)
         for status, x, u in demo.ticks(lambda line: bar.write(line, sys.stderr)):
-            state = x[-problem.n_x :]
-            if isinstance(summary, PathSummary):
-                summary.state, x = state, x[: -problem.n_x]
-                summary.done = demo.done
-                summary.slow += not status.certified and _outside_speeds(problem, x[3])
+            truth = Truth(state=x[-problem.n_x :], sample=x[: -problem.n_x])
             first = status.tick if first is None else first
             summary.skip_to(status.tick - first)
-            summary.model_violations += status.model_violated
-            summary.filling += summary.filling == summary.ticks and not status.history_complete
-            summary.add_tick(
-                x, u, status.status, status.safe_steps, status.latency, status.deadline_missed
-            )
+            _add_status(summary, truth, u, status)
+            summary.progress.done = demo.done
+            if not status.certified:
+                summary.progress.outside_speeds += _outside_speeds(problem, truth)
+            sample, size, where = shown(problem, truth, summary)
             if arguments.plot:
-                trace.add_truth(status.tick, state, x if problem.path else summary._outputs)
+                trace.add_truth(status.tick, truth.state, sample)
                 signals = arguments.signals
                 row = None if signals is None else coming(signals, status.tick - first)[0]
                 trace.add_given(status.tick, arguments.reference, row)
-            size = f"{x[3]:.2f} m/s" if problem.path else f"|x| = {abs(x).max():.2f}"
             bar.set_postfix_str(f"{status.status}, {size}", refresh=False)
-            summary.target = np.array(status.target) if status.target_adjusted else None
             bar.update()
             if bar.disable and summary.ticks % every == 0:
-                where = output.named(names, x)
                 print(f"tick {summary.ticks}: {status.status}, {where}", file=sys.stderr)
     if arguments.plot:
         save_plot(
@@ -102,9 +86,8 @@ def run(arguments: argparse.Namespace) -> int:
         )
     summary.estimate_violations = demo.audit.violations
     result = summary.as_dict()
-    short = bool(problem.path) and not (demo.done or demo.interrupted or arguments.steps)
-    if short:
-        output.warn([f"the vehicle did not arrive, and the run ends after {summary.ticks} ticks"])
+    if short := not (demo.done or demo.interrupted or task.steps):
+        output.warn([f"{task.failure} after {summary.ticks} ticks"])
     if arguments.json:
         output.print_json(result)
     else:
@@ -112,7 +95,30 @@ def run(arguments: argparse.Namespace) -> int:
     return int(output.violated(result) or short)
 
 
-def _outside_speeds(problem: Problem, speed: float) -> bool:
+def _add_status(summary: Summary, truth: Truth, u: Array, status: Any) -> None:
+    """As `Summary.add_step`, from the node's status message."""
+    summary.model_violations += status.model_violated
+    summary.filling += summary.filling == summary.ticks and not status.history_complete
+    summary.target = np.array(status.target) if status.target_adjusted else None
+    summary.add_tick(
+        truth, u, status.status, status.safe_steps, status.latency, status.deadline_missed
+    )
+
+
+def _plant_shown(problem: Problem, truth: Truth, summary: Summary) -> tuple[Array, str, str]:
+    """For the plot, for the progress bar, and for a line of the log."""
+    size = f"|x| = {abs(truth.state).max():.2f}"
+    return summary.outputs, size, output.named(problem.states, truth.state)
+
+
+def _vehicle_shown(problem: Problem, truth: Truth, summary: Summary) -> tuple[Array, str, str]:
+    sample = truth.sample
+    return sample, f"{sample[3]:.2f} m/s", output.named(sample_names(problem), sample)
+
+
+def _outside_speeds(problem: Problem, truth: Truth) -> bool:
     """No message says that speed was the cause, so ticks just inside the range are not counted."""
-    stated = np.ravel(problem.parameters.get("speed", speed))
-    return not stated.min() <= speed <= stated.max()
+    if not len(truth.sample) or "speed" not in problem.parameters:
+        return False
+    stated = np.ravel(problem.parameters["speed"])
+    return not stated.min() <= truth.sample[3] <= stated.max()

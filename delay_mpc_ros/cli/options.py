@@ -1,19 +1,24 @@
 """Load and check what the arguments of several commands name."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from delay_mpc_ros.arrays import vector
+from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.choices import STEPS
-from delay_mpc_ros.cli.signals import read_path, read_signals
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.preview import checked_reference
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import NO_ANIMATION, check_plot_path
+from delay_mpc_ros.sim.course import read_course
+from delay_mpc_ros.sim.schedule import schedule
+from delay_mpc_ros.tables.numbers import number
+from delay_mpc_ros.tables.rows import read_row, read_table
 
 if TYPE_CHECKING:
     from delay_mpc_ros.bags.recording import Recording
+    from delay_mpc_ros.sim.loop import Task
 
 
 def problem_of(arguments: argparse.Namespace) -> Problem:
@@ -23,9 +28,11 @@ def problem_of(arguments: argparse.Namespace) -> Problem:
         row = vector("reference", arguments.reference, problem.n_y)
         arguments.reference = checked_reference(row, problem.n_y)[0]
     if arguments.signals is not None:
-        arguments.signals = read_signals(arguments.signals, problem)
+        arguments.signals = _read_signals(arguments.signals, problem)
     if getattr(arguments, "path", None) is not None:
-        arguments.path = read_path(arguments.path, problem)
+        if problem.path is None:
+            raise InputError(f"--path: {problem.name} has no `path` section")
+        arguments.path = read_course("--path", arguments.path)
         if not follows_path(arguments, problem):
             raise InputError("--path: it cannot be given with --reference or --signals")
     if not follows_path(arguments, problem):
@@ -33,6 +40,27 @@ def problem_of(arguments: argparse.Namespace) -> Problem:
         if str(getattr(arguments, "plot", "")).lower().endswith(".gif"):
             raise InputError(NO_ANIMATION)
     return problem
+
+
+def _read_signals(words: list[str], problem: Problem) -> Array:
+    """From a row of numbers, or the name of a file of rows."""
+    names = problem.signals
+    if not names:
+        raise InputError(f"--signals: {problem.name} has no signals")
+    if len(words) == 1 and number(words[0]) is None:
+        rows = read_table("--signals", Path(words[0]), names)
+    else:
+        rows = [read_row("--signals", words, names)]
+    return schedule("--signals", rows, len(names))
+
+
+def task_of(arguments: argparse.Namespace, problem: Problem) -> "Task":
+    from delay_mpc_ros.sim.path_task import PathTask
+    from delay_mpc_ros.sim.tracking_task import TrackingTask
+
+    if follows_path(arguments, problem):
+        return PathTask(problem, arguments.steps, arguments.path)
+    return TrackingTask(problem, arguments.steps, arguments.reference, arguments.signals)
 
 
 def follows_path(arguments: argparse.Namespace, problem: Problem) -> bool:

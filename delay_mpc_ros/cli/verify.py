@@ -2,71 +2,57 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from delay_mpc_ros.cli import drive, options, output
-from delay_mpc_ros.cli.watch import watch
-from delay_mpc_ros.control.controller import Controller
-from delay_mpc_ros.path.driver import Driver
-from delay_mpc_ros.sim.verify import (
-    KINDS,
-    Finding,
-    PathTask,
-    Task,
-    controller_for,
-    trials,
-    verify,
-)
+from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli.recorded_run import recorded_run
+from delay_mpc_ros.sim.verify import KINDS, Finding, trials, verify
+
+
+class _Report(NamedTuple):
+    """What is said differently of plants and of vehicles."""
+
+    runs: int  # by default
+    figures: Callable[[list[Finding]], dict[str, Any]]  # the first is the table's last column
+    remarks: Callable[[dict[str, Any]], list[str]]
+    outside_model: str
 
 
 def run(arguments: argparse.Namespace) -> int:
     problem = options.problem_of(arguments)
     options.check_outputs(arguments)
     settings = {"solver": arguments.solver, "exact": arguments.exact}
-    on_path = options.follows_path(arguments, problem)
-    task = (
-        PathTask(arguments.steps, arguments.path)
-        if on_path
-        else Task(arguments.steps, arguments.reference, arguments.signals)
-    )
-    controller, findings = controller_for(problem, settings, task), []
-    chosen = trials(problem, arguments.runs or (20 if on_path else 200), arguments.seed)
+    task = options.task_of(arguments, problem)
+    report = _VEHICLES if options.follows_path(arguments, problem) else _PLANTS
+    controller, findings = task.controller(**settings), []
+    chosen = trials(problem, arguments.runs or report.runs, arguments.seed)
     with output.progress(len(chosen), "run") as bar:
-        for finding in verify(controller, settings, chosen, task, arguments.jobs):
+        for finding in verify(task, controller, settings, chosen, arguments.jobs):
             findings.append(finding)
             bar.update()
     worst = max(findings, key=lambda finding: finding.badness)
     free = (path for n in count(1) if not (path := Path(f"delay_mpc_worst_{n}")).exists())
     arguments.record = arguments.record or next(free)
     title = f"{problem.name}: the worst run, {worst.trial.kind} {worst.trial.seed}"
-    if isinstance(task, PathTask):
-        course = task.course_of(problem, worst.trial)
-        vehicle = worst.trial.vehicle(problem, course)
-        drive.watch(arguments, cast(Driver, controller), vehicle, course, title)
-    else:
-        arguments.signals = task.of(problem, worst.trial).signals
-        watch(arguments, cast(Controller, controller), worst.trial.plant(problem), title)
+    task = task.varied(worst.trial.seed)
+    for _ in recorded_run(arguments, task, controller, task.plant(*worst.trial), title):
+        pass
 
     groups = {kind: [f for f in findings if f.trial.kind == kind] for kind in KINDS}
-    kinds = {kind: _totals(group, on_path) for kind, group in groups.items() if group}
-    totals = _totals(findings, on_path)
+    kinds = {kind: _totals(group, report) for kind, group in groups.items() if group}
+    totals = _totals(findings, report)
     if arguments.json:
         where = {"kind": worst.trial.kind, "seed": worst.trial.seed, "bag": str(arguments.record)}
-        output.print_json({**totals, "kinds": kinds, "worst": where | _totals([worst], on_path)})
+        output.print_json({**totals, "kinds": kinds, "worst": where | _totals([worst], report)})
     else:
-        _print(kinds | {"all": totals})
-        if on_path:
-            slow, short = totals["outside_speeds"], totals["unfinished_runs"]
-            print(f"\n{slow} of the uncertified ticks were outside the certified speeds.")
-            print(f"{short} runs did not arrive." if short else "No run stopped short.")
-        elif totals["filling"]:
-            ticks, certified = totals["ticks"], totals["ticks"] - totals["uncertified"]
-            later = output.once_filled(certified, ticks, totals["filling"])
-            print(f"\nCertified: {certified} of {ticks} ticks{later}.")
+        _print(kinds | {"all": totals}, next(iter(report.figures(findings))))
+        if remarks := report.remarks(totals):
+            print("", *remarks, sep="\n")
         print(f"\nThe worst run is {worst.trial.kind} {worst.trial.seed}: see {arguments.record}.")
         if totals["violating_runs"] and not totals["false_certificates"]:
             print("Limits were broken, but only after the guarantee had run out.")
@@ -76,18 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
             f"delay_mpc_ros, not of your tuning. Please report it with {arguments.record}.",
             file=sys.stderr,
         )
-    if totals["model_violations"] and on_path:
-        print(
-            f"{totals['model_violations']} ticks were reported outside the model: there the "
-            "vehicle is further from linear than half of uncertainty.disturbance allows.",
-            file=sys.stderr,
-        )
-    elif totals["model_violations"]:
-        print(
-            f"FAULT: {totals['model_violations']} ticks were reported outside the model, though "
-            "every plant kept to it. If the problem has ranges, their cover misses a part of them.",
-            file=sys.stderr,
-        )
+    if totals["model_violations"]:
+        print(report.outside_model.format(totals["model_violations"]), file=sys.stderr)
     if totals["estimate_violations"]:
         print(
             f"FAULT: on {totals['estimate_violations']} ticks the true state lay outside its error "
@@ -98,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     return int(any(totals.get(name) for name in failures))
 
 
-def _totals(findings: list[Finding], on_path: bool) -> dict[str, Any]:
+def _totals(findings: list[Finding], report: _Report) -> dict[str, Any]:
     summed = (
         "ticks",
         "uncertified",
@@ -109,26 +85,16 @@ def _totals(findings: list[Finding], on_path: bool) -> dict[str, Any]:
         "estimate_violations",
         "filling",
     )
-    costs = [f.cost for f in findings]
-    own = (
-        {
-            "worst_offset": max(costs),
-            "outside_speeds": sum(f.outside_speeds for f in findings),
-            "unfinished_runs": sum(f.unfinished for f in findings),
-        }
-        if on_path
-        else {"mean_cost": float(np.mean(costs)), "worst_cost": max(costs)}
-    )
     return {
         "runs": len(findings),
         "violating_runs": sum(bool(f.state_violations or f.input_violations) for f in findings),
         **{name: sum(getattr(f, name) for f in findings) for name in summed},
         "worst_excess": max(0.0, *(f.excess for f in findings)),
-        **own,
+        **report.figures(findings),
     }
 
 
-def _print(rows: dict[str, dict[str, Any]]) -> None:
+def _print(rows: dict[str, dict[str, Any]], last_column: str) -> None:
     columns = (
         "runs",
         "ticks",
@@ -136,7 +102,7 @@ def _print(rows: dict[str, dict[str, Any]]) -> None:
         "worst_excess",
         "uncertified",
         "false_certificates",
-        "mean_cost" if "mean_cost" in rows["all"] else "worst_offset",
+        last_column,
     )
     print(" " * 9, *(f"{name.replace('_', ' '):>8}" for name in columns), sep="  ")
     for kind, row in rows.items():
@@ -145,3 +111,46 @@ def _print(rows: dict[str, dict[str, Any]]) -> None:
             for name in columns
         )
         print(f"{kind:<9}", *cells, sep="  ")
+
+
+def _costs(findings: list[Finding]) -> dict[str, Any]:
+    costs = [f.cost for f in findings]
+    return {"mean_cost": float(np.mean(costs)), "worst_cost": max(costs)}
+
+
+def _filling_remarks(totals: dict[str, Any]) -> list[str]:
+    ticks, certified = totals["ticks"], totals["ticks"] - totals["uncertified"]
+    later = output.once_filled(certified, ticks, totals["filling"])
+    return [f"Certified: {certified} of {ticks} ticks{later}."] if later else []
+
+
+def _offsets(findings: list[Finding]) -> dict[str, Any]:
+    return {
+        "worst_offset": max(f.cost for f in findings),
+        "outside_speeds": sum(f.outside_speeds for f in findings),
+        "unfinished_runs": sum(f.unfinished for f in findings),
+    }
+
+
+def _arrival_remarks(totals: dict[str, Any]) -> list[str]:
+    slow, short = totals["outside_speeds"], totals["unfinished_runs"]
+    return [
+        f"{slow} of the uncertified ticks were outside the certified speeds.",
+        f"{short} runs did not arrive." if short else "No run stopped short.",
+    ]
+
+
+_PLANTS = _Report(
+    runs=200,
+    figures=_costs,
+    remarks=_filling_remarks,
+    outside_model="FAULT: {} ticks were reported outside the model, though every plant kept to it. "
+    "If the problem has ranges, their cover misses a part of them.",
+)
+_VEHICLES = _Report(
+    runs=20,
+    figures=_offsets,
+    remarks=_arrival_remarks,
+    outside_model="{} ticks were reported outside the model: there the vehicle is further from "
+    "linear than half of uncertainty.disturbance allows.",
+)

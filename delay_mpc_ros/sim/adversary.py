@@ -64,7 +64,7 @@ class Adversary(Plant):
         self._of_outputs = np.linalg.pinv(of_state)
         self._misleading = np.zeros(problem.n_y)  # what each output's noise does to that step
 
-    def _watch(self, step: Step) -> None:
+    def _read_plan(self, step: Step) -> None:
         tube, F, b = step._tube, self._F, self._b
         self._direction, self._misleading = None, np.zeros_like(self._misleading)
         if self._random.random() < 0.02:
@@ -127,8 +127,8 @@ class AdversaryVehicle(ConstantVehicle):
         super().__init__(problem, seed, course)
         self._adversary = Adversary(problem, seed)
 
-    def _watch(self, step: Step) -> None:
-        self._adversary._watch(step)
+    def _read_plan(self, step: Step) -> None:
+        self._adversary._read_plan(step)
         if self._random.random() * self._problem.horizon < 1:
             self._model = self._draw(len(self._model), self._random)
 

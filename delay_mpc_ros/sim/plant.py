@@ -67,7 +67,7 @@ class Plant:
             self._noise = self._noise_share() * self._noise_bound
         return true + self._noise
 
-    def _watch(self, step: Step) -> None:
+    def _read_plan(self, step: Step) -> None:
         """An adversary may look at the controller's answer before it moves."""
 
     def step(self, u: ArrayLike, signals: ArrayLike | None = None) -> Array:

@@ -2,40 +2,72 @@
 
 from array import array
 from collections import Counter
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.sim.cost import Cost
 
 _ROUNDING = 1e-12  # of a value's size: a difference of two is not exact
+
+
+class Truth(NamedTuple):
+    """A plant's true state, and its measurement without noise.
+
+    A vehicle's state is as if the path went straight through its pose.
+    """
+
+    state: Array
+    sample: Array
+
+
+@dataclass
+class Progress:
+    """What the controller said of its way to the end."""
+
+    done: bool = False
+    notice: str | None = None  # of the last tick
+    outside_speeds: int = 0  # ticks that were not certified for their speed
+
+
+class Score(Protocol):
+    """How the runs of one kind of task are judged."""
+
+    limits: tuple[Polytope, Polytope]
+    """On the state and on the outputs."""
+    own_states: NDArray[np.bool_]
+    """Marks the states whose estimate can be compared with the truth."""
+    cost: float
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        """The names of a trajectory's columns."""
+
+    def add_truth(self, truth: Truth) -> tuple[Array, Array]:
+        """The next tick. Returns the state and the outputs that the limits speak of."""
+
+    def add_input(self, tick: int, u: Array, change: Array) -> dict[str, Any]:
+        """That tick's input. Returns its entries in the score's own columns."""
+
+    def figures(self, progress: Progress) -> dict[str, Any]:
+        """What it adds to a summary."""
 
 
 class Summary:
     """Counts ticks and violations, and audits each guarantee against the states that followed.
 
     A broken output limit counts as a state violation, and a broken rate as an input violation.
-    `reference` and `signals` are one row, or a row per tick.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        keep_trajectory: bool = False,
-        reference: Array | None = None,
-        signals: Array | None = None,
-    ):
-        self._problem, self._inner = problem, sampled(problem)
-        rows = (None if given is None else np.atleast_2d(given) for given in (reference, signals))
-        self._cost = Cost(problem, *rows)
-        states, inputs = problem.initial_history()
-        self._past = np.concatenate([states[0], states[:-1].ravel()])  # as of the tick before
+    def __init__(self, problem: Problem, score: Score, keep_trajectory: bool = False):
+        self._problem, self._inner, self.score = problem, sampled(problem), score
+        inputs = problem.initial_history()[1]
         self._last_input: Array | None = inputs[-1] if len(inputs) else None
-        self._outputs = self._inner.system.C @ states.ravel()
         self._tick = 0
         self.ticks = 0
         self.statuses: Counter[str] = Counter()
@@ -48,43 +80,44 @@ class Summary:
         self.estimate_violations = 0  # ticks whose true state lay outside its error bar
         self.filling = 0  # ticks before the history was first complete
         self.worst_excess = -np.inf
-        self.cost = 0.0
+        self.progress = Progress()
         self.for_ever = 0  # ticks that were safe for ever
         self.target: Array | None = None  # of the last tick, if it was not the reference
         self.target_limit: str | None = None  # that moved it
         self._state: Array | None = None
+        self.outputs = np.zeros(0)  # of the last tick
         self._promised = 0.0
         self._times = array("d")
-        kept = ["states", "inputs"] + ["outputs"] * bool(problem.outputs)
-        self._trajectory: dict[str, list[Array]] = {name: [] for name in kept if keep_trajectory}
+        kept = score.kept if keep_trajectory else ()
+        self._trajectory: dict[str, list[Any]] = {name: [] for name in kept}
 
-    def add_state(self, x: Array) -> None:
-        self._state, self._past = x, np.concatenate([self._past[len(x) :], x])
-        self._outputs = self._inner.system.C @ self._past
-        self._judge((self._problem.X, x), (self._inner.output_set, self._outputs))
-
-    def _judge(self, *limited: tuple[Polytope, Array]) -> None:
+    def add_truth(self, truth: Truth) -> None:
+        self._state, self.outputs = self.score.add_truth(truth)
+        limited = list(zip(self.score.limits, (self._state, self.outputs), strict=True))
         self.worst_excess = max(self.worst_excess, *(float(s.excess(v)) for s, v in limited))
         if not all(limits.contains(value) for limits, value in limited):
             self.state_violations += 1
             self.false_certificates += self._promised > 0
         self._promised = max(self._promised - 1, 0)
 
-    def add_step(self, x: Array, step: Step) -> None:
-        """`x` is the true state."""
-        if step.estimate is not None and step.estimate_error is not None:
-            wrong = self._estimate_is_wrong(x, step.estimate, step.estimate_error)
-            self.estimate_violations += wrong
+    def add_step(self, truth: Truth, step: Step) -> None:
+        self.estimate_violations += self._estimate_is_wrong(truth.state, step)
+        self.progress.done, self.progress.notice = step._done, step.notice
+        self.progress.outside_speeds += step.notice_kind == "speed" and not step.certified
         self.filling += self.filling == self.ticks and not step.history_complete
         self.target = step.target if step.target_adjusted else None
         self.target_limit = step.target_limit
         self.model_violations += step.model_violated
         self.add_tick(
-            x, step.u, step.status, step.safe_steps, step.solve_time, step.deadline_missed
+            truth, step.u, step.status, step.safe_steps, step.solve_time, step.deadline_missed
         )
 
-    def _estimate_is_wrong(self, x: Array, estimate: Array, error: Array) -> bool:
-        return bool((np.abs(x - estimate) > error + _ROUNDING * np.abs(x).max()).any())
+    def _estimate_is_wrong(self, state: Array, step: Step) -> bool:
+        own = self.score.own_states
+        if step.estimate is None or step.estimate_error is None or not own.any():
+            return False
+        allowed = step.estimate_error[own] + _ROUNDING * np.abs(state[own]).max()
+        return bool((np.abs(state - step.estimate)[own] > allowed).any())
 
     def skip_to(self, tick: int) -> None:
         """The next tick's number. Over ticks that were not seen, no rate is judged."""
@@ -93,10 +126,10 @@ class Summary:
             self._tick, self._last_input = tick, None
 
     def add_tick(
-        self, x: Array, u: Array, status: str, safe_steps: float, seconds: float, missed: bool
+        self, truth: Truth, u: Array, status: str, safe_steps: float, seconds: float, missed: bool
     ) -> None:
         p = self._problem
-        self.add_state(x)
+        self.add_truth(truth)
         self.ticks += 1
         self.statuses[status] += 1
         self.certified += safe_steps > 0
@@ -106,15 +139,13 @@ class Summary:
         # The safe input may jump, and so must one that follows an input outside the limits.
         jumped = status != "safe_input" and p.U.contains(last) and self._too_fast(last, u)
         self.input_violations += jumped or not p.U.contains(u)
-        self._account(x, u, u - last)
+        row = {"states": self._state, "inputs": u, "outputs": self.outputs}
+        row |= self.score.add_input(self._tick, u, u - last)
+        for name, column in self._trajectory.items():
+            column.append(row[name])
         self._tick, self._last_input = self._tick + 1, u
         self._promised = max(self._promised, safe_steps)
         self._times.append(seconds)
-
-    def _account(self, x: Array, u: Array, change: Array) -> None:
-        self.cost += self._cost(self._tick, x, self._outputs, u, change)
-        for values, value in zip(self._trajectory.values(), (x, u, self._outputs), strict=False):
-            values.append(value)
 
     def _too_fast(self, last: Array, u: Array) -> bool:
         limits = self._inner.change_set
@@ -138,9 +169,9 @@ class Summary:
             "model_violations": self.model_violations,
             "estimate_violations": self.estimate_violations,
             "worst_excess": max(self.worst_excess, 0.0),
-            "cost": self.cost,
+            **self.score.figures(self.progress),
             "final_state": None if self._state is None else self._state.tolist(),
-            "final_outputs": None if self._state is None else self._outputs.tolist(),
+            "final_outputs": None if self._state is None else self.outputs.tolist(),
             "latency_ms": dict(zip(("p50", "p99", "max"), times.tolist(), strict=True)),
             **self._trajectory,
         }

@@ -67,7 +67,7 @@ class Vehicle:
         sample[2] = math.remainder(sample[2], math.tau)
         return sample
 
-    def _watch(self, step: Step) -> None:
+    def _read_plan(self, step: Step) -> None:
         """An adversary may look at the follower's answer before it moves."""
 
     def step(self, u: ArrayLike, speed: float) -> Array:

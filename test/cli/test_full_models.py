@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from delay_mpc_ros import load_problem, replay, simulate
-from delay_mpc_ros.sim.verify import Task, Trial
+from delay_mpc_ros.sim.tracking_task import TrackingTask
 
 TANK = """
 dt: 0.5
@@ -82,7 +82,7 @@ def test_verify_moves_the_signals_by_what_the_input_can_balance(cli):
     status, output, _ = cli("verify", "tank.yaml", *given)
     result = json.loads(output)
     assert status == 0 and result["uncertified"] == result["model_violations"] == 0
-    rows = Task(500, np.array([20.0])).of(load_problem("tank.yaml"), Trial("uniform", 0)).signals
+    rows = TrackingTask(load_problem("tank.yaml"), 500, np.array([20.0])).varied(0).signals
     # A unit of draw takes a unit of pump, which has 2 to spare and moves by 0.2 a tick.
     assert [rows.min(), rows.max()] == pytest.approx([-1, 1])
     assert np.abs(np.diff(rows, axis=0)).max() == pytest.approx(0.1)

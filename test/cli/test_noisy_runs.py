@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from delay_mpc_ros.cli import watch
+from delay_mpc_ros.cli import recorded_run
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.report.curves import curves
 
@@ -33,7 +33,7 @@ def test_check_names_a_limited_state_that_no_output_shows(cli, tmp_path):
 
 def test_drawn_error_bars_and_tubes_are_narrow_and_hold_the_true_outputs(cli, monkeypatch):
     drawn = []
-    monkeypatch.setattr(watch, "save_plot", lambda *given: drawn.extend(curves(*given[:2])))
+    monkeypatch.setattr(recorded_run, "save_plot", lambda *given: drawn.extend(curves(*given[:2])))
     run = "--steps", 70, "--reference", 0.8, 0.5, "--uncertainty", "vertices", "--plot", "run.png"
     assert cli("simulate", "column", *run)[0] == 0
     (outputs,) = drawn

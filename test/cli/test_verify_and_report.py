@@ -9,6 +9,7 @@ from delay_mpc_ros import Controller, replay
 from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.sim.loop import closed_loop
+from delay_mpc_ros.sim.tracking_task import TrackingTask
 from delay_mpc_ros.sim.verify import trials
 
 
@@ -48,8 +49,9 @@ def test_a_false_certificate_is_reported_as_a_fault_of_the_product(cli, monkeypa
 
 def test_every_attacker_stays_inside_the_model(truck):
     controller = Controller(replace(truck, initial_state=[0.5, 0.5, 5]))
+    task = TrackingTask(controller.problem, 30)
     for trial in trials(controller.problem, 16, 0):
-        steps = [step for _, step in closed_loop(controller, trial.plant(controller.problem), 30)]
+        steps = [moment.step for moment in closed_loop(task, controller, task.plant(*trial))]
         assert len(steps) == 30 and not any(step.model_violated for step in steps)
 
 

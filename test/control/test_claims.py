@@ -31,7 +31,7 @@ def test_a_float32_command_keeps_its_plan_when_no_later_solve_succeeds(name, tic
         steps.append(step := core.step(plant.state, 0.0, 0.0))
         monkeypatch.setattr(core.chain, "_fresh", lambda *_: None)
         assert step.u == step.u.astype(np.float32) and problem.U.contains(step.u)
-        plant._watch(step)
+        plant._read_plan(step)
         assert problem.X.contains(plant.step(step.u))
     assert [step.safe_steps for step in steps] == [steps[0].safe_steps - k for k in range(ticks)]
     assert steps[-1].status == "stored"

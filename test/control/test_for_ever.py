@@ -28,6 +28,7 @@ from delay_mpc_ros.planning.invariant_cache import invariant_set
 from delay_mpc_ros.planning.invariant_search import multipliers, reach
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
+from delay_mpc_ros.sim.tracking_task import TrackingTask
 
 is_invariant = partial(invariant.is_invariant, multipliers=multipliers)
 
@@ -115,7 +116,7 @@ def test_once_infinite_it_holds_with_no_solver_at_all(safe, monkeypatch, number)
     problem = replace(safe.problem, initial_state=[1, 1.5, -3])
     plant = Adversary(problem, number) if number < 10 else ConstantPlant(problem, number)
     lasting = 0
-    for x, step in closed_loop(safe, plant, 400):
+    for (x, _), *_, step in closed_loop(TrackingTask(problem, 400), safe, plant):
         assert not lasting or (step.safe_steps == math.inf and step.status == "stored")
         assert problem.X.contains(x) and problem.U.contains(step.u)
         if step.safe_steps == math.inf:
@@ -132,7 +133,7 @@ def test_no_change_of_target_voids_the_guarantee(safe):
     safe.reset(np.zeros((3, 3)), [])
     for k in range(120):
         step = safe.step(plant.state, reference=None if k % 30 != 1 else random.normal(0, 30, 3))
-        plant._watch(step)
+        plant._read_plan(step)
         assert step.safe_steps == math.inf and safe.problem.X.contains(plant.step(step.u))
 
 
@@ -210,7 +211,7 @@ def test_a_set_around_an_operating_point_comes_back_from_the_cache(monkeypatch):
 def test_with_an_offset_rates_and_outputs_it_holds_with_no_solver(heater, monkeypatch, number):
     plant = Adversary(HEATER, number) if number < 10 else ConstantPlant(HEATER, number)
     lasting, last = 0, 22.0
-    for x, step in closed_loop(heater, plant, 200):
+    for (x, _), *_, step in closed_loop(TrackingTask(HEATER, 200), heater, plant):
         assert not lasting or (step.safe_steps == math.inf and step.status == "stored")
         assert 30 <= x[1] <= 44 and 5 <= step.u[0] <= 100 and -2 <= step.u[0] - last <= 3
         last = step.u[0]

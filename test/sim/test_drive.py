@@ -11,7 +11,8 @@ from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.report.path_run import PathRun
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
-from delay_mpc_ros.sim.path_summary import PathSummary
+from delay_mpc_ros.sim.path_score import PathScore
+from delay_mpc_ros.sim.summary import Summary, Truth
 from delay_mpc_ros.stream.tick import Tick
 
 TRAILER = load_problem("path_trailer")
@@ -33,10 +34,11 @@ def test_an_example_is_certified_through_its_bends_and_arrives(name, within):
 
 @pytest.mark.parametrize(("y", "hitch", "broken"), [(0.49, 0.69, 0), (0.51, 0, 1), (0, 0.71, 1)])
 def test_a_promise_is_judged_by_the_true_pose_whatever_the_follower_measured(y, hitch, broken):
-    summary = PathSummary(TRAILER, STRAIGHT)
+    summary = Summary(TRAILER, PathScore(TRAILER, STRAIGHT))
     step = PathStep(np.zeros(1), "optimal", "held", safe_steps=1)
-    summary.add_step(np.array([1, 0, np.pi, -2, 0]), step)
-    summary.add_state(np.array([1.2, y, np.pi, -2, hitch]))
+    summary.add_step(Truth(np.zeros(TRAILER.n_x), np.array([1, 0, np.pi, -2, 0])), step)
+    state = hitch * (np.array(TRAILER.states) == "hitch")
+    summary.add_truth(Truth(state, np.array([1.2, y, np.pi, -2, hitch])))
     assert summary.false_certificates == summary.state_violations == broken
 
 

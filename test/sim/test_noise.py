@@ -7,7 +7,9 @@ from delay_mpc_ros import Controller, Plant, Polytope, Problem, simulate
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
-from delay_mpc_ros.sim.summary import Summary
+from delay_mpc_ros.sim.summary import Summary, Truth
+from delay_mpc_ros.sim.tracking_score import TrackingScore
+from delay_mpc_ros.sim.tracking_task import TrackingTask
 
 NOISE = 0.01
 CART = Problem(
@@ -66,10 +68,10 @@ def test_the_controller_gets_the_measurements_and_the_run_keeps_the_truth():
 
 
 def test_the_adversary_hides_how_near_the_limit_is_and_breaks_nothing():
-    plant, summary, seen = Adversary(CART, 0), Summary(CART), []
+    plant, summary, seen = Adversary(CART, 0), Summary(CART, TrackingScore(CART)), []
     plant._facet = int(plant._F[:, 0].argmax())
-    for x, step in closed_loop(Controller(CART), plant, 40, [1.0]):
-        summary.add_step(x, step)
+    for truth, *_, step in closed_loop(TrackingTask(CART, 40, np.ones(1)), Controller(CART), plant):
+        summary.add_step(truth, step)
         seen.append((plant.measure() - plant.outputs)[0])
     assert np.abs(seen) == pytest.approx(NOISE) and np.mean(np.array(seen) < 0) > 0.75
     assert summary.false_certificates == summary.estimate_violations == 0
@@ -77,9 +79,9 @@ def test_the_adversary_hides_how_near_the_limit_is_and_breaks_nothing():
 
 
 def test_a_state_outside_its_error_bar_is_counted():
-    summary = Summary(CART)
+    summary = Summary(CART, TrackingScore(CART))
     for error in (0.2, 0.05, np.inf):
         step = Step(np.zeros(1), "robust", "held")
         step.estimate, step.estimate_error = np.array([0, 0.1]), np.array([0, error])
-        summary.add_step(np.zeros(2), step)
+        summary.add_step(Truth(np.zeros(2), np.zeros(1)), step)
     assert summary.as_dict()["estimate_violations"] == 1

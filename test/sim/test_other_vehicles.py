@@ -11,7 +11,8 @@ import pytest
 
 from delay_mpc_ros import InputError, Polytope, load_problem, replay, simulate
 from delay_mpc_ros.path.step import PathStep
-from delay_mpc_ros.sim.path_summary import PathSummary
+from delay_mpc_ros.sim.path_score import PathScore
+from delay_mpc_ros.sim.summary import Summary, Truth
 from delay_mpc_ros.sim.vehicle import Vehicle
 
 FAULTS = Path(__file__).parents[1] / "faults"
@@ -42,16 +43,15 @@ def test_two_inputs_reach_the_plant_node():
 def test_a_car_that_turns_with_its_path_has_no_rate_of_heading_error():
     """Its yaw rate of 0.2 rad/s is outside both the limit and the error bar of that state."""
     upper = np.array([0.85, np.inf, np.inf, 0.1, 0.5])
-    summary = PathSummary(replace(TYRES, state_set=Polytope.box(-upper, upper)), CIRCLE, True)
+    problem = replace(TYRES, state_set=Polytope.box(-upper, upper))
+    summary = Summary(problem, PathScore(problem, CIRCLE), True)
     sample = np.array([*CIRCLE[30:32].mean(axis=0), ANGLES[30:32].mean(), 10])
     step = PathStep(np.zeros(1), "optimal", "held", safe_steps=5)
     step.estimate, step.estimate_error = np.array([0, 0, 0, 0, 0.056]), np.full(5, 0.01)
-    summary.state = np.array([0, 0, 0, 0.2, 0.056])
-    summary.add_step(sample, step)
+    summary.add_step(Truth(np.array([0, 0, 0, 0.2, 0.056]), sample), step)
     assert summary.as_dict()["states"][0] == pytest.approx([0, 0, 0, 0, 0.056], abs=1e-3)
     assert summary.state_violations == summary.estimate_violations == 0
-    summary.state = np.array([0, 0, 0, 0.2, 0.6])
-    summary.add_step(sample, step)
+    summary.add_step(Truth(np.array([0, 0, 0, 0.2, 0.6]), sample), step)
     assert summary.state_violations == summary.estimate_violations == 1
 
 

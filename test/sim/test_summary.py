@@ -2,13 +2,17 @@ import numpy as np
 import pytest
 
 from delay_mpc_ros import Polytope, Problem
-from delay_mpc_ros.sim.summary import Summary
+from delay_mpc_ros.sim.summary import Summary, Truth
+from delay_mpc_ros.sim.tracking_score import TrackingScore
 
 
 def summed(ticks, *given, **keys):
-    summary = Summary(Problem(A=0.5, B=1, horizon=3, **keys), False, *given)
+    problem = Problem(A=0.5, B=1, horizon=3, **keys)
+    summary = Summary(problem, TrackingScore(problem, *given))
     for x, u, status, safe_steps in ticks:
-        summary.add_tick(np.array([x]), np.array([u]), status, safe_steps, 0.0, False)
+        summary.add_tick(
+            Truth(np.array([x]), np.array([x])), np.array([u]), status, safe_steps, 0.0, False
+        )
     return summary
 
 
@@ -33,6 +37,6 @@ def test_the_cost_counts_from_the_steady_state_of_each_tick():
     keys = {"signals": ["d"], "E": 1, "offset": [3], "outputs": ["y"], "C": 2}
     keys |= {"Q": 1, "R": 1, "output_cost": 10, "rate_cost": 100, "past_inputs": [-2]}
     given = np.array([8.0]), np.array([[1.0], [2.0]])  # x = 4 is held by u = -2, then by u = -3
-    assert summed([(4, -2, "optimal", 1)], *given, **keys).cost == pytest.approx(0)
+    assert summed([(4, -2, "optimal", 1)], *given, **keys).score.cost == pytest.approx(0)
     found = summed([(4, -2, "optimal", 1), (5, 0, "optimal", 1)], *given, **keys)
-    assert found.cost == pytest.approx(1 + 10 * 2**2 + 3**2 + 100 * 2**2)
+    assert found.score.cost == pytest.approx(1 + 10 * 2**2 + 3**2 + 100 * 2**2)

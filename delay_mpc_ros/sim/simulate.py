@@ -1,0 +1,102 @@
+"""The public `simulate`: one closed loop, gathered into arrays."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.choices import STEPS
+from delay_mpc_ros.control.controller import Controller
+from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.path.follower import PathFollower, driver_of
+from delay_mpc_ros.problem.preview import checked_reference
+from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
+from delay_mpc_ros.sim.course import checked_course, default_course, errors_from
+from delay_mpc_ros.sim.loop import Task, closed_loop
+from delay_mpc_ros.sim.motion import line_modes
+from delay_mpc_ros.sim.path_task import PathTask
+from delay_mpc_ros.sim.plant import Plant
+from delay_mpc_ros.sim.schedule import schedule
+from delay_mpc_ros.sim.tracking_task import TrackingTask
+from delay_mpc_ros.sim.vehicle import Vehicle
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`states` and `outputs` are true, and `measurements` are the outputs with their noise.
+
+    They have one row more than `inputs` and `steps`. On a `path`, so have the true `poses` and
+    `speeds`; the errors count from the path as given, and a measurement is x, y, yaw, the speed and
+    the further outputs.
+    """
+
+    states: Array
+    inputs: Array
+    steps: tuple[Step, ...]
+    outputs: Array | None = None
+    measurements: Array | None = None
+    path: Array | None = None
+    poses: Array | None = None
+    speeds: Array | None = None
+
+
+def simulate(
+    problem: Problem,
+    steps: int | None = None,
+    seed: int = 0,
+    uncertainty: str = "uniform",
+    controller: Controller | PathFollower | None = None,
+    reference: ArrayLike | None = None,
+    signals: ArrayLike | None = None,
+    path: ArrayLike | None = None,
+) -> Run:
+    """Run from the problem's `initial`, by default for 150 steps.
+
+    A `controller` is reset first, and may have another model. `reference` and `signals` are one
+    row, or a row per tick of which the last holds; the controller sees the coming rows.
+
+    A problem with a `path` section drives a nonlinear vehicle along the points of `path`, or along
+    a course that suits it; by default to the end. Given a `Controller`, a reference or signals, its
+    linear model is run like any other.
+    """
+    require_problem(problem)
+    if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
+        raise InputError(f"steps: expected a whole number, 1 or more; got {steps!r:.60}")
+    linear = isinstance(controller, Controller) or reference is not None or signals is not None
+    if path is not None or isinstance(controller, PathFollower) or (problem.path and not linear):
+        if linear or isinstance(controller, Controller):
+            raise InputError("path: it takes a PathFollower, and no reference or signals")
+        course = default_course(problem) if path is None else checked_course(path)
+        vehicle = Vehicle(problem, seed, uncertainty, course)
+        driver = driver_of(controller or PathFollower(problem))
+        run = _gathered(PathTask(driver.problem, steps, course), driver, vehicle)
+        return _counted_from(course, problem, run)
+    plant, controller = Plant(problem, seed, uncertainty), controller or Controller(problem)
+    wanted = None if reference is None else checked_reference(reference, controller.problem.n_y)
+    known = None if signals is None else schedule("signals", signals, len(problem.signals))
+    return _gathered(TrackingTask(problem, steps or STEPS, wanted, known), controller, plant)
+
+
+def _gathered(task: Task, controller: Any, plant: Plant | Vehicle) -> Run:
+    truths, measured, _, steps = zip(*closed_loop(task, controller, plant), strict=True)
+    states, samples = map(np.array, zip(*truths, task.truth(plant), strict=True))
+    inputs = np.array([step.u for step in steps])
+    return Run(states, inputs, steps, samples, np.array([*measured, plant.measure()]))
+
+
+def _counted_from(course: Array, problem: Problem, run: Run) -> Run:
+    """A vehicle's run, whose outputs are still its samples, with the errors from the course."""
+    samples, system = np.asarray(run.outputs), system_of(problem)
+    errors = np.array([errors_from(problem, course, sample[:3]) for sample in samples])
+    modes = system.newest(np.array(line_modes(system, system.whole)[:2]))
+    return replace(
+        run,
+        states=run.states + errors @ modes,
+        outputs=np.hstack([errors, samples[:, 4:]]),
+        path=course,
+        poses=samples[:, :3],
+        speeds=samples[:, 3],
+    )
