@@ -16,9 +16,9 @@ from delay_mpc_ros.path.speed import Preview
 from delay_mpc_ros.problem.problem import sampled
 from delay_mpc_ros.sim.cost import Cost
 from delay_mpc_ros.sim.course import default_course, errors_from
-from delay_mpc_ros.sim.excitation import moving_signals
 from delay_mpc_ros.sim.motion import line_modes
 from delay_mpc_ros.sim.path_task import PathTask
+from delay_mpc_ros.sim.random_signals import random_signals
 from delay_mpc_ros.sim.tracking_task import TrackingTask
 from delay_mpc_ros.sim.verify import Trial
 
@@ -45,7 +45,7 @@ def on_plant(controller: Controller | Peer, trial: Trial) -> Iterator[Tick]:
     plant, (states, inputs) = TrackingTask(problem, TICKS).plant(*trial), problem.initial_history()
     wanted = np.array([REFERENCES[problem.name]]) if problem.name in REFERENCES else None
     ahead = max(problem.lookahead or 0, problem.horizon) + 1
-    known = moving_signals(problem, None, TICKS + ahead, trial.seed) if problem.signals else None
+    known = random_signals(problem, None, TICKS + ahead, trial.seed) if problem.signals else None
     cost, last = Cost(problem, wanted, known), inputs[-1] if len(inputs) else 0.0
     if isinstance(controller, Peer):
         controller.reset()

@@ -14,7 +14,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.planning.solvers import osqp_takes
 from delay_mpc_ros.problem.problem import family_of, sampled
 from delay_mpc_ros.problem.system import System
-from delay_mpc_ros.sim.steady import steady_map
+from delay_mpc_ros.sim.steady_state import steady_map
 
 PENALTY = 1e3  # on the squared excess over a soft limit, against the largest weight of the cost
 

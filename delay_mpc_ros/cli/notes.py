@@ -7,7 +7,7 @@ import numpy as np
 
 from delay_mpc_ros.problem.possible_models import is_covered
 from delay_mpc_ros.problem.problem import Problem, family_of, sampled
-from delay_mpc_ros.sim.steady import can_rest
+from delay_mpc_ros.sim.steady_state import can_rest
 
 
 def notes(p: Problem, safe_steps: float) -> list[str]:

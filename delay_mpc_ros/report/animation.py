@@ -15,7 +15,7 @@ _LONGEST = 12.0  # seconds; a longer run is shown faster
 _COLOURS = 32
 
 
-def save_animation(journey: PathRun, path: Path, title: str) -> None:
+def save_animation(run: PathRun, path: Path, title: str) -> None:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from PIL import Image
@@ -26,35 +26,35 @@ def save_animation(journey: PathRun, path: Path, title: str) -> None:
     whole = figure.add_axes((0.61, 0.54, 0.38, 0.36), xticks=[], yticks=[])
     offsets = figure.add_axes((0.695, 0.13, 0.295, 0.37), xlabel="seconds from now")
     figure.text(0.01, 0.94, title)
-    rows = _frames(journey)
-    for start in {0, *journey.trace.paths} if len(journey.trace.paths) < 3 else rows[::20]:
-        top_view.draw_path(whole, journey, journey.path_at(start))
-    whole.update_datalim(journey.samples[journey.known, :2])
+    rows = _frames(run)
+    for start in {0, *run.trace.paths} if len(run.trace.paths) < 3 else rows[::20]:
+        top_view.draw_path(whole, run, run.path_at(start))
+    whole.update_datalim(run.samples[run.known, :2])
     whole.set_aspect(1, adjustable="datalim")
     whole.margins(0.08)
-    draw_corridor(offsets, journey)
-    offsets.set_xlim(-journey.horizon, journey.horizon)
+    draw_corridor(offsets, run)
+    offsets.set_xlim(-run.horizon, run.horizon)
     canvas.draw()
     # What does not move is drawn once.
     still, shown, road = canvas.copy_from_bbox(figure.bbox), None, list[Any]()
     whole.autoscale(False)
     frames = []
     for i in rows:
-        if (course := journey.path_at(i)) is not shown:
+        if (course := run.path_at(i)) is not shown:
             for artist in road:
                 artist.remove()
-            shown, road = course, top_view.draw_path(close, journey, course)
-        top_view.look_at(close, journey, i, 0.58 * 7.2 / (0.88 * 3.4))
+            shown, road = course, top_view.draw_path(close, run, course)
+        top_view.look_at(close, run, i, 0.58 * 7.2 / (0.88 * 3.4))
         moving = [
             *top_view.draw_ground(close),
-            *top_view.draw_track(close, journey, i + 1),
-            *top_view.draw_vehicle(close, journey, i),
-            *top_view.draw_tube(close, journey, i),
-            *top_view.draw_track(whole, journey, i + 1),
-            *whole.plot(*journey.samples[i, :2], "o", color=LINE, ms=4, zorder=4),
-            *draw_offsets(offsets, journey, i + 1, journey.time[i]),
-            *draw_offset_tube(offsets, journey, i, journey.time[i]),
-            _caption(figure, journey, i),
+            *top_view.draw_track(close, run, i + 1),
+            *top_view.draw_vehicle(close, run, i),
+            *top_view.draw_tube(close, run, i),
+            *top_view.draw_track(whole, run, i + 1),
+            *whole.plot(*run.samples[i, :2], "o", color=LINE, ms=4, zorder=4),
+            *draw_offsets(offsets, run, i + 1, run.time[i]),
+            *draw_offset_tube(offsets, run, i, run.time[i]),
+            _caption(figure, run, i),
         ]
         canvas.restore_region(still)
         for artist in sorted([*road, *moving], key=lambda artist: artist.get_zorder()):
@@ -66,19 +66,19 @@ def save_animation(journey: PathRun, path: Path, title: str) -> None:
     strip = np.vstack([np.asarray(frame) for frame in frames[:: len(frames) // 8 + 1]])
     palette = Image.fromarray(strip).quantize(_COLOURS, Image.Quantize.FASTOCTREE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    each = max(round(100 * min(np.ptp(journey.time), _LONGEST) / len(frames)), 2) * 10
+    each = max(round(100 * min(np.ptp(run.time), _LONGEST) / len(frames)), 2) * 10
     durations = [each] * len(rest) + [1000]
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 
 
-def _frames(journey: PathRun) -> Any:
+def _frames(run: PathRun) -> Any:
     """Rows, evenly in time, of which the trace has kept the tube."""
-    known = journey.known
-    rows = known[journey.ticks[known] % journey.trace.ahead_stride == 0]
+    known = run.known
+    rows = known[run.ticks[known] % run.trace.ahead_stride == 0]
     return rows[:: (len(rows) - 1) // _MOST_FRAMES + 1] if len(rows) else known[:1]
 
 
-def _caption(figure: Any, journey: PathRun, i: int) -> Any:
-    proved = journey.certified[i]
-    text = f"{journey.samples[i, 3] + 0:.1f} m/s, {'certified' if proved else 'not certified'}"
+def _caption(figure: Any, run: PathRun, i: int) -> Any:
+    proved = run.certified[i]
+    text = f"{run.samples[i, 3] + 0:.1f} m/s, {'certified' if proved else 'not certified'}"
     return figure.text(0.99, 0.94, text, ha="right", color=GOOD if proved else BAD, weight="bold")

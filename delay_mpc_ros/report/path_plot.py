@@ -16,43 +16,43 @@ _VEHICLES = 7
 _TUBES = 40
 
 
-def path_figure(journey: PathRun, title: str) -> Any:
+def path_figure(run: PathRun, title: str) -> Any:
     from matplotlib.figure import Figure
 
-    problem, trace, time = journey.problem, journey.trace, journey.time
+    problem, trace, time = run.problem, run.trace, run.time
     inputs = filled([row.u for row in trace.rows], len(trace.rows[0].u))
-    n_y, n_u = (min(n, _MOST_PANELS) for n in (journey.samples.shape[1] - 4, inputs.shape[1]))
+    n_y, n_u = (min(n, _MOST_PANELS) for n in (run.samples.shape[1] - 4, inputs.shape[1]))
     heights = [1.4, *[0.8] * (n_y + n_u + 3)]
     figure = Figure(figsize=(9, 5.6 + sum(heights)), layout="constrained")
     figure.suptitle(title)
     grid: Any = figure.add_gridspec(2, height_ratios=[4.6, sum(heights)])
     top, bottom = grid[0], grid[1]
     whole, close = top.subgridspec(1, 2, width_ratios=[3, 2]).subplots()
-    moment = _telling_row(journey)
-    _whole(whole, journey, moment)
-    top_view.draw_path(close, journey, journey.path_at(moment))
-    top_view.draw_track(close, journey, moment + 1)
-    top_view.draw_vehicle(close, journey, moment)
-    top_view.draw_tube(close, journey, moment)
-    top_view.look_at(close, journey, moment, 0.8)
+    moment = _telling_row(run)
+    _whole(whole, run, moment)
+    top_view.draw_path(close, run, run.path_at(moment))
+    top_view.draw_track(close, run, moment + 1)
+    top_view.draw_vehicle(close, run, moment)
+    top_view.draw_tube(close, run, moment)
+    top_view.look_at(close, run, moment, 0.8)
     close.set_title(f"at {time[moment]:.1f} s", fontsize=9)
 
     offset, speed, *rest = bottom.subgridspec(len(heights), 1, height_ratios=heights).subplots(
         sharex=True
     )
-    draw_corridor(offset, journey)
-    draw_offsets(offset, journey)
-    for i in _some(journey.with_tubes, _TUBES):
-        draw_offset_tube(offset, journey, i)
-    speed.plot(time, journey.samples[:, 3], color=LINE)
-    finish(speed, "speed, m/s", journey.samples[:, 3], None, 0)
+    draw_corridor(offset, run)
+    draw_offsets(offset, run)
+    for i in _some(run.with_tubes, _TUBES):
+        draw_offset_tube(offset, run, i)
+    speed.plot(time, run.samples[:, 3], color=LINE)
+    finish(speed, "speed, m/s", run.samples[:, 3], None, 0)
     for i, panel in enumerate(rest[:n_y]):
         name = (problem.outputs or problem.states)[2 + i] if problem else f"y{i + 3}"
-        panel.plot(time, journey.samples[:, 4 + i], color=LINE)
+        panel.plot(time, run.samples[:, 4 + i], color=LINE)
         limits, index = problem.output_set if problem else None, 2 + i
         if problem and not limits and name in problem.states:
             limits, index = problem.X, problem.states.index(name)
-        finish(panel, name, journey.samples[:, 4 + i], limits, index)
+        finish(panel, name, run.samples[:, 4 + i], limits, index)
     for i, panel in enumerate(rest[n_y : n_y + n_u]):
         panel.step(time, inputs[:, i], where="post", color=LINE)
         if trace.recorded:
@@ -60,9 +60,7 @@ def path_figure(journey: PathRun, title: str) -> Any:
                 np.array(list(trace.recorded)),
                 [u[i] for u in trace.recorded.values()],
             )
-            panel.plot(
-                ticks * journey.dt, recorded, ".", color=WARM, ms=3, label="recorded command"
-            )
+            panel.plot(ticks * run.dt, recorded, ".", color=WARM, ms=3, label="recorded command")
         name = problem.inputs[i] if problem else f"u{i + 1}"
         finish(panel, name, inputs[:, i], problem.U if problem else None, i)
     statuses(rest[-2], trace, time)
@@ -73,36 +71,34 @@ def path_figure(journey: PathRun, title: str) -> Any:
     return figure
 
 
-def draw_corridor(panel: Any, journey: PathRun) -> None:
-    if np.isfinite(journey.corridor).all():
-        panel.axhspan(*journey.corridor, color=top_view.CORRIDOR, zorder=0)
-    for bound in filter(np.isfinite, journey.corridor):
+def draw_corridor(panel: Any, run: PathRun) -> None:
+    if np.isfinite(run.corridor).all():
+        panel.axhspan(*run.corridor, color=top_view.CORRIDOR, zorder=0)
+    for bound in filter(np.isfinite, run.corridor):
         panel.axhline(bound, color=BAD, linestyle="--", linewidth=1, label="limit")
-    values = np.concatenate([journey.offsets, journey.corridor, [-1e-3, 1e-3]])
+    values = np.concatenate([run.offsets, run.corridor, [-1e-3, 1e-3]])
     low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
     panel.set(ylabel="offset, m", ylim=(low - 0.12 * (high - low), high + 0.12 * (high - low)))
 
 
-def draw_offset_tube(panel: Any, journey: PathRun, i: int, now: float = 0.0) -> list[Any]:
+def draw_offset_tube(panel: Any, run: PathRun, i: int, now: float = 0.0) -> list[Any]:
     """A row's tube, against the seconds since `now`."""
-    rows, path = journey.ahead(i), journey.path_at(i)
+    rows, path = run.ahead(i), run.path_at(i)
     if rows is None or path is None:
         return []
     rows = rows[np.isfinite(rows).all(axis=1)]
-    middle = journey.sign * np.array([nearest(path, row[:2])[0] for row in rows])
-    time = journey.time[i] - now + journey.dt * np.arange(len(rows))
-    style = {"color": GOOD if journey.certified[i] else WARM, "alpha": 0.5, "linewidth": 0}
+    middle = run.sign * np.array([nearest(path, row[:2])[0] for row in rows])
+    time = run.time[i] - now + run.dt * np.arange(len(rows))
+    style = {"color": GOOD if run.certified[i] else WARM, "alpha": 0.5, "linewidth": 0}
     return [panel.fill_between(time, middle + rows[:, 3], middle + rows[:, 4], **style)]
 
 
-def draw_offsets(
-    panel: Any, journey: PathRun, end: int | None = None, now: float = 0.0
-) -> list[Any]:
+def draw_offsets(panel: Any, run: PathRun, end: int | None = None, now: float = 0.0) -> list[Any]:
     """The distance to the path as given up to the row `end`, against the seconds since `now`."""
     time, offsets, (lower, upper) = (
-        journey.time[:end] - now,
-        journey.offsets[:end],
-        journey.corridor,
+        run.time[:end] - now,
+        run.offsets[:end],
+        run.corridor,
     )
     drawn = panel.plot(time, offsets, color=LINE, lw=1)
     if (outside := (offsets < lower) | (offsets > upper)).any():
@@ -112,20 +108,20 @@ def draw_offsets(
     return list(drawn)
 
 
-def _whole(panel: Any, journey: PathRun, moment: int) -> None:
-    starts = np.array(list(journey.trace.paths), dtype=int)
+def _whole(panel: Any, run: PathRun, moment: int) -> None:
+    starts = np.array(list(run.trace.paths), dtype=int)
     for start in _some(starts, _MOST_PATHS):
-        top_view.draw_path(panel, journey, journey.path_at(start))
-    top_view.draw_track(panel, journey)
-    known = journey.known
-    for i in _some(journey.with_tubes, _TUBES):
-        top_view.draw_tube(panel, journey, i, plan=False)
-    travelled = np.append(0, np.hypot(*np.diff(journey.samples[known, :2], axis=0).T).cumsum())
-    count = min(_VEHICLES, 1 + int(travelled[-1] / (2 * journey.size)))
+        top_view.draw_path(panel, run, run.path_at(start))
+    top_view.draw_track(panel, run)
+    known = run.known
+    for i in _some(run.with_tubes, _TUBES):
+        top_view.draw_tube(panel, run, i, plan=False)
+    travelled = np.append(0, np.hypot(*np.diff(run.samples[known, :2], axis=0).T).cumsum())
+    count = min(_VEHICLES, 1 + int(travelled[-1] / (2 * run.size)))
     for i in known[np.searchsorted(travelled, np.linspace(0, travelled[-1], count))]:
-        top_view.draw_vehicle(panel, journey, i)
-    for i, text in ((known[0], "start"), (moment, f"{journey.time[moment]:.1f} s")):
-        place = journey.samples[i, :2]
+        top_view.draw_vehicle(panel, run, i)
+    for i, text in ((known[0], "start"), (moment, f"{run.time[moment]:.1f} s")):
+        place = run.samples[i, :2]
         panel.annotate(text, place, (14, -22), textcoords="offset points", zorder=8)
     panel.set(xlabel="x, m", ylabel="y, m")
     panel.set_aspect(1, adjustable="datalim")
@@ -136,14 +132,14 @@ def _some(values: Any, most: int) -> Any:
     return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
 
 
-def _telling_row(journey: PathRun) -> int:
+def _telling_row(run: PathRun) -> int:
     """Where the corridor was left furthest; or else the row with a tube that turns most."""
-    known, (lower, upper) = journey.known, journey.corridor
-    excess = np.nan_to_num(np.maximum(journey.offsets - upper, lower - journey.offsets))
+    known, (lower, upper) = run.known, run.corridor
+    excess = np.nan_to_num(np.maximum(run.offsets - upper, lower - run.offsets))
     if excess.max() > 0:
         return int(excess.argmax())
-    yaw, reach = np.unwrap(journey.samples[known, 2]), len(known) // 30 + 1
+    yaw, reach = np.unwrap(run.samples[known, 2]), len(known) // 30 + 1
     padded = np.pad(yaw, reach, "edge")
     turning = np.abs(padded[2 * reach :] - padded[: -2 * reach])
-    has_tube = np.isin(known, journey.with_tubes)
-    return int(known[np.lexsort([turning, journey.certified[known], has_tube])[-1]])
+    has_tube = np.isin(known, run.with_tubes)
+    return int(known[np.lexsort([turning, run.certified[known], has_tube])[-1]])

@@ -13,10 +13,10 @@ from delay_mpc_ros.report.curves import by_tick, filled
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.sim.course import corridor, nearest
 from delay_mpc_ros.sim.motion import motion_of
-from delay_mpc_ros.sim.steady import outputs_at_rest
+from delay_mpc_ros.sim.steady_state import outputs_at_rest
 
 
-def is_journey(trace: Trace, problem: Problem | None) -> bool:
+def follows_path(trace: Trace, problem: Problem | None) -> bool:
     """Whether the samples are poses."""
     size = max(len(row.x) for row in trace.rows)
     if problem is None:

@@ -25,7 +25,7 @@ from delay_mpc_ros.report.panels import (
     tick_times,
 )
 from delay_mpc_ros.report.path_plot import path_figure
-from delay_mpc_ros.report.path_run import PathRun, is_journey
+from delay_mpc_ros.report.path_run import PathRun, follows_path
 from delay_mpc_ros.report.trace import Trace
 
 FORMATS = (".png", ".svg", ".pdf", ".gif")
@@ -50,21 +50,21 @@ def save_plot(trace: Trace, problem: Problem | None, path: Path, title: str) -> 
 
     if not any(len(row.x) for row in trace.rows):
         raise InputError("--plot: there is no tick to draw")
-    journey = PathRun(trace, problem) if is_journey(trace, problem) else None
+    run = PathRun(trace, problem) if follows_path(trace, problem) else None
     animated = path.suffix.lower() == ".gif"
-    if animated and journey is None:
+    if animated and run is None:
         raise InputError(NO_ANIMATION)
     # Names are the user's text, never mathematics or TeX. SVG keeps them as text.
     style = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 9}
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
         try:
-            if journey is None:
+            if run is None:
                 _figure(trace, problem, title).savefig(path, dpi=110)
             elif animated:
-                save_animation(journey, path, title)
+                save_animation(run, path, title)
             else:
-                path_figure(journey, title).savefig(path, dpi=110)
+                path_figure(run, title).savefig(path, dpi=110)
         except OSError as error:
             raise InputError(f"--plot: cannot write {path}: {error.strerror}") from None
 

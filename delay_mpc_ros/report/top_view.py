@@ -14,7 +14,7 @@ CORRIDOR = "#dde3ea"
 _MOST_POINTS = 4000  # of a path, evenly along it
 
 
-def draw_path(panel: Any, journey: PathRun, path: Array | None) -> list[Any]:
+def draw_path(panel: Any, run: PathRun, path: Array | None) -> list[Any]:
     from matplotlib.collections import PolyCollection
 
     if path is None:
@@ -23,10 +23,10 @@ def draw_path(panel: Any, journey: PathRun, path: Array | None) -> list[Any]:
     kept = np.unique(np.floor(along / along[-1] * _MOST_POINTS), return_index=True)[1]
     path = path[kept]
     drawn = panel.plot(*path.T, color=GREY, lw=0.7, label="path", zorder=2)
-    if np.isfinite(journey.corridor).all():
+    if np.isfinite(run.corridor).all():
         dx, dy = np.diff(path, axis=0).T
-        yaw = np.arctan2(journey.sign * dy, journey.sign * dx)
-        right, left = (side * _left_of(yaw) for side in journey.corridor)
+        yaw = np.arctan2(run.sign * dy, run.sign * dx)
+        right, left = (side * _left_of(yaw) for side in run.corridor)
         a, b = path[:-1], path[1:]
         strips = np.stack([a + right, b + right, b + left, a + left], axis=1)
         joints = [np.stack([a[1:], a[1:] + s[:-1], a[1:] + s[1:]], axis=1) for s in (right, left)]
@@ -37,9 +37,9 @@ def draw_path(panel: Any, journey: PathRun, path: Array | None) -> list[Any]:
     return list(drawn)
 
 
-def draw_track(panel: Any, journey: PathRun, end: int | None = None) -> list[Any]:
+def draw_track(panel: Any, run: PathRun, end: int | None = None) -> list[Any]:
     """Up to the row `end`, coloured by whether each tick was certified."""
-    points, certified, drawn = journey.samples[:end, :2], journey.certified[:end], []
+    points, certified, drawn = run.samples[:end, :2], run.certified[:end], []
     for chosen, colour, label in (
         (certified, GOOD, "certified"),
         (~certified, BAD, "not certified"),
@@ -51,14 +51,14 @@ def draw_track(panel: Any, journey: PathRun, end: int | None = None) -> list[Any
     return drawn
 
 
-def draw_tube(panel: Any, journey: PathRun, i: int, plan: bool = True) -> list[Any]:
+def draw_tube(panel: Any, run: PathRun, i: int, plan: bool = True) -> list[Any]:
     """The tube of a row, and the plan that goes on beyond it."""
-    rows = journey.ahead(i)
+    rows = run.ahead(i)
     if rows is None:
         return []
     tube = rows[np.isfinite(rows).all(axis=1)]
     left, right = (tube[:, :2] + tube[:, [side]] * _left_of(tube[:, 2]) for side in (3, 4))
-    proved = journey.certified[i]
+    proved = run.certified[i]
     colour, label = (GOOD, "certified tube") if proved else (WARM, "uncertified tube")
     outline = np.vstack([left, right[::-1]])
     drawn = panel.fill(*outline.T, color=colour, alpha=0.5, lw=0.6, label=label, zorder=6)
@@ -67,9 +67,9 @@ def draw_tube(panel: Any, journey: PathRun, i: int, plan: bool = True) -> list[A
     return list(drawn)
 
 
-def draw_vehicle(panel: Any, journey: PathRun, i: int) -> list[Any]:
+def draw_vehicle(panel: Any, run: PathRun, i: int) -> list[Any]:
     """Its axles are where the model has them. The bodies only suggest a vehicle of that size."""
-    x, y, yaw = journey.samples[i, :3]
+    x, y, yaw = run.samples[i, :3]
     origin, drawn = complex(x, y), []
 
     def box(at: complex, turn: float, back: float, front: float, half: float, **style: Any) -> None:
@@ -83,12 +83,12 @@ def draw_vehicle(panel: Any, journey: PathRun, i: int) -> list[Any]:
             box(wheel, turn + steer, radius, radius, 0.13 * half, color="#333333", lw=0, zorder=5)
 
     body = {"facecolor": LINE + "22", "edgecolor": LINE, "lw": 1.0, "zorder": 4}
-    if not journey.lengths:
-        half = 0.6 * journey.size
+    if not run.lengths:
+        half = 0.6 * run.size
         box(origin, yaw, 0.7 * half, 1.4 * half, half, **body)
         axle(origin, yaw, half)
         return drawn
-    (wheelbase, *trailer), (hitch, steer) = journey.lengths, journey.steering(i)
+    (wheelbase, *trailer), (hitch, steer) = run.lengths, run.steering(i)
     half = 0.33 * wheelbase
     for length in trailer:
         box(origin, yaw, 0.25 * length, 1.1 * length, half, **body)
@@ -100,13 +100,13 @@ def draw_vehicle(panel: Any, journey: PathRun, i: int) -> list[Any]:
     return drawn
 
 
-def look_at(panel: Any, journey: PathRun, i: int, aspect: float) -> None:
+def look_at(panel: Any, run: PathRun, i: int, aspect: float) -> None:
     """Frame the vehicle and its horizon, in a panel `aspect` times as wide as high."""
-    x, y, yaw = journey.samples[i, :3]
-    horizon = np.abs(journey.samples[journey.known, 3]).max() * journey.horizon
-    ends = np.array([0, 1.2 * journey.size, 1.5 * journey.sign * horizon])
-    middle, half = (ends.max() + ends.min()) / 2, 0.55 * np.ptp(ends) + 0.2 * journey.size
-    half *= 1 if journey.lengths else 2
+    x, y, yaw = run.samples[i, :3]
+    horizon = np.abs(run.samples[run.known, 3]).max() * run.horizon
+    ends = np.array([0, 1.2 * run.size, 1.5 * run.sign * horizon])
+    middle, half = (ends.max() + ends.min()) / 2, 0.55 * np.ptp(ends) + 0.2 * run.size
+    half *= 1 if run.lengths else 2
     x, y = x + middle * math.cos(yaw), y + middle * math.sin(yaw)
     panel.set(xlim=(x - aspect * half, x + aspect * half), ylim=(y - half, y + half), aspect=1)
 

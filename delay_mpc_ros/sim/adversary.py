@@ -6,7 +6,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.plant import Plant
-from delay_mpc_ros.sim.steady import outputs_at_rest
+from delay_mpc_ros.sim.steady_state import outputs_at_rest
 from delay_mpc_ros.sim.vehicle import Vehicle
 
 

@@ -12,7 +12,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.problem import Problem, require_problem, sampled
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
-from delay_mpc_ros.sim.steady import outputs_at_rest
+from delay_mpc_ros.sim.steady_state import outputs_at_rest
 from delay_mpc_ros.tables.rows import read_table
 
 _LIMIT_SHARE = 0.29  # of the room to any limit, which a steady bend takes at most

@@ -10,9 +10,9 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
-from delay_mpc_ros.sim.excitation import moving_signals
 from delay_mpc_ros.sim.loop import Told
 from delay_mpc_ros.sim.plant import Plant
+from delay_mpc_ros.sim.random_signals import random_signals
 from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.summary import Truth
 from delay_mpc_ros.sim.tracking_score import TrackingScore
@@ -36,7 +36,7 @@ class TrackingTask:
     def varied(self, seed: int) -> "TrackingTask":
         if self.signals is not None or not self.problem.signals:
             return self
-        return replace(self, signals=moving_signals(self.problem, self.reference, self.steps, seed))
+        return replace(self, signals=random_signals(self.problem, self.reference, self.steps, seed))
 
     def controller(self, deadline: float | None = None, *, solver: str, exact: bool) -> Controller:
         return Controller(self.problem, deadline, solver=solver, exact=exact)

@@ -6,13 +6,13 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.sim.steady import outputs_at_rest, steady_map
+from delay_mpc_ros.sim.steady_state import outputs_at_rest, steady_map
 
 _SHARE = 0.5  # of the room to each limit, which all signals together may take
 _LONGEST = 10_000  # rows, after which the signals hold
 
 
-def moving_signals(problem: Problem, reference: Array | None, steps: int, seed: int) -> Array:
+def random_signals(problem: Problem, reference: Array | None, steps: int, seed: int) -> Array:
     """From zero, ramps between levels that hold for a random while. Half the levels are extreme."""
     sizes, ramp = _sizes_and_ramp(problem, reference)
     random, count = np.random.default_rng([seed, 1]), min(steps, _LONGEST)
