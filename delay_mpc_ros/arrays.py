@@ -19,7 +19,7 @@ def frozen(value: ArrayLike) -> Array:
     return array
 
 
-def _numbers(name: str, value: ArrayLike) -> Array:
+def _numbers(name: str, value: ArrayLike, finite: bool = True) -> Array:
     try:
         given = np.asarray(value)
         if given.dtype.kind not in "fiubO":
@@ -27,7 +27,7 @@ def _numbers(name: str, value: ArrayLike) -> Array:
         array = given.astype(float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name}: expected an array of real numbers, got {value!r:.80}") from None
-    if not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         raise InputError(f"{name}: every entry must be finite, got {array.tolist()!r:.80}")
     return array
 
@@ -37,7 +37,15 @@ def vector(name: str, value: ArrayLike, size: int) -> Array:
     ready = type(value) is np.ndarray and value.shape == (size,) and value.dtype == float
     if ready and magnitude(value) < math.inf:  # type: ignore[arg-type]
         return np.array(value)
-    array = _numbers(name, value)
+    return _sized(name, _numbers(name, value), size)
+
+
+def any_vector(name: str, value: ArrayLike, size: int) -> Array:
+    """As `vector`, but it need not be finite."""
+    return _sized(name, _numbers(name, value, finite=False), size)
+
+
+def _sized(name: str, array: Array, size: int) -> Array:
     if array.size != size or (array.ndim > 1 and max(array.shape) != size):
         raise InputError(f"{name}: expected {size} numbers, got shape {array.shape}")
     return array.reshape(size)
