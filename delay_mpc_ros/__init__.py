@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from delay_mpc_ros.bags.replay import replay
     from delay_mpc_ros.bags.result import ReplayResult
     from delay_mpc_ros.control.controller import Controller
+    from delay_mpc_ros.control.solve import solve
     from delay_mpc_ros.control.step import Step
     from delay_mpc_ros.errors import DelayMpcError, InputError, ProblemError, SolverError
     from delay_mpc_ros.path.follower import PathFollower
     from delay_mpc_ros.path.step import PathStep
     from delay_mpc_ros.planning.plan import Plan
-    from delay_mpc_ros.planning.solve import solve
     from delay_mpc_ros.problem.continuous import from_continuous, from_control
     from delay_mpc_ros.problem.file.load import load_problem
     from delay_mpc_ros.problem.path import PathSettings
@@ -68,7 +68,7 @@ _HOMES = {
     "sim.simulate": ("Run", "simulate"),
     "sim.plant": ("Plant",),
     "planning.plan": ("Plan",),
-    "planning.solve": ("solve",),
+    "control.solve": ("solve",),
 }
 
 

@@ -30,15 +30,6 @@ def private_domain():
         yield
 
 
-@pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    """The workers of a run share it, so that each invariant set is searched for once."""
-    folder = tmp_path_factory.getbasetemp()
-    if "PYTEST_XDIST_WORKER" in os.environ:
-        folder = folder.parent
-    os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
-
-
 @pytest.fixture(scope="session")
 def truck():
     return load_problem("truck_trailer")

@@ -5,13 +5,11 @@ dynamics @ y = 0                  on a nominal trajectory      (L n_x, Y)
 lower <= limits.rows @ y <= upper                              (m, Y)
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, Mask
-from delay_mpc_ros.certificate.invariant import InvariantSet
 from delay_mpc_ros.certificate.limits import build_limits, count_excesses
 from delay_mpc_ros.estimation.exact import ExactEstimator
 from delay_mpc_ros.estimation.factory import AnyEstimator
@@ -31,14 +29,9 @@ class Horizon(Stack):
     the states count as measured.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        invariant: InvariantSet | None = None,
-        estimator: AnyEstimator | None = None,
-    ):
-        self.arguments = problem, invariant  # what makes the same horizon in another process
-        self.problem, self.invariant = problem, invariant
+    def __init__(self, problem: Problem, estimator: AnyEstimator | None = None):
+        self.arguments = (problem,)  # what makes the same horizon in another process
+        self.problem = problem
         self.estimator = estimator or ExactEstimator(problem, np.eye(problem.n_x))
         self._terminal = (
             problem.terminal_set if isinstance(problem.terminal_set, Polytope) else None
@@ -54,7 +47,7 @@ class Horizon(Stack):
         self.errors = np.array([self.each_step(matrix) for matrix in groups])
         self.distinct: Mask = np.tile(distinct, self.T)
         self.units = typical_sizes(problem, self)
-        self.limits = build_limits(problem, self, self.units, invariant)
+        self.limits = build_limits(problem, self, self.units)
         self.cost = Cost(problem, self, self.units)
         self.weight: Array = self.cost.rows.T @ self.cost.rows
 
@@ -83,8 +76,6 @@ class Horizon(Stack):
         sets += [(at, self.sampled.input_sets[-1]) for at in self.long_v[self.T :]]
         if self._terminal is not None:
             sets += [(at, self._terminal) for at in self.z[-self.problem.terminal_set_steps :]]
-        if self.invariant is not None:
-            sets.append((self.z[-1], self.problem.X))
         for where, limits in sets:
             sizes[where] = np.minimum(sizes[where], 2 * np.abs(limits.bounds).max(axis=0))
         return sizes
@@ -138,7 +129,5 @@ class Horizon(Stack):
                 return t - 1
         if not p.U.includes(inputs[-1]):
             return self.T - 1
-        if self.invariant is not None:
-            return math.inf
         ends_inside = self._terminal is not None and p.X.includes(self._terminal)
         return self.T if ends_inside and not len(self.sampled.output_set.b) else self.T - 1

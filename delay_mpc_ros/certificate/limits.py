@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array, Indices, Mask
-from delay_mpc_ros.certificate.invariant import InvariantSet
 from delay_mpc_ros.problem.error_rows import facing_forward
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
@@ -33,7 +32,7 @@ class Limits:
     """Opposite facets share a row, unless it is soft.
 
     `scale` is the size that a row's margins are relative to. `step` is the time that it limits.
-    `kind` is state, output, input, input_rate or invariant, and `facet` the row's weights on
+    `kind` is state, output, input or input_rate, and `facet` the row's weights on
     what that names, of unit length. The first `n_certified` rows are those that the tube must keep.
     """
 
@@ -82,11 +81,9 @@ def _spans(T: int, L: int) -> int:
     return min(SPANS, L - T + 1) if L > T else 0
 
 
-def build_limits(
-    problem: Problem, stack: Stack, units: Array, invariant: InvariantSet | None
-) -> Limits:
+def build_limits(problem: Problem, stack: Stack, units: Array) -> Limits:
     T, L, shifted = stack.T, stack.L, stack.system.has_offset
-    certified, later = _blocks(problem, stack, invariant)
+    certified, later = _blocks(problem, stack)
     parts: list[tuple[Array, float, float, float, int, str, Array]] = []
     known: dict[tuple[object, ...], tuple[Array, ...]] = {}
     n_certified, spans = 0, _spans(T, L)
@@ -128,9 +125,7 @@ def build_limits(
     )
 
 
-def _blocks(
-    problem: Problem, stack: Stack, invariant: InvariantSet | None
-) -> tuple[list[_Block], list[_Block]]:
+def _blocks(problem: Problem, stack: Stack) -> tuple[list[_Block], list[_Block]]:
     """Those that are certified, and those of the look-ahead."""
     inner, system, T, L = sampled(problem), stack.system, stack.T, stack.L
     terminal = problem.terminal_set
@@ -156,9 +151,6 @@ def _blocks(
             sets.append(terminal)
         certified += [states(t, sets)] if sets else []
     certified += [*map(outputs, range(T)), *inputs(range(T))]
-    if invariant is not None:
-        eye = np.eye(system.n_history)
-        certified.append(_Block("invariant", T, [invariant.polytope], stack.history_at(T), eye))
     ahead = range(T, L + 1) if L > T else range(0)
     later = [states(t, [inner.state_sets[-1]]) for t in ahead]
     return certified, [*later, *map(outputs, ahead), *inputs(range(T, L))]

@@ -1,8 +1,8 @@
-"""The plan that the controller follows, and what is still promised of it:
+"""The plan that the controller follows, its backup, and what is still promised of them:
 
-    safe_steps = the steps that its certificate proved - its age
+    safe_steps = infinity with a backup; else the steps that the plan's certificate proved - its age
 
-That holds while every command is its law's, and nothing that it rests on has changed.
+That holds while every command is a law's own, and nothing that it rests on has changed.
 """
 
 import math
@@ -10,18 +10,23 @@ import math
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, equal
+from delay_mpc_ros.certificate.backup import Anchor, BackupCertificate
+from delay_mpc_ros.certificate.stored_backup import StoredBackup
 from delay_mpc_ros.certificate.tube import Tube
-from delay_mpc_ros.estimation.sensor import Sensor
+from delay_mpc_ros.estimation.sensor import Reading, Sensor
+from delay_mpc_ros.problem.preview import held
 
 
 class Promise:
-    """The one owner of the stored plan. Each event that voids it has a method of its own.
+    """The one owner of the stored plan and backup. Each event that voids them has its own method.
 
-    A change to the buffer is one of them: `RingBuffer` reports each to `on_change`.
-    `tube` is None without a plan. `age` counts the ticks since the plan was made.
+    A change to the buffer is one of those: `RingBuffer` reports each to `on_change`.
+    `tube` is None without a plan, and `age` counts the ticks since it was made. The `anchor` is
+    that of the last proved backup, carried on to this tick; a new backup may start from it.
     """
 
     def __init__(self) -> None:
+        self.anchor: Anchor | None = None
         self._drop()
 
     def make(self, tube: Tube, safe_steps: float) -> None:
@@ -33,8 +38,18 @@ class Promise:
         # The law goes by its own inputs: what rounding adds to them counts as a disturbance.
         self._inputs = [tube.y.take(tube.policy.horizon.v[0])]
 
+    def store(self, backup: StoredBackup, proved: bool) -> None:
+        """A backup for this tick's command."""
+        self.backup: StoredBackup | None = backup
+        self.for_ever = proved
+        if proved:
+            self.anchor = backup.backup.anchor
+        self._certificate: BackupCertificate = backup.certificate
+
     @property
     def safe_steps(self) -> float:
+        if self.for_ever:
+            return math.inf
         return max(self._promised - self.age, 0) if self._claimed else 0
 
     @property
@@ -42,82 +57,107 @@ class Promise:
         """Whether the plan comes before recovery."""
         return self._promised > self.age
 
-    @property
-    def for_ever(self) -> bool:
-        return self.safe_steps == math.inf
+    def advance(self, sensor: Sensor, reading: Reading) -> None:
+        """A tick has passed, and the plant has kept to its model.
 
-    def advance(self, sensor: Sensor, state: Array) -> None:
-        """A tick has passed, and the plant has kept to its model. `state` is the sensor's reading.
-
-        The law's estimates take the plan's own inputs and signals, as its proof does.
+        A law's estimates take its own inputs and signals, as its proof does.
         """
+        if self.anchor is not None and reading.checked and reading.complete:
+            last = sensor.buffer.input(1), sensor.last_feed(), reading.state, sensor.beyond_noise()
+            self.anchor = self._certificate.moved_on(self.anchor, *last)
+        else:
+            self.anchor = None
+        if self.backup is not None and not self.backup.advance(sensor):
+            self._drop_backup()
         if self.tube is None:
             return
         self.age += 1
         horizon = self.tube.policy.horizon
-        seen: Array | None = state
+        seen: Array | None = reading.state
         if self.age > horizon.T:
             return
         if self.age > 1 or not equal(self._inputs[0], sensor.buffer.input(1)):
             signals = self.tube.y.take(horizon.all_d[horizon.system.n_d :][: self.age])
             seen = sensor.state_under(np.array(self._inputs), signals)
         if seen is None:
-            self._drop()
+            self._drop_plan()
         elif self.age < horizon.T:
             self._seen.append(seen)
 
-    def input(self, history: Array) -> Array | None:
+    def input(self) -> Array | None:
         """The plan's input for the newest state; None without a plan, or once it has run out.
 
-        A plan that ends in the invariant set never does: the set's gain follows it. Call
-        this once per tick.
+        Call this once per tick.
         """
-        if self.tube is None:
+        if self.tube is None or self.age >= self.tube.policy.horizon.T:
             return None
-        horizon = self.tube.policy.horizon
-        if self.age < horizon.T:
-            u = self.tube.feedback(np.concatenate(self._seen))
-        elif horizon.invariant is not None:
-            states = history[: horizon.system.n_past_states]
-            own = self._inputs[len(self._inputs) - horizon.system.n_b :]
-            u = horizon.invariant.gain @ np.concatenate([states, *own]) + horizon.invariant.offset
-        else:
-            return None
-        self._inputs = [*self._inputs[-horizon.T :], u]
-        return u
+        self._inputs.append(self.tube.feedback(np.concatenate(self._seen)))
+        return self._inputs[-1]
 
-    def on_signals(self, signals: Array, error: Array | float) -> None:
-        """Drop a plan whose signals cannot be right, if these n_d + L rows are within `error`."""
+    def on_signals(self, preview: Array, band: Array) -> None:
+        """Drop what took signals further than `band` from these, as both cannot be right."""
+        if self.backup is not None and not self.backup.fits(preview, band):
+            self._drop_backup()
         if self.tube is not None and self.age < self.tube.policy.horizon.T:
             horizon = self.tube.policy.horizon
-            n_d, left = horizon.system.n_d, horizon.T - self.age
+            n_d = horizon.system.n_d
             own = self.tube.y.take(horizon.all_d[n_d + self.age : n_d + horizon.T])
-            band = horizon.sampled.signal_error + error
-            band = band + 1e-12 * (abs(own) + band)  # the difference is rounded
-            if not (abs(signals[n_d : n_d + left] - own) <= band).all():
-                self._drop()
+            rounded = band + 1e-12 * (abs(own) + band)
+            if not (abs(held(preview, len(own)) - own) <= rounded).all():
+                self._drop_plan()
 
     def on_missed_tick(self) -> None:
-        """A sample was lost, or something else was in control: the law has missed a step."""
-        self._drop()
+        """A sample was lost, or something else was in control: the laws have missed a step.
+
+        The anchor needs no law, and goes on if the buffer still proves the estimate.
+        """
+        self._drop_plan()
+        self._drop_backup()
 
     def on_failed_assumption(self) -> None:
-        """The stream shows that the samples or the commands may not be what they seem. The plan
-        is still the best guess, and is followed, but nothing more is claimed of it."""
-        self._claimed = False
+        """The stream shows that the samples or the commands may not be what they seem. The laws
+        are still the best guess, and are followed, but nothing more is claimed of them."""
+        self._claimed = self.for_ever = False
+        self.anchor = None
 
     def on_model_violation(self) -> None:
         self._drop()
 
-    def on_change(self, age: int) -> None:
-        """The buffer's slot of this age is not what it was, or is in doubt."""
+    def on_change(self, age: int, last_input: bool) -> None:
+        """The buffer's slot of this age is not what it was, or is in doubt.
+
+        If the news is only what the `last_input` was, the anchor has yet to take that in.
+        """
+        anchor = self.anchor if last_input else None
         if self.tube is not None and age <= self.age + self.tube.policy.horizon.memory:
             self._drop()
+        if self.backup is not None or self.anchor is not None:
+            since = self.anchor.age if self.anchor else self.backup.age if self.backup else 0
+            horizon = self._certificate.horizon
+            if age <= since + horizon.memory + horizon.T:  # it may take over proved steps too
+                self._drop()
+        self.anchor = self.anchor or anchor
 
-    def on_run_out(self) -> None:
-        """The command does not come from the plan."""
+    def on_other_command(self) -> None:
+        """The command does not come from the plan. A backup may have given it."""
+        self._drop_plan()
+
+    def on_no_backup(self) -> None:
+        """The command does not come from the stored backup, which is then an unproved one."""
+        self._drop_backup()
+
+    def on_uncovered_command(self) -> None:
+        """The command is no law's own."""
         self._drop()
 
     def _drop(self) -> None:
+        self._drop_plan()
+        self._drop_backup()
+        self.anchor = None
+
+    def _drop_plan(self) -> None:
         self.tube, self._promised, self._seen, self.age = None, 0, [], 0
         self._claimed = False
+
+    def _drop_backup(self) -> None:
+        self.backup, self.for_ever = None, False

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.cli import output
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
 from delay_mpc_ros.cli.vehicle_limits import describe_limits, vehicle_limits
 from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.planning.backup_reach import reach
+from delay_mpc_ros.planning.backup_search import BackupSearch
 from delay_mpc_ros.planning.explain import Usage
 from delay_mpc_ros.planning.feasibility import assess
-from delay_mpc_ros.planning.formulation import formulations
-from delay_mpc_ros.planning.invariant_search import reach
+from delay_mpc_ros.planning.formulation import Formulation, formulate
 from delay_mpc_ros.planning.offset_gain import USUAL_GAIN, default_gain
 from delay_mpc_ros.planning.sls_program import assemble
+from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.possible_models import is_covered
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
@@ -26,10 +27,10 @@ _VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}
 
 def run(arguments: argparse.Namespace) -> int:
     p = load_problem(arguments.problem)
-    *in_set, form = formulations(p)
+    form = formulate(p)
     horizon = form.horizon
     verdict = assess(form, system_of(p).history(*p.initial_history()))
-    invariant = _invariant(in_set[0].horizon) if in_set else None
+    backup = _backup(form) if isinstance(p.terminal_set, str) else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(system_of(p).augmented[0])).max())
     model, family = sampled_model(p), sampled(p).family
@@ -66,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
         "safe_steps": horizon.safe_steps,
         "qp_unknowns": unknowns,
         "qp_rows": rows,
-        "invariant_set": invariant,
+        "invariant_set": backup,
         "initial_feasible": verdict.feasible,
         "reason": verdict.reason,
         "tube": [entry._asdict() for entry in verdict.usage],
@@ -103,7 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
             ("look-ahead", f"{lookahead} ticks"),
             ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
-            *([("for ever", _describe(invariant, p.states))] if invariant else []),
+            *([("for ever", _describe(backup, p.states))] if backup else []),
             *(describe_limits(vehicle) if vehicle else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             ("initial", _VERDICTS[verdict.feasible] + (verdict.reason or "")),
@@ -136,17 +137,18 @@ def _cells(entry: Usage) -> tuple[str, ...]:
     return entry.limit, share, f"{entry.width:.3g}", str(entry.step), entry.source or ""
 
 
-def _invariant(horizon: Horizon) -> dict[str, Any] | None:
-    """The set's size, as the reach both ways along each state from a history at rest."""
-    if horizon.invariant is None:
-        return None
-    found, ends = horizon.invariant, np.column_stack(reach(horizon))
-    return {"facets": len(found.polytope.b), "reach": ends, "gain": found.gain}
+def _backup(form: Formulation) -> dict[str, Any]:
+    """`facets` counts the sides of the limits that every step of a backup keeps."""
+    with setting_up(form.horizon.problem):
+        search = BackupSearch(form)
+        limits, ends = search.certificate.limits, reach(search)
+    facets = int(np.isfinite([limits.lower, limits.upper]).sum())
+    return {"facets": facets, "reach": ends, "gain": search.certificate.loop.gain}
 
 
-def _describe(invariant: dict[str, Any], states: tuple[str, ...]) -> str:
+def _describe(backup: dict[str, Any], states: tuple[str, ...]) -> str:
     ends = ", ".join(
         f"{name} = {low:.3g} to {high:.3g}"
-        for name, (low, high) in zip(states, invariant["reach"], strict=True)
+        for name, (low, high) in zip(states, backup["reach"], strict=True)
     )
-    return f"from a plan that ends in a set of {invariant['facets']} facets, which reaches {ends}"
+    return f"with a backup, which is found from {ends}, each alone"

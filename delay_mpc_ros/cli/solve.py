@@ -3,7 +3,7 @@
 import argparse
 
 from delay_mpc_ros.cli import options, output
-from delay_mpc_ros.planning.solve import solve
+from delay_mpc_ros.control.solve import solve
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.certificate.check import Doubt
 from delay_mpc_ros.certificate.promise import Promise
+from delay_mpc_ros.certificate.stored_backup import StoredBackup
 from delay_mpc_ros.control.handover import Handover, reason_for_holding
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.exact_planner import ExactPlanner, Fresh
-from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.planning.ladder import Ladder
 from delay_mpc_ros.planning.recovery import COARSE, FINE, Law, Recovery
 from delay_mpc_ros.problem.cost import Goal
@@ -24,22 +25,17 @@ class Choice(NamedTuple):
     rung: str
     cost: float | None = None
     reason: Callable[[], str] | None = None  # for a fresh plan that was not even sought
+    notice: tuple[str, str] | None = None  # its kind, and its text
+    backup: StoredBackup | None = None  # that `u` comes from
 
 
 class Chain:
-    """`in_set` plans into the invariant set, where the problem asks for one; `planner` without it.
-
-    Each choice leaves the plan that it follows with the `promise`.
-    """
+    """Each choice leaves the plan that it follows with the `promise`."""
 
     def __init__(self, problem: Problem, solver: str, exact: bool, promise: Promise):
-        forms = formulations(problem)
-        exact &= forms[-1].horizon.estimator.is_exact
-        self._planners = [ExactPlanner(form) if exact else Ladder(form, solver) for form in forms]
-        self.solvers = [planner.exact for planner in self._planners]
-        self.planner = self._planners[-1]
-        self.in_set = self._planners[0] if len(forms) > 1 else None
-        self.form = forms[-1]
+        self.form = form = formulate(problem)
+        exact &= form.horizon.estimator.is_exact
+        self.planner = ExactPlanner(form) if exact else Ladder(form, solver)
         self._law = Law(self.form)
         self._recovery, self._quick_recovery = (
             Recovery(self._law, FINE),
@@ -51,32 +47,27 @@ class Chain:
 
     def reset(self) -> None:
         self._handover.reset()
-        for planner in self._planners:
-            planner.reset()
+        self.planner.reset()
 
     def choose(
         self,
         history: Array,
         goal: Goal | None,
-        outside_set: bool,
         trusted: bool,
         budget: Budget,
         doubt: Doubt,
     ) -> Choice:
-        """A plan on a history that is not `trusted` promises nothing.
-
-        For a goal outside the invariant set, no plan into that set is sought.
-        """
+        """A plan on a history that is not `trusted` promises nothing."""
         form, first = self.form, self.form.horizon.v[0]
         sane = magnitude(history) <= LARGEST_NUMBER
         self._handover.begin_tick(lambda: self._quick_recovery.is_unsaturated(history, goal))
-        if sane and (fresh := self._fresh(history, goal, outside_set, budget, doubt)):
+        if sane and (fresh := self._fresh(history, goal, budget, doubt)):
             self._handover.on_fresh_plan()
             steps = fresh.tube.policy.horizon.safe_steps
             self._promise.make(fresh.tube, steps if trusted else 0)
             status = "optimal" if fresh.optimal else "robust"
             return Choice(fresh.tube.y.take(first), status, fresh.rung, fresh.cost)
-        followed = self._promise.input(history)
+        followed = self._promise.input()
         if followed is not None and self._promise.leads:
             return Choice(followed, "stored", "stored")
         budget.extend_for_recovery()
@@ -90,7 +81,7 @@ class Chain:
                 return Choice(softened[first], "recovery", "recovery", reason=reason)
         self._handover.reset()  # recovery has no answer, so it must not keep a plan out
         if followed is None:
-            self._promise.on_run_out()
+            self._promise.on_other_command()
             followed = self._law(history, goal)
         return Choice(followed, "fallback", "fallback")
 
@@ -105,20 +96,8 @@ class Chain:
         return None
 
     def _fresh(
-        self,
-        history: Array,
-        goal: Goal | None,
-        outside_set: bool,
-        budget: Budget,
-        doubt: Doubt,
+        self, history: Array, goal: Goal | None, budget: Budget, doubt: Doubt
     ) -> Fresh | None:
-        if self.in_set is not None and not outside_set:
-            # A guarantee for ever is never traded for a shorter one.
-            if self._promise.for_ever:
-                return self.in_set.plan(history, goal, budget, True, doubt)
-            with budget.halved():
-                if fresh := self.in_set.plan(history, goal, budget, False, doubt):
-                    return fresh
         if self._handover.holds:
             return None
-        return self.planner.plan(history, goal, budget, True, doubt)
+        return self.planner.plan(history, goal, budget, doubt)

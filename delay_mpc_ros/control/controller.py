@@ -6,7 +6,7 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from delay_mpc_ros.arrays import samples, vector
+from delay_mpc_ros.arrays import any_vector, samples, vector
 from delay_mpc_ros.choices import SOLVERS
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
@@ -73,6 +73,7 @@ class Controller:
         reference: ArrayLike | None = None,
         *,
         signals: ArrayLike | None = None,
+        proposed: ArrayLike | None = None,
         elapsed: float = 0.0,
     ) -> Step:
         """One tick, on the measured outputs x. `applied` is the previous input,
@@ -80,6 +81,8 @@ class Controller:
 
         A `reference` has an entry per output. It and `signals` are one row, or rows for this
         tick and the coming ones. They move on by a row each tick, and the last holds.
+        With a `proposed` input the tick is a guard's: that input goes out if it has a proved way to
+        rest, and else the nearest that has. One that is not finite brings the plant to rest.
         `elapsed` is the part of the deadline, in seconds, that has already gone.
         """
         started = perf_counter()
@@ -87,8 +90,12 @@ class Controller:
         wanted = None if reference is None else checked_reference(reference, self.problem.n_y)
         known = None if signals is None else checked_signals(signals, len(self.problem.signals))
         checked_elapsed(elapsed)
-        if applied is not None:
-            self.correct_input(applied)
+        offered = None if proposed is None else any_vector("proposed", proposed, self.problem.n_u)
+        taken = None if applied is None else vector("applied", applied, self.problem.n_u)
+        if offered is not None:
+            self._core.propose(offered)
+        if taken is not None:
+            self._core.correct_input(taken)
         if wanted is not None:
             self._core.set_reference(wanted)
         if known is not None:

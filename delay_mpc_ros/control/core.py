@@ -1,25 +1,29 @@
 """The inner controller, which `Controller` and the stream logic share. It trusts its arguments."""
 
+import math
 from functools import partial
 from time import perf_counter
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, Mask
+from delay_mpc_ros.arrays import Array, Mask, equal, magnitude
 from delay_mpc_ros.certificate.check import Doubt
 from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.control.actuator import Actuator
-from delay_mpc_ros.control.chain import Chain
+from delay_mpc_ros.control.chain import Chain, Choice
 from delay_mpc_ros.control.downstream import Downstream
 from delay_mpc_ros.control.real_time import RealTime
+from delay_mpc_ros.control.safety_filter import SafetyFilter, Situation
 from delay_mpc_ros.control.sample_format import of_outputs
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
+from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.estimation.factory import sensor_for
 from delay_mpc_ros.estimation.ring_buffer import GUESSED_SIGNAL
 from delay_mpc_ros.estimation.sensor import Reading
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.explain import explain
+from delay_mpc_ros.planning.target import Target
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.preview import held, moved_on
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
@@ -47,8 +51,10 @@ class Core:
         self.actuator, self.promise = Actuator(problem, single), Promise()
         with RealTime(), setting_up(problem):
             self.chain = chain = Chain(self.actuator.planned, solver, exact, self.promise)
-            self._tracking = Tracking(chain.solvers, offset_gain)
+            self._tracking = Tracking(chain.planner.exact, offset_gain)
             self.sensor = sensor_for(problem, chain.form.horizon.estimator)
+            has_backup = isinstance(problem.terminal_set, str)
+            self.filter = SafetyFilter(chain.form, self.promise) if has_backup else None
         self.buffer = self.sensor.buffer
         self.buffer.on_change = self.promise.on_change
         self.samples = of_outputs(chain.form.horizon)
@@ -67,7 +73,10 @@ class Core:
         self.sensor.fill(states, inputs, signals)
         self._downstream = Downstream()
         self.set_signals(np.zeros((1, self._system.n_s)))
+        self._proposed: Array | None = None
         self.chain.reset()
+        if self.filter is not None:
+            self.filter.reset()
         self._tracking.clear()
 
     def restart(self, last_input: Array | None = None) -> None:
@@ -87,7 +96,13 @@ class Core:
     def set_signals(self, rows: Array, error: Array | float | None = None) -> None:
         """A preview from the next tick on. Its `error` is by default the problem's."""
         self._signals = rows
-        self._preview_error = sampled(self.problem).signal_error if error is None else error
+        own = sampled(self.problem).signal_error
+        self._band = own + (own if error is None else error)  # by which two previews can differ
+
+    def propose(self, u: Array) -> None:
+        """The next tick guards this command. If it is not finite, that brings the plant to rest."""
+        require_guard(self.problem)
+        self._proposed = u
 
     def step(self, sample: Array, started: float, elapsed: float, trusted: bool = True) -> Step:
         with RealTime():
@@ -139,16 +154,16 @@ class Core:
 
     def skip(self) -> None:
         """Something else commands, or nothing does."""
-        if not self._lost:
-            self.sensor.read()  # a step outside the model must be seen all the same
         self.promise.on_missed_tick()
+        if not self._lost or self.promise.anchor is not None:
+            self._read(True)  # a step outside the model must be seen all the same
         self._move_on()
 
     def hold(self, u: Array, started: float) -> Step:
         """Go toward this input within its rate limit, with no plan and no claim."""
         u = self.actuator.nearest(u, self.buffer.input(1))
         self.buffer.send(u)
-        self.promise.on_missed_tick()
+        self.promise.on_uncovered_command()
         self.checked = False
         step = Step(u, "safe_input", "none", solve_time=perf_counter() - started)
         step.estimate = self._system.newest(self.sensor.states())
@@ -168,79 +183,106 @@ class Core:
         The caller may know that the model does not hold over the coming horizon, and may draw the
         first output's limits in by a `margin`.
         """
-        promise, tracking, buffer = self.promise, self._tracking, self.buffer
-        reading = self.sensor.read()
-        self.checked = reading.checked and not self._lost
-        complete, violated = reading.complete and not self._lost, reading.violated
-        if violated or not modelled_ahead:
-            promise.on_model_violation()
-        promise.advance(self.sensor, reading.state)
-        last = buffer.input(1)
+        promise, buffer, budget = (
+            self.promise,
+            self.buffer,
+            Budget(started - elapsed, self.deadline),
+        )
+        reading = self._read(modelled_ahead)
+        complete = reading.complete and not self._lost and modelled_ahead
+        last, proposed = buffer.input(1), self._proposed
         withheld = self._downstream.withheld(last, buffer.input(3), buffer.count)
         if withheld is not None:
             reading, last, trusted = self._as_unreported(reading, withheld), last + withheld, False
-        if self.checked and tracking.references is not None:
-            tracking.learn(reading.departure)
-
-        budget, signals = Budget(started - elapsed, self.deadline), self._known_signals()
-        goal, target, outside_set, _ = tracking.aim(signals, promise.for_ever, budget)
-        past = self.chain.form.horizon.given(reading.history, signals)
-        doubt = Doubt(reading.doubt, promise.safe_steps, margin)
-        proved = complete and not violated and modelled_ahead
-        choice = self.chain.choose(past, goal, outside_set, proved, budget, doubt)
+        sendable = partial(self.actuator.nearest, last=last)
+        sound = complete and not reading.violated
+        now = Situation(reading, self._preview(), sound, promise.safe_steps, sendable, budget)
+        choice = target = None
+        if proposed is not None and self.filter is not None:
+            choice = self.filter.guard(proposed if magnitude(proposed) < math.inf else None, now)
+        if choice is None:
+            choice, target = self._plan(now, margin)
         if not trusted:
             promise.on_failed_assumption()
-        u = self.actuator.nearest(choice.u, last)
-        if promise.safe_steps and not self.actuator.is_covered(u, choice.u):
-            promise.on_run_out()
+        u = sendable(choice.u)
+        if (promise.safe_steps or choice.backup) and not self.actuator.is_covered(u, choice.u):
+            promise.on_uncovered_command()
         buffer.send(u)
         self._downstream.on_command(u, buffer.count)
         self._move_on()
-        status = choice.status
-        if (violated or not trusted) and choice.cost is not None:
+
+        status, cost, tube, age = choice.status, choice.cost, promise.tube, promise.age
+        if choice.backup is not None:
+            tube, age = choice.backup.plan(), choice.backup.age
+            cost = None if age else tube.cost
+        if (reading.violated or not trusted) and cost is not None:
             status = "recovery"
         elif status == "stored" and not promise.safe_steps:
             status = "fallback"
-        tube, spent = promise.tube, perf_counter() - started
+        spent, (notice_kind, notice) = perf_counter() - started, choice.notice or (None, None)
         return Step(
             u=u,
             status=status,
             rung="fallback" if status == "fallback" else choice.rung,
             safe_steps=promise.safe_steps,
-            cost=choice.cost,
+            cost=cost,
             slack=tube.slack if tube else None,
-            history_complete=complete and modelled_ahead,
-            model_violated=violated,
+            history_complete=complete,
+            model_violated=reading.violated,
             solve_time=spent,
             deadline_missed=spent + elapsed > self.deadline,
             deadline_limited=budget.limited,
-            plan_age=promise.age,
+            plan_age=age,
             target=None if target is None else target.state,
             target_adjusted=target is not None and target.adjusted,
             target_limit=None if target is None else target.limit,
             estimate=reading.state,
             estimate_error=reading.error if trusted else np.full(len(reading.error), np.inf),
+            intervened=proposed is not None and not equal(u, proposed),
+            notice=notice,
+            notice_kind=notice_kind,
             _tube=tube,
             _target=target,
-            _reason=None
-            if choice.cost is not None
-            else choice.reason or partial(explain, self.chain.form, past, goal, doubt),
+            _reason=choice.reason,
         )
 
+    def _read(self, modelled_ahead: bool) -> Reading:
+        """The newest slot, of which the promise is told."""
+        reading = self.sensor.read()
+        self.checked = reading.checked and not self._lost
+        if reading.violated or not modelled_ahead:
+            self.promise.on_model_violation()
+        self.promise.advance(self.sensor, reading)
+        if self._system.n_s:
+            self.promise.on_signals(self._signals, self._band)
+        return reading
+
+    def _plan(self, now: Situation, margin: float) -> tuple[Choice, Target | None]:
+        """The controller's own command, toward its reference."""
+        reading, form, tracking = now.reading, self.chain.form, self._tracking
+        if self.checked and tracking.references is not None:
+            tracking.learn(reading.departure)
+        signals = held(now.signals, len(form.horizon.all_d)) if self._system.n_s else now.signals
+        goal, target, _ = tracking.aim(signals, now.budget)
+        past = form.horizon.given(reading.history, signals)
+        doubt = Doubt(reading.doubt, now.promised, margin)
+        choice = self.chain.choose(past, goal, now.sound, now.budget, doubt)
+        if self.filter is not None:
+            choice = self.filter.follow(choice, goal, now)
+        if choice.cost is None and choice.reason is None:
+            choice = choice._replace(reason=partial(explain, form, past, goal, doubt))
+        return choice, target
+
     def _move_on(self) -> None:
-        tracking, self._signals = self._tracking, moved_on(self._signals)
+        tracking, self._signals, self._proposed = self._tracking, moved_on(self._signals), None
         if tracking.references is not None:
             tracking.references = moved_on(tracking.references)
 
-    def _known_signals(self) -> Array:
-        """The rows that a plan takes. A stored plan must still fit them."""
-        if not self._system.n_s:
+    def _preview(self) -> Array:
+        """The signals that still act, and the coming ones."""
+        if not (self._system.n_s and self._system.n_d):
             return self._signals
-        signals = held(self._signals, self.chain.form.horizon.L)
-        if self._system.n_d:
-            signals = np.concatenate([self.sensor.past_signals(), signals])
-        self.promise.on_signals(signals, self._preview_error)
-        return signals
+        return np.concatenate([self.sensor.past_signals(), self._signals])
 
     def _as_unreported(self, reading: Reading, withheld: Array) -> Reading:
         """Plans go on from the last command, and what a limiter withholds is learned as a bias."""
@@ -252,3 +294,13 @@ class Core:
         misled = self.chain.form.horizon.estimator.of_bias @ self._tracking.bias
         past[: system.n_past_states] -= misled
         return reading._replace(history=past, departure=lambda bias: departure(bias + lost) - lost)
+
+
+def require_guard(problem: Problem) -> None:
+    if problem.path is not None:
+        raise ProblemError("path", "a path follower cannot guard: it has no proved stop")
+    if not isinstance(problem.terminal_set, str):
+        raise ProblemError(
+            "constraints.terminal",
+            "a guard needs `invariant` here: it lets a command out only with a way to rest",
+        )

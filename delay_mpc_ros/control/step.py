@@ -18,7 +18,8 @@ class Step:
     status: str
     """optimal, robust, stored, recovery or fallback."""
     rung: str
-    """What computed u: unconstrained, held, policy, exact, stored, recovery or fallback."""
+    """What computed u: unconstrained, held, policy, exact, proposed, backup, stored, recovery or
+    fallback."""
     safe_steps: float = 0
     """How many coming states are proved to lie in X: a whole number, or infinity."""
     cost: float | None = None
@@ -47,6 +48,8 @@ class Step:
     """The present state, as far as it is known."""
     estimate_error: Array | None = None
     """A proved bound on each entry's error: zero if it is measured exactly, infinity for none."""
+    intervened: bool = False
+    """An input was proposed, and `u` is not that."""
     notice: str | None = None
     """A sentence on what is out of the ordinary, such as why a vehicle is stopped."""
     notice_kind: str | None = None

@@ -1,6 +1,6 @@
 """The reference in force, and the estimate of the constant bias that would leave an offset."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,8 +20,8 @@ class Tracking:
     A `gain` of None is the default.
     """
 
-    def __init__(self, solvers: Sequence[FullSolver], gain: float | None):
-        self._setpoints, form = Setpoints(solvers), solvers[-1].form
+    def __init__(self, solver: FullSolver, gain: float | None):
+        self._setpoints, form = Setpoints(solver), solver.form
         horizon = form.horizon
         self._gain = per_tick(default_gain(form) if gain is None else gain, horizon)
         self._limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
@@ -39,7 +39,7 @@ class Tracking:
         bounded = np.fmax(np.fmin(departure(self.bias), self._limit), -self._limit)
         self.bias = self.bias + self._gain * (bounded - self.bias)
 
-    def aim(self, signals: Array, for_ever: bool, budget: Budget) -> Setpoint:
-        aim = self._setpoints.aim(self.references, signals, self.bias, for_ever, budget.left() / 2)
+    def aim(self, signals: Array, budget: Budget) -> Setpoint:
+        aim = self._setpoints.aim(self.references, signals, self.bias, budget.left() / 2)
         budget.limited |= aim.cut
         return aim

@@ -23,6 +23,8 @@ class ExactEstimator:
         self.seen: Array = np.eye(n_x)
         self.of_bias: Array = np.zeros((split, n_x))
         self.at_rest_error: Array = np.zeros(n_x)
+        self.live = np.flatnonzero(system.whole_errors.any(axis=(0, 2)) | (system.disturbance > 0))
+        self.error, self.rounding, self.noise = np.zeros((split, 0)), np.zeros(split), np.zeros(0)
         self._no_doubt = np.zeros(0)
 
     def at_rest(self, whole: Array) -> Array:

@@ -22,7 +22,7 @@ class ExactSensor(Sensor):
         self._rounding = 1e-13 * abs(to_state) @ abs(system.newest(system.C))
         self._rounding *= self._to_state is not None
         self._model, self._no_doubt = ModelCheck(problem), np.zeros(0)
-        self._states, self._newest = view((n_a, 0), NONE), view((0, 0), NONE)
+        self._states = view((n_a, 0), NONE)
         self._plan, self._needed = view((n_a, 0), (n_b, 1)), view((n_a, 0), (n_b, 1), (n_d, 1))
         self._step = view((n_a + 1, 0), (n_b + 1, 1), (n_d + 1, 1), system.has_offset)
 

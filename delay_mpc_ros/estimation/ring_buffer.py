@@ -47,7 +47,7 @@ class RingBuffer:
 
     `noise` is that bound for a measured sample, and a prediction reads the `reach` slots before it.
     `count` is the number of slots since the first sample. `on_change` gets the age of the newest
-    slot that a change has reached.
+    slot that a change has reached, and whether only the newest input was corrected.
     """
 
     def __init__(self, noise: Array, n_u: int, n_s: int, length: int, reach: int):
@@ -61,7 +61,7 @@ class RingBuffer:
         self._usual_bounds = np.concatenate([noise, np.zeros(n_u + n_s)])
         self._every = (1 << length) - 1
         self._marks = [0] * len(_MARKS)  # in each, bit j stands for the slot of age j
-        self.on_change: Callable[[int], None] = lambda age: None
+        self.on_change: Callable[[int, bool], None] = lambda *_: None
         self.fill(None, None)
 
     # Reading. With an `age`, the buffer is read as it stood that many ticks ago.
@@ -206,7 +206,7 @@ class RingBuffer:
         was_assumed, same = self.marked(ASSUMED_INPUT, age=age), equal(value, self.input(age))
         self._set_input(value, age)
         if was_assumed or not same:
-            self._changed(age, proved=not was_assumed)
+            self._changed(age, proved=not was_assumed, last_input=age == 0)
         else:
             self._derive_inputs(age)  # a doubt has ended; what was proved with it still holds
 
@@ -247,14 +247,14 @@ class RingBuffer:
         self._marks[ASSUMED_SIGNAL] = self._every * self._has_signals
         self._changed(0)
 
-    def _changed(self, age: int, proved: bool = True) -> None:
+    def _changed(self, age: int, proved: bool = True, last_input: bool = False) -> None:
         """Derive again what came from this slot. Nothing was `proved` from an assumed entry."""
         for later in reversed(range(age)):
             copied = later + 1 == age and self._derive_input(later)
             if (later + self._reach >= age and self._void_prediction(later)) or copied:
                 age = later
         if proved:
-            self.on_change(age)
+            self.on_change(age, last_input)
 
     def _void_prediction(self, age: int) -> bool:
         if lost := bool(self.marked(LOST, age=age)):

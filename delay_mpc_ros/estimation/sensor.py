@@ -50,12 +50,22 @@ class Sensor(ABC):
         self.depth = depth + 1  # slots whose samples or steps enter a reading
         self._past_signals = self.buffer.view(NONE, NONE, (system.n_d, 1))
         self._rest = self.buffer.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
+        self._newest, self._usual_bounds = self.buffer.view((0, 0), NONE), noise
+        self._holds_input = self.bounds_losses or isinstance(problem.terminal_set, str)
         self._noise = sampled(problem).noise
         self._unknown = np.full(system.n_x, np.inf)
 
     def past_signals(self) -> Array:
         """The n_d rows before the newest."""
         return self.buffer.take(self._past_signals).reshape(-1, self._system.n_s)
+
+    def last_feed(self) -> Array:
+        """The signals and the offset's 1 that led to the newest slot."""
+        return self.buffer.take(self._rest, 1)[(self._system.n_b + 1) * self._system.n_u :]
+
+    def beyond_noise(self) -> Array:
+        """How much further than a measured sample the newest one may be off."""
+        return np.asarray((self.buffer.bounds(self._newest) - self._usual_bounds).clip(0))
 
     def fill(self, states: Array | None, inputs: Array | None, signals: Array | None) -> None:
         """Start again, from a past where that is known."""
@@ -67,7 +77,7 @@ class Sensor(ABC):
 
     def push_lost(self, signal: Array) -> Array:
         """A prediction takes the sample's place, and is the result."""
-        self.buffer.push_lost(signal, holds_input=self.bounds_losses)
+        self.buffer.push_lost(signal, self._holds_input)
         self._predict_lost()
         return self.sample_of(self.buffer.sample()).copy()
 

@@ -17,7 +17,7 @@ from delay_mpc_ros.fit.result import BOUNDED, FITTED, Fit, Outlier, Progress
 from delay_mpc_ros.fit.screening import ADVICE, screen
 from delay_mpc_ros.fit.search import best_equation
 from delay_mpc_ros.fit.variation import Variation, variation
-from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.problem.problem import Problem
 
 LONGEST_DELAY = 80  # ticks
@@ -224,7 +224,7 @@ def _rounded_up(value: float) -> float:
 
 def _feedback_fits(problem: Problem) -> bool:
     """Whether the cost's own feedback leaves most of each input's range to the plan."""
-    (form,) = formulations(replace(problem, lookahead=None))
+    form = formulate(replace(problem, lookahead=None))
     tube = form.certificate.check(np.zeros(form.horizon.size), form.plain_policies[1])
     lower, upper = problem.U.bounds
     return bool((tube.radius()[form.horizon.v] <= _FEEDBACK_SHARE * (upper - lower) / 2).all())

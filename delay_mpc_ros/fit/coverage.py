@@ -11,7 +11,7 @@ from delay_mpc_ros.estimation.factory import sensor_for
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.result import BOUNDED, Predictions
 from delay_mpc_ros.planning.basis import gain_response
-from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.problem.problem import Problem
 
 MOST = 1500  # predictions
@@ -21,7 +21,7 @@ _FEWEST = 30  # predictions that make a test
 
 def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
     """Of the rows from `since` on. The inputs are the recorded ones, with no feedback."""
-    (form,) = formulations(replace(problem, lookahead=None, terminal_set=None, terminal_cost=None))
+    form = formulate(replace(problem, lookahead=None, terminal_set=None, terminal_cost=None))
     horizon, system, T = form.horizon, form.horizon.system, problem.horizon
     sensor, policy = sensor_for(problem, horizon.estimator), Policy(horizon, gain_response(horizon))
     last = np.zeros((len(system.C), horizon.size))

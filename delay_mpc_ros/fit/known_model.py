@@ -41,13 +41,6 @@ def fit_known_model(
     warnings += _doubts(equations, spans, search.longest)
     text = equations.written(spans)
     text = _with_room(text, given, equations.longest_lags(spans))
-    if isinstance(given.terminal_set, str):
-        text = without_key(text, ("constraints", "terminal"))
-        warnings.append(
-            "constraints.terminal: invariant is left out of the fitted file. The set needs every "
-            "state measured exactly, and a fit always finds some uncertainty.noise. So the "
-            "guarantee lasts for a horizon, and not for ever."
-        )
     model = _parsed(text, given)
     clean, rows, outliers = without_glitches(Equations(model, text), log)
 
@@ -62,14 +55,10 @@ def fit_known_model(
         bounds = _rounded_up(getattr(bounded, name))
         if any(bounds) or node_at(text, ("uncertainty", name)):
             text = with_value(text, ("uncertainty", name), bounds if len(bounds) > 1 else bounds[0])
-    problem = _parsed(text, given)
+    text, problem, refusals = _usable(text, given)
     progress("predictions", 0.85)
     predictions = predict(problem, clean)
     predictions = predictions._replace(rows=rows[predictions.rows.astype(int)])
-    try:
-        PathFollower(problem) if problem.path else Controller(problem)
-    except InputError as error:
-        more = [*more, f"no controller can be made of the fitted file as it stands: {error}"]
     progress("done", 1.0)
     return Fit(
         text,
@@ -80,9 +69,26 @@ def fit_known_model(
         tested,
         predictions,
         outliers=outliers,
-        warnings=[*warnings, *more],
+        warnings=[*warnings, *more, *refusals],
         found=_found(equations, spans, problem),
     )
+
+
+def _usable(text: str, given: Problem) -> tuple[str, Problem, list[str]]:
+    """The fitted file, its problem, and why no controller or no backup can be made of it."""
+    problem = _parsed(text, given)
+    try:
+        PathFollower(problem) if problem.path else Controller(problem)
+    except InputError as error:
+        if isinstance(problem.terminal_set, str) and str(error).startswith("constraints.terminal"):
+            text, problem, more = _usable(without_key(text, ("constraints", "terminal")), given)
+            return text, problem, [f"{error}. So `invariant` is left out of the fitted file", *more]
+        return (
+            text,
+            problem,
+            [f"no controller can be made of the fitted file as it stands: {error}"],
+        )
+    return text, problem, []
 
 
 def _check_match(problem: Problem, log: Log) -> None:

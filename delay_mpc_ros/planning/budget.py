@@ -1,13 +1,11 @@
 """The time that a tick may still spend on solving."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from time import perf_counter
 
-# Parts of the deadline by which the search for a plan, and then recovery, must end. The rest is
-# for the fallback, for publishing, and for the operating system.
-_PLANNING_SHARE, _RECOVERY_SHARE = 0.45, 0.7
+# Parts of the deadline by which the search for a plan, then recovery, and then the search for a
+# backup must end. The rest is for the fallback, for publishing, and for the operating system.
+_PLANNING_SHARE, _RECOVERY_SHARE, _BACKUP_SHARE = 0.45, 0.7, 0.8
 
 
 class Budget:
@@ -29,13 +27,8 @@ class Budget:
         self.limited = True
         return False
 
-    @contextmanager
-    def halved(self) -> Iterator[None]:
-        end, self._end = self._end, perf_counter() + self.left() / 2
-        try:
-            yield
-        finally:
-            self._end = end
-
     def extend_for_recovery(self) -> None:
         self._end = self._arrival + _RECOVERY_SHARE * self._deadline
+
+    def extend_for_backup(self) -> None:
+        self._end = self._arrival + _BACKUP_SHARE * self._deadline

@@ -36,7 +36,6 @@ class ExactPlanner:
         history: Array,
         goal: Goal | None,
         budget: Budget,
-        thorough: bool = True,
         doubt: Doubt | None = None,
     ) -> Fresh | None:
         solver = self.exact

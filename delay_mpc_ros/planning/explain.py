@@ -57,8 +57,6 @@ def name_limit(horizon: Horizon, row: int, upper: bool) -> str:
         ]
         if same:
             return name_limit(horizon, int(same[0]), upper)
-    if key == "invariant":
-        return "the invariant set (constraints.terminal)"
     names = {
         "state": problem.states,
         "output": problem.outputs or problem.states,

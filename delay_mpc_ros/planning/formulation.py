@@ -9,12 +9,9 @@ from delay_mpc_ros.arrays import Array, least
 from delay_mpc_ros.certificate.check import Certificate, Doubt, Nominal
 from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.certificate.policy import Policy
-from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.estimation.exact import needs_estimator
 from delay_mpc_ros.estimation.factory import estimator_for
 from delay_mpc_ros.planning.basis import Basis, gain_response
 from delay_mpc_ros.planning.farkas import beyond
-from delay_mpc_ros.planning.invariant_cache import invariant_set
 from delay_mpc_ros.problem.conditioning import require_finite, setting_up
 from delay_mpc_ros.problem.cost import Goal
 from delay_mpc_ros.problem.problem import Problem
@@ -100,8 +97,6 @@ class Formulation:
                 + horizon.cost.dearest / 100 * changes.T @ changes
             )
             responses.insert(2, Basis(horizon, calmer).response)
-        if horizon.invariant is not None:  # under its own gain, a plan that starts in the set fits
-            responses.append(gain_response(horizon, horizon.invariant.gain))
         return tuple(Policy(horizon, response) for response in responses)
 
     def policy_from(self, response: Array, widths: Array) -> Policy:
@@ -117,19 +112,7 @@ class Formulation:
         return Policy(self.horizon, N)
 
 
-def formulations(problem: Problem, exact_states: bool = False) -> list[Formulation]:
-    """The problem with its invariant set, if it asks for one; and without.
-
-    With `exact_states` they take the states as measured, whatever the outputs are.
-    """
-    if not exact_states and needs_estimator(problem) and isinstance(problem.terminal_set, str):
-        raise ProblemError(
-            "constraints.terminal",
-            "invariant needs every state measured exactly: an estimate's error depends on a whole "
-            "window of the past, which the set does not hold",
-        )
+def formulate(problem: Problem, exact_states: bool = False) -> Formulation:
+    """With `exact_states` it takes the states as measured, whatever the outputs are."""
     with setting_up(problem):
-        horizons = [Horizon(problem, estimator=None if exact_states else estimator_for(problem))]
-        if isinstance(problem.terminal_set, str):
-            horizons.insert(0, Horizon(problem, invariant_set(horizons[0])))
-        return [Formulation(horizon) for horizon in horizons]
+        return Formulation(Horizon(problem, None if exact_states else estimator_for(problem)))

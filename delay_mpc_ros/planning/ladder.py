@@ -59,14 +59,12 @@ class Ladder:
         history: Array,
         goal: Goal | None,
         budget: Budget,
-        thorough: bool = True,
         doubt: Doubt | None = None,
     ) -> Fresh | None:
-        """Unless `thorough`, it stops short of the exact rung."""
         form, exact, store = self.form, self.exact, self._store
         store.begin_tick(budget)
         start = form.start(history, goal, doubt)
-        thorough &= isinstance(exact, ExactSolver)
+        thorough = isinstance(exact, ExactSolver)
         if tube := self._unconstrained(start):
             self._unavoidable, self._was_short_of_time, self._tube_matters = 0.0, False, False
             return Fresh(tube, "unconstrained", True, tube.cost)

@@ -1,4 +1,4 @@
-"""The steady state around which the invariant set of a model with an offset lies."""
+"""A steady state well inside the limits, at which a backup's gain is judged."""
 
 import numpy as np
 import scipy
@@ -13,7 +13,7 @@ _FLAT = 1e-9  # of a unit: a quantity that moves less is the same in every stead
 
 
 def operating_point(system: System, limits: Polytope, units: Array) -> Array | None:
-    """A window at rest, strictly inside `limits`; or None. The model has no signals.
+    """A window at rest, strictly inside `limits`; or None. The signals are zero.
 
     It is the steady state whose outputs are nearest to zero, if that is well inside, or else the
     deepest. Depth is the least slack of a limit, as a share of the most that it can have at rest.
@@ -21,7 +21,7 @@ def operating_point(system: System, limits: Polytope, units: Array) -> Array | N
     n, n_x = system.n_x + system.n_u, system.n_x
     sizes = np.concatenate([system.newest(units), units[system.n_history :]])
     to_window = system.at_rest[: system.n_window, :n] * sizes
-    drift = system.drift * np.append(sizes, 1) / sizes[:n_x, None]
+    drift = system.drift[:, [*range(n), -1]] * np.append(sizes, 1) / sizes[:n_x, None]
     start = to_window @ np.linalg.lstsq(drift[:, :n], -drift[:, n], rcond=None)[0]
     free = to_window @ null_space(drift[:, :n])  # steady states are start + free @ s
 

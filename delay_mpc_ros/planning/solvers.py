@@ -166,12 +166,15 @@ class Daqp:
         # It looks at the clock every 32 iterations. This is a generous estimate of that time.
         self.least_seconds = 1e-4 + 3e-8 * A.size
         self._model = daqp.Model()
-        self._model.setup(np.eye(len(self._c)), self._c, self._A, np.ones(len(self._A)))
+        self._lower = np.full(len(A), -1e30)
+        self._model.setup(np.eye(len(self._c)), self._c, self._A, -self._lower, self._lower)
         self._model.settings = {"primal_tol": 1e-8, "iter_limit": 20 * len(self._c) + 100}
         self._limit = _FOREVER
 
-    def solve(self, b: Array, seconds: float = math.inf, active: Any = None) -> Candidate:
-        """`active` lists independent rows to start from."""
+    def solve(
+        self, b: Array, seconds: float = math.inf, active: Any = None, lower: Array | None = None
+    ) -> Candidate:
+        """`active` lists independent rows to start from. A x may have a `lower` bound too."""
         seconds = _time_limit(seconds - self.least_seconds / 2)
         sense = self._cold.copy()
         if active is not None:
@@ -180,7 +183,8 @@ class Daqp:
             if seconds != self._limit:
                 self._model.settings = {"time_limit": seconds}
                 self._limit = seconds
-            self._model.update(bupper=b * self._row, sense=sense)
+            lower = self._lower if lower is None else lower * self._row
+            self._model.update(bupper=b * self._row, blower=lower, sense=sense)
             x, _, flag, info = self._model.solve()
             if flag < 0:
                 cut = flag == _DAQP_TIME_LIMIT or info["solve_time"] >= seconds

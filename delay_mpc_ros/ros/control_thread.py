@@ -68,8 +68,6 @@ class ControlThread:
         writer = command_writer(values, problem)
         if remark := twist.missing_wheelbase(self._layouts["command"], problem):
             node.get_logger().warning(remark)
-        if isinstance(problem.terminal_set, str):
-            node.get_logger().info("finding the invariant set; the first time takes a while")
         deadline = wiring.deadline_of(values, problem)
         if deadline > problem.dt:
             node.get_logger().warning(

@@ -1,7 +1,5 @@
 """What is promised of a plan, and each event that ends the promise."""
 
-import math
-
 import numpy as np
 import pytest
 from random_problems import next_state
@@ -150,7 +148,7 @@ def advance(promise, state):
     problem = promise.tube.policy.horizon.problem if promise.tube else slow_plant()
     sensor = sensor_for(problem, estimator_for(problem))
     sensor.push(state, np.zeros(0))
-    promise.advance(sensor, state)
+    promise.advance(sensor, sensor.read())
 
 
 def test_the_stored_input_answers_every_state_seen_since_the_plan_was_made():
@@ -158,21 +156,6 @@ def test_the_stored_input_answers_every_state_seen_since_the_plan_was_made():
     states = np.random.default_rng(0).normal(0, 0.1, (HORIZON, 1))
     for age in range(1, HORIZON):
         advance(promise, states[age - 1])
-        assert promise.input(np.zeros(3)) == pytest.approx(tube.feedback(states[:age].ravel()))
+        assert promise.input() == pytest.approx(tube.feedback(states[:age].ravel()))
     advance(promise, states[-1])
-    assert promise.input(np.zeros(3)) is None and not promise.for_ever
-
-
-def test_a_plan_into_the_invariant_set_goes_on_with_its_gain_until_it_is_dropped():
-    problem = slow_plant(B=[[1.0]], horizon=2, terminal_set="invariant")
-    promise, tube = followed(problem, [0.5])
-    state = np.array([0.3])
-    advance(promise, state)
-    for _ in range(3):
-        advance(promise, state)
-        assert promise.for_ever and promise.safe_steps == math.inf
-        assert promise.input(state) == pytest.approx(tube.policy.horizon.invariant.gain @ state)
-    promise.on_model_violation()
-    advance(promise, state)
-    assert not promise.for_ever and promise.input(state) is None
-    assert promise.safe_steps == promise.age == 0
+    assert promise.input() is None and not promise.for_ever

@@ -84,18 +84,21 @@ def test_a_problem_gives_the_names_and_the_period(cli):
     assert np.mean(problem.parameters["gain"]) == pytest.approx(2, rel=0.05)
 
 
-@pytest.mark.parametrize("terminal", ["invariant", "{lower: -9, upper: 9}"])
-def test_only_an_invariant_set_is_dropped_and_the_fitted_file_simulates(cli, terminal):
+@pytest.mark.parametrize(
+    ("terminal", "level", "dropped"),
+    [("invariant", 9, False), ("invariant", 0.001, True), ("{lower: -9, upper: 9}", 9, False)],
+)
+def test_a_terminal_is_dropped_only_if_it_has_no_backup(cli, terminal, level, dropped):
     Path("guess.yaml").write_text(
         "dt: 0.5\nstates: [water_level]\ninputs: [valve]\nparameters: {gain: 1.5}\n"
         "model: {A: [[0.8]], B: {3: [[0.2 * gain]]}}\ncost: {Q: 1, R: 1}\nhorizon: 6\n"
         f"constraints:\n  terminal: {terminal}\n  input: {{lower: -1, upper: 1}}\n"
+        f"  state: {{lower: -{level}, upper: {level}}}\n"
     )
     status, _, errors = cli("fit", "log.csv", "--problem=guess.yaml", "--time=t", FIT[-1])
     assert status == 0 and "no controller" not in errors, errors
-    dropped = terminal == "invariant"
     assert (load_problem("tank.yaml").terminal_set is None) == dropped
-    assert ("constraints.terminal" in errors and "uncertainty.noise" in errors) == dropped
+    assert ("constraints.terminal" in errors and "Widen that limit" in errors) == dropped
     status, _, errors = cli("simulate", "tank.yaml", "--steps=3")
     assert status == 0, errors
 

@@ -17,6 +17,7 @@ from delay_mpc_ros import (
     load_problem,
 )
 from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.planning.backup_search import BackupSearch
 from delay_mpc_ros.sim.adversary import Adversary
 
 
@@ -30,6 +31,7 @@ def test_a_float32_command_keeps_its_plan_when_no_later_solve_succeeds(name, tic
     for _ in range(ticks):
         steps.append(step := core.step(plant.state, 0.0, 0.0))
         monkeypatch.setattr(core.chain, "_fresh", lambda *_: None)
+        monkeypatch.setattr(BackupSearch, "nearest", lambda *_: None)
         assert step.u == step.u.astype(np.float32) and problem.U.contains(step.u)
         plant._read_plan(step)
         assert problem.X.contains(plant.step(step.u))

@@ -11,7 +11,7 @@ from delay_mpc_ros import Controller, Problem, ProblemError, Vertex, load_proble
 from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked
-from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.planning.offset_gain import default_gain
 
 TESTS = Path(__file__).parent.parent
@@ -59,7 +59,7 @@ def test_an_exactly_measured_plant_that_would_ring_comes_to_rest():
     ],
 )
 def test_elsewhere_the_gain_is_the_usual_one(name):
-    assert default_gain(formulations(load_problem(name))[-1]) == 0.1
+    assert default_gain(formulate(load_problem(name))) == 0.1
 
 
 def test_the_argument_comes_before_the_file_and_the_file_before_the_default(tmp_path):

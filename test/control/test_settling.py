@@ -11,7 +11,7 @@ from scipy.linalg import block_diag, solve_discrete_are
 from delay_mpc_ros import Controller, PathFollower, Problem, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.control.handover import Handover, reason_for_holding
-from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.planning.recovery import COARSE, FINE, Law, Recovery
 from delay_mpc_ros.sim.vehicle import Vehicle
 
@@ -56,7 +56,7 @@ def test_where_no_limit_is_met_recovery_starts_as_the_lq_law_does(grain):
 
     A, B = block_diag(*map(swing, (0.05, 0.3, 0.9))), np.full((6, 1), 0.1)
     problem = Problem(A=A, B=B, horizon=3, terminal_cost="lq")
-    form, state = formulations(problem)[-1], np.arange(6.0)
+    form, state = formulate(problem), np.arange(6.0)
     P = solve_discrete_are(A, B, np.eye(6), 1)
     plan = Recovery(Law(form), grain).solve(state, None)[0]
     assert plan[form.horizon.v[0]] == pytest.approx(-B.T @ P @ A @ state / (1 + B.T @ P @ B)[0])

@@ -9,7 +9,7 @@ from references import reference
 
 from delay_mpc_ros import Controller, load_problem, solve
 from delay_mpc_ros.planning import sls_solver as exact
-from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.planning.policy_store import PolicyStore
 from delay_mpc_ros.planning.sls_program import assemble, model_entries
 
@@ -40,7 +40,7 @@ def test_a_large_problem_starts_and_commands_without_its_full_qp(no_full_qp, dea
 
 
 def test_the_unconstrained_plan_costs_what_the_full_qp_finds(truck):
-    solver = exact.ExactSolver(formulations(truck)[-1])
+    solver = exact.ExactSolver(formulate(truck))
     history = np.tile([0.01, 0.02, 0.05], 4)
     quick, full = solver.unconstrained(history, None), solver.solve(history)
     assert quick.optimal and quick.tube.cost == pytest.approx(full.tube.cost, rel=exact.GAP)
@@ -48,7 +48,7 @@ def test_the_unconstrained_plan_costs_what_the_full_qp_finds(truck):
 
 def test_the_quick_count_never_calls_a_small_problem_large():
     for seed in range(12):
-        horizon = formulations(random_problem(seed))[-1].horizon
+        horizon = formulate(random_problem(seed)).horizon
         assert model_entries(horizon) <= assemble(horizon).A.nnz
 
 

@@ -203,7 +203,6 @@ def test_a_mode_that_no_output_shows_is_harmless_where_nothing_depends_on_it():
         (twins(vertices=[Vertex(dA=[[0.01, 0], [0, 0]])]), "'left', and a model error"),
         (twins(A={3: np.eye(2) / 9}, window=1), r"estimator\.window: expected 3 to"),
         (cart(vertices=[Vertex(dA=[[0, 0.1], [0, 0]])], window=None), "too uncertain.*'speed'"),
-        (cart(terminal_set="invariant"), "invariant needs every state measured exactly"),
     ],
 )
 def test_what_cannot_be_proved_is_refused_with_its_cause(problem, cause):

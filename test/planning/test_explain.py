@@ -5,7 +5,7 @@ import pytest
 
 from delay_mpc_ros import Polytope, Problem, Vertex, load_problem
 from delay_mpc_ros.planning.explain import explain, usage
-from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulate
 
 
 def tank(**changes):
@@ -17,7 +17,7 @@ def tank(**changes):
 
 def why(problem, state, past_input=0.0):
     history = np.concatenate([state, np.full(problem.n_b, past_input)])
-    return explain(formulations(problem)[-1], history)
+    return explain(formulate(problem), history)
 
 
 @pytest.mark.parametrize("filter", ["ball", "diagonal", "full"])
@@ -45,7 +45,7 @@ def test_model_errors_and_delays_are_told_apart():
     assert "uncertainty.vertices on level" in why(tank(vertices=vertices, **both), [0.8])
     faint = tank(vertices=[Vertex(dA=[[1e-4]])], **both)
     history = np.array([0.9, 0.1, -0.1, 0.1, -0.1])
-    assert "uncertainty.input_delay on level" in explain(formulations(faint)[0], history)
+    assert "uncertainty.input_delay on level" in explain(formulate(faint), history)
 
 
 def test_a_state_outside_and_a_state_past_saving_are_not_blamed_on_the_tube():
@@ -69,7 +69,7 @@ def test_a_feasible_history_is_not_called_infeasible():
 
 def test_a_large_problem_is_explained_too():
     problem = replace(load_problem("lane_keeping"), horizon=40, disturbance=0.2)
-    form = formulations(problem)[-1]
+    form = formulate(problem)
     reason = explain(form, np.zeros(form.horizon.system.n_history))
     assert reason.startswith("the tube does not fit") and "fed most by uncertainty." in reason
 
@@ -80,7 +80,7 @@ def test_any_numbers_get_a_sentence(value):
 
 
 def test_usage_is_the_tube_as_a_share_of_each_limit():
-    form = formulations(tank(disturbance=0.1))[0]
+    form = formulate(tank(disturbance=0.1))
     tube = form.certificate.tube(form.start(np.zeros(5)), form.plain_policies[0])
     level, flow = usage(form, tube)
     assert level.limit == "level >= -1, level <= 1 (constraints.state)" and level.step == 5

@@ -1,4 +1,4 @@
-"""Where the invariant set of a model with an offset lies."""
+"""The steady state at which a backup's gain is judged, and how far backups reach from it."""
 
 from dataclasses import replace
 
@@ -7,8 +7,10 @@ import pytest
 
 from delay_mpc_ros import Polytope, Problem, ProblemError
 from delay_mpc_ros.certificate.horizon import Horizon
-from delay_mpc_ros.certificate.invariant import InvariantSet
-from delay_mpc_ros.planning.invariant_search import _resting_window, reach
+from delay_mpc_ros.planning.backup_gain import resting_window
+from delay_mpc_ros.planning.backup_reach import reach
+from delay_mpc_ros.planning.backup_search import BackupSearch
+from delay_mpc_ros.planning.formulation import formulate
 
 HEATER = Problem(
     A=[[0.9]],
@@ -32,8 +34,7 @@ def drone(lowest, highest, thrust=20):
 
 
 def rest(problem):
-    horizon = Horizon(problem)
-    return _resting_window(problem, horizon.units[horizon.window_at(0)])
+    return resting_window(Horizon(problem))[:-1]
 
 
 @pytest.mark.parametrize(
@@ -56,23 +57,19 @@ def test_a_limit_on_one_side_only_is_left_well_behind():
 
 
 @pytest.mark.parametrize(
-    ("problem", "cause"),
+    "problem",
     [
-        (drone(-1, 1, thrust=9), "steady state, and none is strictly inside"),
-        (replace(HEATER, output_set=Polytope([[1]], [20])), "none is strictly inside"),
-        (replace(HEATER, output_set=Polytope([[1]], [21])), "none is strictly inside"),
-        (
-            replace(HEATER, signals=["draught"], E=[[1]], signal_error=0),
-            r"future of the signals \(draught\)",
-        ),
-        (replace(HEATER, offset=None), r"origin.*constraints\.input.*model\.offset"),
+        drone(-1, 1, thrust=9),
+        replace(HEATER, output_set=Polytope([[1]], [20])),
+        replace(HEATER, output_set=Polytope([[1]], [21])),
     ],
 )
-def test_where_there_is_none_the_reason_is_given(problem, cause):
-    with pytest.raises(ProblemError, match=rf"constraints\.terminal: .*{cause}"):
+def test_where_there_is_none_the_reason_is_given(problem):
+    with pytest.raises(ProblemError, match=r"constraints\.terminal: .*strictly inside"):
         rest(problem)
 
 
 def test_the_reach_is_in_true_coordinates():
-    found = InvariantSet(Polytope.box([30], [45]), np.zeros((1, 1)), centre=np.array([35.0]))
-    assert np.ravel(reach(Horizon(HEATER, found))) == pytest.approx([30, 45])
+    """With the heater off, 0.9 x + 2.1 is 50 from 53.2. Nothing limits it below."""
+    found = reach(BackupSearch(formulate(HEATER)))
+    assert found[0] == pytest.approx([-np.inf, 47.9 / 0.9], abs=0.2)

@@ -1,15 +1,12 @@
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from random_problems import random_history, random_problem
 
 from delay_mpc_ros import Controller, Polytope, Problem, SolverError, load_problem, solve
-from delay_mpc_ros.certificate import invariant
-from delay_mpc_ros.planning.formulation import formulations
-from delay_mpc_ros.planning.invariant_search import multipliers
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.planning.sls_solver import ExactSolver
 
 CAR = load_problem(Path(__file__).parents[1] / "faults" / "heavy_car.yaml")
@@ -46,7 +43,7 @@ def test_a_kept_proof_does_not_rest_on_the_margin():
     problem = Problem(
         A=[[2.0]], B=[[1.0]], horizon=2, state_set=box, input_set=Polytope.box([-0.5], [0.5])
     )
-    solver = ExactSolver(formulations(problem)[0])
+    solver = ExactSolver(formulate(problem))
     assert solver.solve(np.array([0.9])).proof
     assert solver.excludes(np.array([0.9])) and not solver.excludes(np.array([0.75]))
 
@@ -95,11 +92,3 @@ def test_a_plan_that_only_rounding_could_break_is_not_called_infeasible():
     problem = Problem(A=[[1.0]], B={1: [[1.0]]}, horizon=3, state_set=Polytope.box([-1], [1]))
     with pytest.raises(SolverError, match="edge of feasibility"):
         solve(problem, [1], [0])
-
-
-def test_a_bound_over_a_set_holds_however_long_the_set_is(monkeypatch):
-    F, b = np.array([[1.0, 0], [-1, 0], [0, 1], [0, -1]]), np.array([1, 1, 1e12, 1e12])
-    careless = SimpleNamespace(status=0, ineqlin=SimpleNamespace(marginals=-np.eye(4)[0]))
-    monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: careless)
-    assert invariant.upper_bound(F, b, np.array([1, 1e-10]), multipliers) == pytest.approx(101)
-    assert invariant.upper_bound(F * [1, 0], b, np.array([1, 1e-10]), multipliers) == np.inf

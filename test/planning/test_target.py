@@ -3,7 +3,7 @@ import pytest
 from random_problems import random_problem
 
 from delay_mpc_ros import Controller, Polytope, Problem, solve
-from delay_mpc_ros.planning.formulation import formulations
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.planning.sls_solver import ExactSolver
 from delay_mpc_ros.planning.target import Targets
 
@@ -51,7 +51,7 @@ def test_a_fallen_pendulum_keeps_its_target_inside_the_limits():
 def test_a_target_is_inside_x_whatever_the_bias_and_reference(seed):
     rng = np.random.default_rng(seed)
     problem = random_problem(seed)
-    targets = Targets(ExactSolver(formulations(problem)[-1]))
+    targets = Targets(ExactSolver(formulate(problem)))
     for _ in range(40):
         reference, bias = rng.normal(size=(2, problem.n_x)) * 10 ** rng.uniform(-2, 2, (2, 1))
         assert problem.X.contains(targets.find(reference, bias)[0].state)
