@@ -19,6 +19,7 @@ uncertainty:
 constraints:
   state: {lower: [-1.5, -2], upper: [1.5, 2]}
   input: {lower: [-1.5, -2], upper: [1.5, 2]}
+  terminal: invariant
 
 cost: {Q: 1, R: 1, terminal: lq}
 horizon: 10

@@ -21,6 +21,7 @@ constraints:
   state: {lower: [-3, null, null]}
   input: {lower: -3.5, upper: 2}
   input_rate: {lower: -2.5, upper: 2.5}
+  terminal: invariant
 cost: {Q: [1, 2, 0], R: 2, rate: 20, terminal: lq}
 horizon: 12
 lookahead: 40

@@ -18,6 +18,7 @@ constraints:
   state: {lower: [-2, -1.5, null], upper: [0.5, 1.5, null]}  # measured from where it is to hover
   input: {lower: 2, upper: 20}
   input_rate: {lower: -100, upper: 100}
+  terminal: invariant
 cost: {Q: [100, 10, 0], R: 0.1, rate: 0.5, terminal: lq}
 horizon: 12
 lookahead: 40

@@ -17,6 +17,7 @@ uncertainty:
 constraints:
   state: {lower: [-1, -0.5], upper: [1, 0.5]}
   input: {lower: [-0.4], upper: [0.4]}
+  terminal: invariant
 
 cost:
   Q: 1

@@ -21,6 +21,7 @@ uncertainty:
 constraints:
   state: {lower: [-3, -1.5], upper: [0.1, 1.5]}  # the wall is 0.1 m past the dock
   input: {lower: [-0.5, -1], upper: [0.5, 1]}
+  terminal: invariant
 
 cost: {Q: [10, 5], R: [1, 0.5]}
 horizon: 10

@@ -1,4 +1,4 @@
-# truck_trailer_lq.yaml with an invariant terminal set: once a plan ends in it, safe for ever.
+# truck_trailer_lq.yaml with a proved way to rest: from the first tick that has one, safe for ever.
 version: 1
 name: truck_trailer_safe
 dt: 0.1
