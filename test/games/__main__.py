@@ -21,14 +21,16 @@ def main(seconds, first=0):
     small = [Controller(load_problem(FAULTS / f"{name}.yaml")) for name in FILES]
     followers = [PathFollower(load_problem(name)) for name in ("path_rover", "path_car")]
     for seed in itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(first)):
-        controllers = filter(None, [small[seed % len(small)], random_controller(seed)])
+        controllers = filter(None, [small[seed % len(small)], random_controller(seed, seed % 2)])
         games = [PlantGame(controller.problem, seed, controller) for controller in controllers]
         for game in [*games, PathGame(followers[seed % 2], seed)]:
             try:
                 game.play(300)
-                if seed % 10 == 0 and isinstance(game, PlantGame):
+                if seed % 10 == 0 and isinstance(game, PlantGame) and not game.for_ever:
                     counts["ambushes that reach 95 %"] += (game.ambush() or 0) > 0.95
                     counts["ambushes"] += 1
+                if seed % 50 == 1 and getattr(game, "for_ever", False):
+                    counts["sieges of 10,000 ticks"] += game.siege(10_000) is not None
             except Foul as foul:
                 counts["fouls"] += 1
                 print(seed, game.problem.name, f"{foul!s:.300}", flush=True)

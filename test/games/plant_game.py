@@ -13,6 +13,8 @@ from random_problems import by_lag
 from delay_mpc_ros import Controller
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.path.follower import driver_of
+from delay_mpc_ros.problem.possible_models import models_of
+from delay_mpc_ros.problem.problem import system_of
 
 PAST = 60  # ticks that the plant remembers from before the start
 
@@ -20,19 +22,24 @@ PAST = 60  # ticks that the plant remembers from before the start
 @contextmanager
 def no_fresh_plans(controller):
     """As if every solver failed, and the unconstrained plan too."""
-    chain = (core_of if isinstance(controller, Controller) else driver_of)(controller).core.chain
-    chain._fresh = lambda *_, **__: None
+    core = (core_of if isinstance(controller, Controller) else driver_of)(controller).core
+    seekers = [(core.chain, "_fresh"), *([(core.filter.search, "nearest")] if core.filter else [])]
+    for seeker, name in seekers:
+        setattr(seeker, name, lambda *_: None)
     try:
         yield
     finally:
-        del chain._fresh
+        for seeker, name in seekers:
+            delattr(seeker, name)
 
 
 class TruePlant:
     """The problem's equations, by their definition. It starts where `states` ends."""
 
     def __init__(self, problem, state, held, signal):
-        self.problem = problem
+        self.problem, self._exact = problem, None
+        if problem.time == "continuous" or problem.parameters:  # sampled at the ranges' corners
+            self._exact = models_of(problem).extremes + system_of(problem).whole
         self.states, self.inputs, self.signals = [state] * PAST, [held] * PAST, [signal] * PAST
 
     @property
@@ -47,6 +54,8 @@ class TruePlant:
         return np.concatenate(shares).max(initial=-np.inf)
 
     def following(self, push, vertex=None, delay=0):
+        if self._exact is not None:
+            return self._sampled_step(vertex or 0) + push * self.problem.disturbance
         p, inputs = self.problem, self.inputs[: len(self.inputs) - delay]
         x = by_lag(p.A, self.states) + by_lag(p.B, inputs) + by_lag(p.E, self.signals)
         x = x + push * p.disturbance + (0 if p.offset is None else p.offset)
@@ -56,7 +65,15 @@ class TruePlant:
             x = x + (0 if vertex.d_offset is None else vertex.d_offset)
         return x
 
+    def _sampled_step(self, corner):
+        system = system_of(self.problem)
+        lags = (self.states, system.n_a), (self.inputs, system.n_b), (self.signals, system.n_d)
+        rows = [row for past, lag in lags for row in past[-1 - lag :]]
+        return self._exact[corner] @ np.concatenate([*rows, np.ones(int(system.has_offset))])
+
     def models(self):
+        if self._exact is not None:
+            return [(corner,) for corner in range(len(self._exact))]
         shortest, longest = self.problem.input_delay or (0, 0)
         vertices = self.problem.vertices or [None]
         return [(v, delay) for v in vertices for delay in range(shortest, longest + 1)]
@@ -68,7 +85,7 @@ class PlantGame:
     def __init__(self, problem, seed, controller=None):
         self.problem, self.random = problem, np.random.default_rng(seed)
         self.controller = controller or Controller(problem)
-        self.referee = Referee(problem)
+        self.referee, self.for_ever = Referee(problem), problem.terminal_set == "invariant"
         events = ["lose", "observe", "overrule", "scale", "confirm", "cut", "aim", "restart"]
         odds = self.random.choice([0, 0.03, 0.1], len(events)) * [1, 1, 1, 0.3, 3, 1, 0.5, 0.2]
         self.odds = dict(zip(events, odds, strict=True))
@@ -91,6 +108,9 @@ class PlantGame:
         state, held = self.within(p.X, random.choice([0.3, 1])), self.within(p.U, random.random())
         self.plant = plant = TruePlant(p, state, held, np.zeros(len(p.signals)))
         self.truth = random.uniform(-0.05, 0.05, (400, len(p.signals))).cumsum(axis=0)
+        if self.for_ever:  # a preview's last row must hold
+            self.truth[40:] = self.truth[40]
+        self.driver = random.choice(["none", "random", "pushy"]) if self.for_ever else "none"
         for _ in range(max(p.n_a, p.n_b)):  # the past must be one that the model can have
             plant.states.append(plant.following(0.0))
         given = random.random(3) < 0.4
@@ -163,6 +183,33 @@ class PlantGame:
         require((abs(found[0]) <= found[1] + ROUNDING).all(), "tube", found)
         return found[0, entry] / found[1, entry]
 
+    def siege(self, ticks):
+        """Push toward a limit, cut off every solver at a random tick, and go on pushing.
+
+        The result is the most by which the plant then came near a limit, or None if the promise was
+        not for ever.
+        """
+        self.odds = dict.fromkeys(self.odds, 0.0)
+        for _ in range(20):
+            self.start()
+            self.steadiness, self.driver = 1, "pushy"
+            self.play(self.random.integers(20, 120))
+            if self.referee.promised == np.inf:
+                break
+        else:
+            return None
+        self.cut_until, nearest = np.inf, -np.inf
+        for k in range(ticks):
+            if k % 150 == 0:  # to swing the loop, the pushes turn round at some pace of their own
+                half_period = self.random.choice([1, 2, 4, 8, 16, 32, 150])
+                self.lean = self.signs(self.problem.n_y), self.signs(self.problem.n_x), self.lean[2]
+            if k % half_period == 0:
+                models = len(self.plant.models())
+                self.lean = -self.lean[0], -self.lean[1], self.random.integers(models)
+            self.turn()
+            nearest = max(nearest, self.plant.excess)
+        return nearest
+
     def raid(self, signs, lead, attack=None):
         """From rest. Returns the last state's distance from the tube's middle with the tube's
         half-width, or None; the tick of the last fresh plan; and the steps that it promised."""
@@ -192,8 +239,11 @@ class PlantGame:
         p, plant, random = self.problem, self.plant, self.random
         applied, options = self.report(), {}
         if p.signals:
-            miss = self.signs((p.horizon + 2, len(p.signals))) * p.signal_error
-            options["signals"] = self.truth[self.tick :][: len(miss)] + miss
+            miss = (
+                self.signs((50 if self.for_ever else p.horizon + 2, len(p.signals)))
+                * p.signal_error
+            )
+            options["signals"] = self.truth[min(self.tick, 300) :][: len(miss)] + miss
         sample = plant.outputs + self.leaning(self.lean[0]) * p.noise
         lost, observed = self.happens("lose"), self.happens("observe")
         if lost or observed:
@@ -232,7 +282,10 @@ class PlantGame:
                 self.reference = None
                 self.controller.clear_reference()
         if self.happens("cut"):
-            self.cut_until = self.tick + self.problem.horizon
+            long = self.for_ever and self.random.random() < 0.2
+            self.cut_until = self.tick + (200 if long else self.problem.horizon)
+        if self.driver != "none" and self.random.random() < 0.95:
+            options["proposed"] = self.proposal()
         options["reference"], self.reference = self.reference, None
         if self.tick < self.cut_until:
             with no_fresh_plans(self.controller):
@@ -244,16 +297,28 @@ class PlantGame:
         if last and self.sent is not None and self.tick <= self.scaled_until:
             last.append(self.sent)
         referee.judge_command(step.u, *last)
+        if "proposed" in options:
+            require(step.intervened != np.array_equal(step.u, options["proposed"]), "input", step)
+            referee.counts["passed"] += step.certified and not step.intervened
         self.knows_last_input = True
         if informed:
             require(step.safe_steps >= referee.promised, "promise", step, referee.promised)
             referee.judge_step(step, plant.states[-1])
         return step.u
 
+    def proposal(self):
+        """Anywhere, or far toward one side for long; and now and then not finite."""
+        p, random = self.problem, self.random
+        if random.random() < 0.03:
+            return np.full(p.n_u, np.nan)
+        if self.driver == "random":
+            return self.near(self.plant.inputs[-1])
+        return p.U.project(9 * np.resize(self.lean[1], p.n_u))
+
     def move(self, u):
         plant, referee, step = self.plant, self.referee, self.referee.step
         plant.inputs.append(u)
-        plant.signals.append(self.truth[self.tick])
+        plant.signals.append(self.truth[min(self.tick, 300)])
         models = plant.models()
         model = self.lean[2] if self.random.random() < self.steadiness else None
         model = models[self.random.integers(len(models)) if model is None else model]

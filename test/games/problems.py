@@ -10,10 +10,10 @@ from delay_mpc_ros import Controller, ProblemError
 FILES = "first_tick", "late_correction", "loss_then_report", "two_previews"  # in faults/
 
 
-def random_controller(seed):
+def random_controller(seed, for_ever=False):
     """For exact states or an estimator; bare, or with signals, an offset, outputs and rates.
 
-    None where the outputs of the drawn problem cannot show its state.
+    None where the outputs of the drawn problem cannot show its state, or where it has no backup.
     """
     random = np.random.default_rng([seed, 3])
     problem = (rich_problem if random.random() < 0.6 else random_problem)(seed)
@@ -27,8 +27,10 @@ def random_controller(seed):
         changes |= {"noise": noise, "window": int(random.integers(3, 7))}
     if random.random() < 0.3:
         changes["vertices"] = []
+    if for_ever:
+        changes["terminal_set"] = "invariant"
     try:
         return Controller(replace(problem, **changes), offset_gain=random.choice([0, 0.1]))
     except ProblemError as error:
-        assert "show" in error.cause
+        assert "show" in error.cause or (for_ever and error.key == "constraints.terminal")
         return None

@@ -47,6 +47,7 @@ class Referee:
         require(not step.model_violated, "alarm", step)
         self.promised, self.step = max(self.promised, step.safe_steps), step
         self.counts["certified"] += step.certified
+        self.counts["for ever"] += step.safe_steps == np.inf
         self.counts["stored"] += step.status == "stored"
 
     def judge_state(self, excess):
