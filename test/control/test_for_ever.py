@@ -1,16 +1,18 @@
-"""The invariant terminal set."""
+"""With `terminal: invariant`, every command has a proved way to rest."""
 
 import math
+from collections import Counter
 from dataclasses import replace
-from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
-from random_problems import next_state, random_problem
-from scipy.optimize import linprog
+from games.plant_game import PlantGame
+from games.problems import random_controller
 
 from delay_mpc_ros import (
     Controller,
+    Plant,
     Polytope,
     Problem,
     ProblemError,
@@ -19,143 +21,9 @@ from delay_mpc_ros import (
     simulate,
     solve,
 )
-from delay_mpc_ros.certificate import invariant
-from delay_mpc_ros.certificate.horizon import Horizon
-from delay_mpc_ros.certificate.invariant import InvariantSet
-from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.planning import invariant_search
-from delay_mpc_ros.planning.invariant_cache import invariant_set
-from delay_mpc_ros.planning.invariant_search import multipliers, reach
-from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
-from delay_mpc_ros.sim.loop import closed_loop
-from delay_mpc_ros.sim.tracking_task import TrackingTask
+from delay_mpc_ros.sim.adversary import ConstantPlant
 
-is_invariant = partial(invariant.is_invariant, multipliers=multipliers)
-
-
-@pytest.fixture(scope="module")
-def safe():
-    return Controller(load_problem("truck_trailer_safe"))
-
-
-def small(seed=3):
-    return random_problem(seed, terminal_set="invariant", filter="diagonal")
-
-
-@pytest.mark.parametrize("seed", [3, 11])
-def test_the_set_is_invariant_at_every_vertex_by_the_definition(seed):
-    problem = small(seed)
-    found = invariant_set(Horizon(problem))
-    F, b, split = found.polytope.F, found.polytope.b, (problem.n_a + 1) * problem.n_x
-
-    def following(history, vertex):
-        states, inputs = (
-            list(history[:split].reshape(-1, problem.n_x)),
-            list(history[split:].reshape(-1, problem.n_u)),
-        )
-        inputs.append(found.gain @ history)
-        return np.concatenate(
-            [*states[1:], next_state(problem, states, inputs, vertex), *inputs[1:]]
-        )
-
-    for vertex in problem.vertices or [None]:
-        step = np.array([following(e, vertex) for e in np.eye(F.shape[1])]).T
-        for f, bound in zip(F, b, strict=True):
-            push = np.abs(f[split - problem.n_x : split]) @ problem.disturbance
-            assert -linprog(-f @ step, A_ub=F, b_ub=b, bounds=(None, None)).fun + push <= bound
-
-
-def test_the_check_rejects_a_wrong_set_or_gain():
-    horizon = Horizon(problem := small())
-    found, units = invariant_set(horizon), horizon.units[horizon.past]
-    F, b = found.polytope.F, found.polytope.b
-    assert is_invariant(problem, found, units)
-    for scale in (1.05, 0.001):
-        assert not is_invariant(problem, InvariantSet(Polytope(F, scale * b), found.gain), units)
-    assert not is_invariant(problem, InvariantSet(found.polytope, found.gain + 1), units)
-    assert not is_invariant(replace(problem, disturbance=1.0), found, units)
-
-
-def test_the_cache_spares_the_search_and_is_not_trusted(monkeypatch, tmp_path):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    horizon, searches = Horizon(small()), []
-    found = invariant_set(horizon)
-    monkeypatch.setattr(invariant_search, "search", lambda *_: searches.append(1) or found)
-    assert np.array_equal(invariant_set(horizon).polytope.F, found.polytope.F) and not searches
-    (path,) = tmp_path.rglob("*.npz")
-    np.savez(path, F=found.polytope.F, b=3 * found.polytope.b, gain=found.gain)
-    invariant_set(horizon)
-    path.write_text("damaged")
-    invariant_set(horizon)
-    invariant_set(Horizon(replace(small(), disturbance=0.001)))
-    assert len(searches) == 3
-
-
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"disturbance": 5.0}, "no invariant set was found: .* can break the"),
-        ({"state_set": Polytope.box([1] * 3, [2] * 3)}, r"origin.*constraints\.state.*hitch_angle"),
-        ({"B": [0, 0, 1], "terminal_cost": None}, "cannot be stabilised"),
-    ],
-)
-def test_where_there_is_no_set_the_reason_is_given(safe, changes, cause):
-    with pytest.raises(ProblemError, match=rf"constraints\.terminal: .*{cause}"):
-        Controller(replace(safe.problem, **changes))
-
-
-def test_far_out_the_guarantee_is_finite_and_the_plan_as_without_the_set(safe):
-    history = safe.problem.initial_history()
-    far, plain = solve(safe.problem, *history), solve(load_problem("truck_trailer_lq"), *history)
-    assert far.safe_steps == 5 and far.cost == pytest.approx(plain.cost)
-    assert solve(safe.problem, history[0] / 10).safe_steps == math.inf
-
-
-@pytest.mark.parametrize("number", [0, 5, 10, 13])
-def test_once_infinite_it_holds_with_no_solver_at_all(safe, monkeypatch, number):
-    problem = replace(safe.problem, initial_state=[1, 1.5, -3])
-    plant = Adversary(problem, number) if number < 10 else ConstantPlant(problem, number)
-    lasting = 0
-    for (x, _), *_, step in closed_loop(TrackingTask(problem, 400), safe, plant):
-        assert not lasting or (step.safe_steps == math.inf and step.status == "stored")
-        assert problem.X.contains(x) and problem.U.contains(step.u)
-        if step.safe_steps == math.inf:
-            lasting += 1
-            monkeypatch.setattr(core_of(safe).chain.in_set, "plan", lambda *_: None)
-    assert lasting > 350
-
-
-def test_no_change_of_target_voids_the_guarantee(safe):
-    plant, random = (
-        Adversary(replace(safe.problem, initial_state=[0, 0, 0]), 4),
-        np.random.default_rng(0),
-    )
-    safe.reset(np.zeros((3, 3)), [])
-    for k in range(120):
-        step = safe.step(plant.state, reference=None if k % 30 != 1 else random.normal(0, 30, 3))
-        plant._read_plan(step)
-        assert step.safe_steps == math.inf and safe.problem.X.contains(plant.step(step.u))
-
-
-@pytest.fixture(scope="module")
-def rover():
-    return Controller(replace(load_problem("rover"), terminal_set="invariant"))
-
-
-def test_a_target_beyond_the_set_is_reached_with_the_finite_guarantee(rover):
-    run = simulate(rover.problem, 100, 0, "none", rover, [-2.9, 1.4])
-    assert run.states[-1] == pytest.approx([-2.9, 1.4], abs=1e-3)
-    assert {step.safe_steps for step in run.steps} == {9} and not run.steps[-1].target_adjusted
-    plan = solve(rover.problem, [[0, 0]], np.zeros((2, 2)), [-2.9, 1.4])
-    assert plan.safe_steps == 9 and plan.target == pytest.approx([-2.9, 1.4])
-
-
-def test_the_set_grows_away_from_a_near_limit_and_a_target_in_it_is_safe_for_ever(rover):
-    run = simulate(rover.problem, 100, 0, "none", rover, [-0.15, 0])
-    assert run.steps[-1].safe_steps == math.inf and not run.steps[-1].target_adjusted
-    assert run.states[-1] == pytest.approx([-0.15, 0], abs=1e-3)
-
-
+TESTS = Path(__file__).parents[1]
 HEATER = Problem(
     A=[[0.9, 0], [0.2, 0.8]],
     B={1: [[0.06], [0]]},
@@ -179,52 +47,144 @@ HEATER = Problem(
 
 
 @pytest.fixture(scope="module")
-def heater():
-    return Controller(HEATER)
+def safe():
+    return Controller(load_problem("truck_trailer_safe"))
 
 
-def test_around_an_operating_point_the_law_keeps_every_limit_from_the_edge_of_the_set():
-    found, random = invariant_set(Horizon(HEATER)), np.random.default_rng(0)
-    F, b = found.polytope.F, found.polytope.b
-    lower, upper = reach(Horizon(HEATER, found))
-    assert (lower < 36).all() and (upper > 38).all()
-    for direction in [*F, *random.normal(size=(20, 3))]:
-        history = linprog(-direction, A_ub=F, b_ub=b, bounds=(None, None)).x
-        for _ in range(20):
-            (element, sensor, last), (u,) = history, found.gain @ history + found.offset
-            assert 30 <= sensor <= 44 and 5 <= u <= 100 and -2 <= u - last <= 3
-            s, push, other = random.choice([-1, 1], 3)
-            error = s * (0.002 * (element - 21) - 0.001 * last) + 0.05 * push
-            heated = 0.9 * element + 0.06 * last + 2.1 + error
-            history = np.array([heated, 0.2 * element + 0.8 * sensor + 0.02 * other, u])
-            assert found.polytope.contains(history)
+def for_ever(steps):
+    """The share of the ticks after the buffer has filled."""
+    return np.mean([step.safe_steps == math.inf for step in steps if step.history_complete])
 
 
-def test_a_set_around_an_operating_point_comes_back_from_the_cache(monkeypatch):
-    found = invariant_set(Horizon(HEATER))
-    monkeypatch.delattr(invariant_search, "search")
-    again = invariant_set(Horizon(HEATER))
-    assert np.array_equal(again.offset, found.offset) and np.array_equal(again.centre, found.centre)
+def test_any_order_of_calls_with_a_backup_and_as_a_guard():
+    counts = Counter()
+    for seed in range(24):
+        if controller := random_controller(seed, for_ever=True):
+            counts += PlantGame(controller.problem, seed, controller).play(120)
+    assert counts["for ever"] > 900 and counts["passed"] > 300
+    assert counts["stored"] > 100 and counts["near a limit"] > 150
 
 
-@pytest.mark.parametrize("number", [0, 1, 10, 17])
-def test_with_an_offset_rates_and_outputs_it_holds_with_no_solver(heater, monkeypatch, number):
-    plant = Adversary(HEATER, number) if number < 10 else ConstantPlant(HEATER, number)
-    lasting, last = 0, 22.0
-    for (x, _), *_, step in closed_loop(TrackingTask(HEATER, 200), heater, plant):
-        assert not lasting or (step.safe_steps == math.inf and step.status == "stored")
-        assert 30 <= x[1] <= 44 and 5 <= step.u[0] <= 100 and -2 <= step.u[0] - last <= 3
-        last = step.u[0]
-        if step.safe_steps == math.inf:
-            lasting += 1
-            monkeypatch.setattr(core_of(heater).chain.in_set, "plan", lambda *_: None)
-    assert lasting > 180
+@pytest.mark.parametrize("name", ["wall", "cruise", "heater with rates", 0, 3, 8])
+def test_with_no_solver_from_some_tick_on_an_adversary_breaks_no_limit(name):
+    """`python -m games` gives it 10,000 ticks."""
+    if isinstance(name, int):
+        controller = random_controller(name, for_ever=True)
+    else:
+        controller = Controller(HEATER if " " in name else load_problem(name))
+    assert PlantGame(controller.problem, 1, controller).siege(700) is not None
 
 
-def test_with_an_offset_no_change_of_target_voids_the_guarantee(heater):
-    plant = ConstantPlant(HEATER, 3)
+def test_cruise_from_far_behind_keeps_its_limit_and_settles():
+    problem = replace(load_problem("cruise"), initial_state=[250, 0, 0])
+    run = simulate(problem, 260)
+    assert for_ever(run.steps) == 1 and run.states[:, 0].min() >= -3
+    assert run.states[:, 1].max() > 15 and abs(run.states[235:, 0]).max() < 0.5
+
+
+def test_the_ball_never_leaves_the_beam():
+    problem = load_problem(TESTS / "faults" / "ball_and_beam.yaml")
+    run = simulate(replace(problem, terminal_set="invariant"), 200, reference=[0.45])
+    assert for_ever(run.steps) == 1 and run.states[:, 0].max() <= 0.5
+    assert run.states[-1, 0] == pytest.approx(0.45, abs=0.02)
+
+
+def test_a_preview_of_any_length_is_proved_to_its_end():
+    """The car ahead brakes for ever from the last row on, harder than ours can."""
+    controller, calm = Controller(load_problem("cruise")), np.zeros((3000, 1))
+    controller.reset([], np.zeros((controller.problem.n_b, 1)))
+    assert controller.step([5, 0, 0], signals=calm).safe_steps == math.inf
+    assert controller.step([5, 0, 0], signals=[*calm, [-5]]).safe_steps < math.inf
+    assert controller.step([5, 0, 0], signals=[*calm, [-0.2], [0]]).safe_steps == math.inf
+
+
+@pytest.mark.parametrize("name", ["drone", "heater"])
+def test_a_lost_sample_a_late_command_and_a_new_preview_cost_no_further_tick(name):
+    problem = load_problem(name)
+    controller, plant, steps = Controller(problem), Plant(problem), []
+    reference, u = [45] if name == "heater" else [0.3, 0, 10], None
+    for k in range(150):
+        if k > 50 and k % 20 == 0:
+            controller.observe(None)
+        else:
+            steps.append(controller.step(plant.measure(), u, reference))
+            u = u if k > 50 and k % 20 == 10 else steps[-1].u
+        plant.step(u)
+    assert all(step.safe_steps == math.inf for step in steps[50:])
+
+
+def test_a_changed_preview_costs_no_tick():
+    problem, random = load_problem("cruise"), np.random.default_rng(0)
+    controller, plant = Controller(problem), Plant(problem)
+    controller.reset([], np.zeros((problem.n_b, 1)))
+    for _ in range(60):
+        signals = [0, *random.uniform(-1, 1, 8), 0]
+        step = controller.step(plant.measure(), signals=signals)
+        assert step.safe_steps == math.inf
+        plant.step(step.u)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        (
+            {"disturbance": 5.0},
+            r"tube at rest.*Widen that limit, or lower uncertainty\.disturbance",
+        ),
+        ({"state_set": Polytope.box([1] * 3, [2] * 3)}, "no steady state lies strictly inside"),
+        ({"B": [0, 0, 1], "terminal_cost": None}, "cannot be stabilised"),
+        ({"vertices": [Vertex(dA=2 * np.eye(3))]}, "errors feed on themselves.*Narrow"),
+        ({"input_rate": (0, 1)}, "must let every input both rise and fall"),
+    ],
+)
+def test_where_there_is_no_backup_the_reason_and_a_remedy_are_given(safe, changes, cause):
+    with pytest.raises(ProblemError, match=rf"constraints\.terminal: .*{cause}"):
+        Controller(replace(safe.problem, **changes))
+
+
+def test_from_a_start_with_no_backup_control_is_as_without_one_until_there_is_one(safe):
+    plain, run = (
+        simulate(load_problem("truck_trailer_lq"), 20),
+        simulate(safe.problem, 20, 0, "uniform", safe),
+    )
+    first = [step.safe_steps for step in run.steps].index(math.inf)
+    assert 0 < first <= 11 and np.array_equal(run.inputs[:first], plain.inputs[:first])
+    assert for_ever(run.steps[first:]) == 1
+
+
+def test_solve_says_whether_its_input_has_a_backup(safe):
+    history = safe.problem.initial_history()
+    far, plain = solve(safe.problem, *history), solve(load_problem("truck_trailer_lq"), *history)
+    assert far.safe_steps == 5 and far.cost == pytest.approx(plain.cost)
+    assert solve(safe.problem, history[0] / 10).safe_steps == math.inf
+
+
+def test_a_reference_may_be_anywhere():
+    run = simulate(load_problem("rover"), 100, 0, "none", reference=[-2.9, 1.4])
+    assert run.states[-1] == pytest.approx([-2.9, 1.4], abs=1e-3)
+    assert for_ever(run.steps) == 1 and not run.steps[-1].target_adjusted
+
+
+def test_with_an_offset_no_change_of_target_voids_the_guarantee():
+    heater, plant = Controller(HEATER), ConstantPlant(HEATER, 3)
     heater.reset([], HEATER.past_inputs)
     for k in range(150):
         step = heater.step(plant.outputs, reference={1: [90, 90], 50: [0, 0], 100: [36, 36]}.get(k))
         assert step.safe_steps == math.inf and 30 <= plant.step(step.u)[1] <= 44
     assert plant.state[1] == pytest.approx(36, abs=0.5)
+
+
+def test_there_is_no_limit_on_the_size_of_the_history():
+    box = Polytope.box([-1], [1])
+    problem = Problem(
+        A={0: [[0.9]], 70: [[0.05]]},
+        B={30: [[0.1]]},
+        disturbance=0.001,
+        state_set=box,
+        input_set=box,
+        horizon=72,
+        terminal_set="invariant",
+    )
+    controller = Controller(problem)
+    controller.reset(np.zeros((70, 1)), np.zeros((30, 1)))
+    assert controller.step([0.5], proposed=[1.0]).safe_steps == math.inf
