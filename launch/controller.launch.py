@@ -9,7 +9,10 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 # `ros2` runs on the system's Python, which may lack the solvers, so the package is not imported.
 SHARE = Path(__file__).absolute().parent.parent
-TOPICS = ("state", "command", "applied_input", "reference", "signals", "path", "joint_states")
+TOPICS = (
+    *("state", "command", "applied_input", "reference", "signals"),
+    *("path", "joint_states", "proposed"),
+)
 ARGUMENTS = {
     "params_file": ("", "Path of a parameter file, or the name of a shipped one."),
     "problem": ("", "Path of a problem file, or an example's name. It overrides problem_file."),

@@ -194,15 +194,23 @@ class Writer:
             if (id(holder), where) in taken:
                 raise InputError(f"{KEY}: {path.text!r}: this field carries an input")
 
-    def write(self, values: Array, stamp: int, stopped: bool = False) -> Any:
-        """A constant speed is zero in a command that is to have the machine `stopped`."""
+    def write(
+        self, values: Array, stamp: int, stopped: bool = False, yaw_rate: float | None = None
+    ) -> Any:
+        """A constant speed is zero in a command that is to have the machine `stopped`.
+
+        A proposed `yaw_rate` goes out as it came, if the angle's differs from it only by rounding.
+        """
         for (holder, where), constant in self._speeds:
             _put(holder, where, constant.path, 0.0 if stopped else constant.value)
         for place, value in zip(self._places, values.tolist(), strict=True):
             _put(*place, value)
         if self._steering:
             (entry, _, wheelbase), speed = self._steering
-            _put(*self._places[entry], twist.yaw_rate(values[entry], _get(*speed), wheelbase))
+            rate = twist.yaw_rate(values[entry], _get(*speed), wheelbase)
+            if yaw_rate is not None and math.isclose(rate, yaw_rate, rel_tol=1e-11):
+                rate = yaw_rate
+            _put(*self._places[entry], rate)
         if self._stamp is not None:
             set_stamp(self._stamp, stamp)
         return self._message

@@ -13,13 +13,14 @@ from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.paths import Paths
+from delay_mpc_ros.messages.range_finder import RangeFinder, is_range
 from delay_mpc_ros.messages.sent_commands import SentCommands
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.stream.merging import Merger
 from delay_mpc_ros.stream.sample_names import sample_names
 from delay_mpc_ros.stream.ticker import SECOND, Tick, Ticker
 
-_OTHERS = ("command", "applied_input", *PREVIEWS)  # any other topic carries a part of the sample
+_OTHERS = ("command", "applied_input", "proposed", *PREVIEWS)  # the rest carry parts of a sample
 
 
 class Inbox:
@@ -50,6 +51,11 @@ class Inbox:
             if topic not in _OTHERS
         }
         settings = ticker.settings
+        self._range_finders = {
+            topic: RangeFinder(topic, entries[0], ticker)
+            for topic, entries in self._entries.items()
+            if settings.guard and is_range(layouts[topic])
+        }
         timeout = round(settings.state_timeout * SECOND)
         self._merger = Merger(len(names), settings.angles, ticker.period, timeout)
         self._patience = max(SECOND, 3 * ticker.period)
@@ -90,6 +96,8 @@ class Inbox:
         if topic == "path" and self.paths is not None:
             self.paths.take(message)
             self.poll()
+        elif topic == "proposed":
+            ticker.on_proposed(self._read_proposal(message), now)
         elif topic == "reference" and adapters.is_empty(self._layouts[topic], message):
             self._goal = None
             ticker.notices.pop("frame", None)
@@ -123,6 +131,18 @@ class Inbox:
             f"{' or '.join(topics)}, or its stamps lag behind the rest{self._absent}"
         )
 
+    def _read_proposal(self, message: Any) -> Array | None:
+        """As the command's fields can hold it, so that mere rounding is no intervention."""
+        if (sample := self.read("proposed", message)) is None:
+            return None
+        layout, u = self._layouts["proposed"], sample[0]
+        if layout.steering:
+            as_sent = adapters.read(layout._replace(steering=None), message)[0]
+            self.sent.proposed_yaw_rate = float(as_sent[layout.steering.entry])
+        if command := self._layouts.get("command"):
+            u = np.where(adapters.single_precision(command), u.astype(np.float32), u)
+        return u
+
     def _take_state(self, topic: str, message: Any, now: int, elapsed: float) -> Tick | None:
         if (part := self._read_part(topic, message, now)) is None:
             return None
@@ -152,6 +172,8 @@ class Inbox:
         """Among whole samples, a message with only some of our joints is a faulty one."""
         layout = self._layouts[topic]
         try:
+            if finder := self._range_finders.get(topic):
+                message = finder.checked(message, adapters.stamp_of(layout, message) or now)
             try:
                 return adapters.read(layout, message)
             except adapters.AbsentError as error:

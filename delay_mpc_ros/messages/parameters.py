@@ -155,7 +155,18 @@ CONTROLLER = (
         "0 means never.",
         limits=(0, 1e9),
     ),
-    Parameter("require_reference", "flag", False, "No control until the first reference, or path."),
+    Parameter(
+        "guard",
+        "flag",
+        False,
+        "[Guard](#guard-your-own-controller) the commands on `proposed`, and steer nowhere.",
+    ),
+    Parameter(
+        "require_reference",
+        "flag",
+        False,
+        "No control until the first reference, path or proposal.",
+    ),
     Parameter(
         "state_clock",
         "text",
@@ -212,6 +223,16 @@ CONTROLLER = (
     *_topic("applied_input", JOINT_STATE),
     *_topic("reference", FLOAT_ARRAY),
     *_topic("signals", FLOAT_ARRAY),
+    Parameter(
+        "proposed.type", "text", "", "Message type of `proposed`. Empty means the command's."
+    ),
+    Parameter(
+        "proposed.fields",
+        "texts",
+        (),
+        "Field paths in `proposed`. Empty means the command's, if the type is the same; else "
+        "`position` by name, or `data`.",
+    ),
 )
 
 PLANT = (

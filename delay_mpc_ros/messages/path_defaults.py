@@ -1,4 +1,4 @@
-"""What the topics of a problem with a `path` section are, where the parameters do not say."""
+"""What the topics of a guard or a path follower are, where the parameters do not say."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -29,7 +29,7 @@ _DECLARED = {parameter.name: parameter.default for parameter in CONTROLLER}
 
 
 def with_defaults(values: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
-    """The controller's parameters, filled in for a path problem. A second call changes nothing.
+    """The controller's parameters, filled in for this problem. A second call changes nothing.
 
     A declared default type counts as chosen only if its topic has `fields`. Several inputs go in an
     array, since nothing says which of a Twist's fields each one is.
@@ -38,6 +38,9 @@ def with_defaults(values: Mapping[str, Any], problem: Problem) -> dict[str, Any]
     if filled[WHEELBASE] == "auto":
         filled[WHEELBASE] = wheelbase_of(problem)
     if problem.path is None:
+        filled["proposed.type"] = kind = filled["proposed.type"] or filled["command.type"]
+        if full_type_name(kind) == full_type_name(filled["command.type"]):
+            filled["proposed.fields"] = filled["proposed.fields"] or filled["command.fields"]
         return filled
     for topic, default in _TYPES.items():
         kind, fields = f"{topic}.type", f"{topic}.fields"

@@ -24,6 +24,7 @@ class SentCommands:
         self._ticker = ticker
         self._steering = steering = command.steering if command else None
         self._speed = speed_entry(command, steering.speed) if command and steering else None
+        self.proposed_yaw_rate: float | None = None  # the newest, where it stood for an angle
         self._angles: deque[float] = deque(maxlen=_RECENT)
         self._state_stamps: deque[int] = deque(maxlen=_RECENT)
         self._own_stamps: deque[tuple[int, int]] = deque(maxlen=_RECENT)  # each with its state's

@@ -14,8 +14,10 @@ class Topics(NamedTuple):
     """What a command holds after the inputs."""
 
 
-def topics_of(problem: Problem) -> Topics:
+def topics_of(problem: Problem, guard: bool = False) -> Topics:
+    """A guard has no goal of its own, so it takes proposals in place of a reference."""
     if problem.path is not None:
         return Topics(vectors=("applied_input",), paths=("path",), beside_inputs=("speed",))
     signals = ("signals",) if problem.signals else ()
-    return Topics(vectors=("applied_input", "reference", *signals), paths=(), beside_inputs=())
+    wish = "proposed" if guard else "reference"
+    return Topics(vectors=("applied_input", wish, *signals), paths=(), beside_inputs=())

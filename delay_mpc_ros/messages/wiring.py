@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import vector
-from delay_mpc_ros.control.core import Core
+from delay_mpc_ros.control.core import Core, require_guard
 from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import single_precision
@@ -36,7 +36,7 @@ def problem_of(values: Mapping[str, Any]) -> Problem:
 def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
     values = with_defaults(values, problem)
     found = _fields_of(topic, values, problem, schema)
-    if topic in ("command", "applied_input"):
+    if topic in ("command", "applied_input", "proposed"):
         found = steered(found, values[WHEELBASE])
     if topic == "command":
         check_command(found, values, problem)
@@ -66,6 +66,17 @@ def _fields_of(topic: str, values: Mapping[str, Any], problem: Problem, schema: 
                 return alone
         names = (*names, *beside)
     return layout(key, schema, type_name, values[key], names, rows=topic in PREVIEWS)
+
+
+def check_guard(values: Mapping[str, Any], problem: Problem) -> None:
+    if not values["guard"]:
+        return
+    require_guard(problem)
+    if values["safe_action"] == "hold":
+        raise InputError(
+            "safe_action: a guard cannot hold: without states, the last proposal would go on "
+            "unchecked. Use `input`, with a `safe_input` that brings the plant to rest"
+        )
 
 
 def deadline_of(values: Mapping[str, Any], problem: Problem) -> float:
@@ -98,6 +109,7 @@ def make_ticker(
     values: Mapping[str, Any], feedback: Feedback, warn: Callable[[str], Any]
 ) -> Ticker:
     problem = feedback.problem
+    check_guard(values, problem)
     values = with_defaults(values, problem)
     if feedback.samples.initial is None and values["history"] == "initial":
         values["history"] = "auto"  # the file's past has no poses
@@ -122,6 +134,7 @@ def make_ticker(
         "require_reference",
         "state_clock",
         "resample",
+        "guard",
     )
     sources, names = parse_sources(values[KEY]), sample_names(problem)
     fields = dict(zip(left_for_state(sources, names), values["state.fields"], strict=False))

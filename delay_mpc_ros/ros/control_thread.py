@@ -37,6 +37,10 @@ _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnos
 _GARBAGE = 2000  # new objects after which garbage is collected, between ticks
 _PATHS = 2  # that a queue holds: each may have megabytes, and only the newest counts
 _TURN = 0.0002  # seconds for which the worker may keep the interpreter from a tick
+_LOOP = (
+    "`proposed` and `command` are one topic, so the guard hears itself and the drive gets "
+    "unguarded commands: give the sender a topic of its own"
+)
 
 
 class ControlThread:
@@ -50,7 +54,8 @@ class ControlThread:
         self._ros_clock: Any = node.get_clock()
         self.problem = problem = wiring.problem_of(values)
         values = with_defaults(values, problem)
-        topics = topics_of(problem)
+        wiring.check_guard(values, problem)
+        topics = topics_of(problem, values["guard"])
         kinds = {
             topic: installed_types.message_class(
                 full_type_name(values[f"{topic}.type"]), f"{topic}.type"
@@ -110,6 +115,9 @@ class ControlThread:
         self._epoch = time.time_ns() - time.monotonic_ns()
         self._stamp_path = self._layouts["state"].stamp if values["state_clock"] == "shared" else ()
         self._remarks: list[str] = []
+        if values["guard"] and len({*map(node.resolve_topic_name, ("proposed", "command"))}) == 1:
+            node.get_logger().warning(_LOOP)
+            self._ticker.faults.set("loop", _LOOP)
         self._surveyed = -math.inf
         self._ticking = threading.Lock()
         self._closed = False
@@ -248,6 +256,7 @@ class ControlThread:
             figures = {
                 "status": step.status if step else "none",
                 "safe steps": step.safe_steps if step else 0,
+                **({"intervened": step.intervened} if step and ticker.settings.guard else {}),
                 **(step._figures() if step else {}),
                 "latency": f"{publisher.latency:.6f}",
                 "deadline": f"{publisher.deadline:.6f}",

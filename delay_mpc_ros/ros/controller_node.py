@@ -124,9 +124,11 @@ class ControllerNode(ServedNode, LifecycleNode):
         problem = self._control.problem if same else wiring.problem_of(values)
         for name, value in changes.items():
             topic, _, part = name.partition(".")
-            if part == "type":
+            if name in ("guard", "safe_action"):
+                wiring.check_guard(values, problem)
+            elif part == "type" and (value or topic != "proposed"):
                 installed_types.message_class(full_type_name(value), name)
-            elif part == "fields" and (value or topic != "signals"):
+            elif part == "fields" and (value or topic not in ("signals", "proposed")):
                 wiring.topic_layout(topic, values, problem, installed_types.schema)
             elif name == KEY:
                 for topic in parse_sources(value):

@@ -19,7 +19,7 @@ from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.ros import installed_types
 from delay_mpc_ros.ros.qos import LATCHED
 
-_INPUTS = ("state", "applied_input", "reference", "signals", "clock")
+_INPUTS = ("state", "applied_input", "reference", "signals", "proposed", "clock")
 _CLOCK_PERIOD = 0.01  # real seconds
 _SETTLE = 1.0  # real seconds for the other side's discovery, and for the last time to reach it
 

@@ -104,6 +104,8 @@ class RecorderNode(ServedNode, Node):
             self._listen(topic, PATH, lasting=True)
         for topic in ("command", "applied_input", *PREVIEWS):
             self._listen(topic, filled[f"{topic}.type"], lasting=topic in PREVIEWS)
+        if filled["guard"]:
+            self._listen("proposed", filled["proposed.type"])
         self._state_type = filled["state.type"]
         for topic, source in parse_sources(filled[KEY]).items():
             self._listen(topic, source.type)

@@ -95,12 +95,14 @@ class TickPublisher:
         values = tick.u
         if tick.speed is not None:
             values, stopped = np.append(tick.u, tick.speed), tick.step is None
-        self.command_out.publish(self._writer.write(values, stamp, stopped))
+        message = self._writer.write(values, stamp, stopped, self._sent.proposed_yaw_rate)
+        self.command_out.publish(message)
         self.step, self.sent_at = tick.step, time.perf_counter()
         self.latency = self.sent_at - arrival
         os.sched_yield()  # the command's receiver may be waiting for this core
         counts = self._ticker.counts
         counts["commands"] += 1
+        counts["interventions"] += bool(tick.step and tick.step.intervened)
         counts["deadline misses"] += self.latency > self.deadline
         fields = reports.status_fields(tick, self.latency, self.deadline)
         self._status_out.publish(_filled(self._status, fields, tick.stamp))

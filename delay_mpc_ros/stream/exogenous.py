@@ -1,4 +1,4 @@
-"""What the controller is told on each tick beside its sample: signals, and the reference.
+"""What the controller is told on each tick beside its sample: signals, a reference, a proposal.
 
 Each topic has a method that keeps its messages, and `on_slot` hands over what holds for a slot.
 """
@@ -12,6 +12,7 @@ from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.problem.problem import system_of
 from delay_mpc_ros.stream.angles import Angles
 from delay_mpc_ros.stream.preview import Preview
+from delay_mpc_ros.stream.proposals import Proposals
 
 HELD = 3  # ticks for which a signal's last row still counts as given
 NO_SIGNALS = (
@@ -27,21 +28,23 @@ STOPPED_SIGNALS = (
 class ExogenousInputs:
     """Hands each slot's rows to the core. Times are nanoseconds, as for `Preview`.
 
-    `signals` and `reference` are the newest slot's row, and None where it had none. `fault` says
-    why its signals were guessed.
+    `signals`, `reference` and `proposed` are the newest slot's row, and None where it had none.
+    `fault` says why its signals were guessed.
     """
 
-    def __init__(self, feedback: Feedback, angles: Angles, period: int, patience: int):
+    def __init__(self, feedback: Feedback, angles: Angles, period: int, patience: int, guard: bool):
         core = feedback.core
         self._core, self._angles, self._period = core, angles, period
         self._system = system_of(core.problem)
         self._n_s = feedback.samples.n_signals
         self._signals, self._references = Preview(period, patience), Preview(period)
+        self._guard, self._proposals = guard, Proposals(period, patience)
         self._steady: Array | None = None  # a reference of one row, until a preview follows it
         self._time: int | None = None
         self._since_guess = math.inf
         self.signals: Array | None = None
         self.reference: Array | None = None
+        self.proposed: Array | None = None
         self.fault: str | None = None
 
     @property
@@ -69,6 +72,9 @@ class ExogenousInputs:
         self._steady = None if rows is None else self._angles.turned(rows)
         self._set_reference(self._steady, moving=False)
 
+    def on_proposed(self, u: Array | None, now: int) -> None:
+        self._proposals.add(u, now)
+
     def signals_are_due(self, time: int, ticks_before: int) -> bool:
         return self._n_s > 0 and self._signals.is_due(time, ticks_before)
 
@@ -78,6 +84,7 @@ class ExogenousInputs:
         if self._time is not None and time <= self._time:
             self._references.move(time - self._time - self._period)
             self._signals.forget_placed()
+        self._proposals.forget_placed()
         self._time, self._since_guess = time - self._period, math.inf
         if self._steady is not None:
             self._core.set_reference(self._steady)
@@ -85,10 +92,14 @@ class ExogenousInputs:
     def place(self, time: int, now: int, skipped: int) -> None:
         self._signals.place(time, now, skipped)
         self._references.place(time, now, skipped)
+        self._proposals.place(time, now, skipped)
 
     def on_slot(self, time: int) -> None:
         """Before the core gets this slot's sample."""
         self._time = time
+        if self._guard:  # on every slot: told nothing, the core would steer by itself
+            self.proposed = u = self._proposals.at(time)
+            self._core.propose(np.full(self._system.n_u, np.nan) if u is None else u)
         if found := self._references.rows(time):
             self._set_reference(found[0], moving=True)
         if self._n_s:

@@ -10,6 +10,7 @@ LATE = 1.5  # periods without a state, from which it counts as late
 NO_STATE_YET = "no state yet"
 LATE_STATE = "the state is late"
 HALTED = "stopped by violation_timeout: the plant stayed outside its model; call ~/reset to go on"
+INTERVENING = "intervening: the command is not the proposed one"
 NOTICE = "notice"
 # By `notice_kind`. The notice itself is a detail, since its figures change with each tick.
 _NOTICES = {
@@ -20,6 +21,8 @@ _NOTICES = {
     "speed": (WARN, "not certified"),
     "turning": (WARN, "aligning"),
     "missed": (ERROR, "cannot stop at the end"),
+    "no proposal": (WARN, "no proposal"),
+    "no backup": (ERROR, "no backup"),
 }
 
 
@@ -62,12 +65,13 @@ class Details:
 def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tuple[int, str]]:
     """All that applies, worst first. `step` and `missed` are those of the last command."""
     silence = ticker.watchdog.silence(now)
+    awaited = "proposal" if ticker.settings.guard else "reference"
     found = [
         (ERROR, NO_STATE_YET, silence == float("inf")),
         (ERROR, "no state" + ": sending the safe input" * ticker.active, ticker.timed_out),
         (WARN, LATE_STATE, LATE <= silence < float("inf") and not ticker.timed_out),
         (WARN, "inactive", not ticker.active),
-        (WARN, "waiting for the first reference", ticker.interlock.awaits_reference),
+        (WARN, f"waiting for the first {awaited}", ticker.interlock.awaits_reference),
         (ERROR, HALTED, ticker.interlock.halted),
         *((ERROR, text, True) for text in (*ticker.faults.found(), *ticker.notices.values())),
         *((WARN, text, True) for text in ticker.warnings.found()),
@@ -82,6 +86,7 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
         proved_but_for_history = step.cost is not None and step.history_complete
         explained = step.notice_kind in ("speed", "turning")
         found += [
+            (OK, INTERVENING, step.intervened and step.notice_kind is None),
             (WARN, "the plant has left its model", step.model_violated and not excused),
             (WARN, "the command missed its deadline", missed),
             (WARN, "the buffer holds assumed samples", not step.history_complete),
@@ -110,7 +115,7 @@ def _of_notice(step: Step) -> Iterator[tuple[int, str]]:
 def _with_details(step: Step) -> Iterator[Detailed]:
     if step.rung in ("recovery", "fallback"):
         yield Detailed.of(ERROR, f"{step.rung}: not certified", "reason", lambda: step.reason)
-    if step.rung == "stored":
+    if step.rung == "stored" and not (step.notice_kind == "no proposal" and step.certified):
         yield Detailed.of(WARN, "following a stored plan", "reason", lambda: step.reason)
     if step.target_adjusted:
         text = "steering to the nearest steady state that is allowed"

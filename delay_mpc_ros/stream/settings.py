@@ -16,5 +16,6 @@ class Settings:
     require_reference: bool = False
     state_clock: str = "shared"
     resample: str = "auto"
+    guard: bool = False
     angles: Mask | None = None
     """The entries of a sample that are known only up to whole turns."""

@@ -137,7 +137,8 @@ class Slots:
         self.interlock.on_command(step.u, self.faults.violations)
         self._open_slot(Command(step.u, stamp, now - round(elapsed * SECOND)))
         rows = exogenous.signals, exogenous.reference
-        return Tick(slot, stamp, x, step.u, step, sample is None, *rows, mistimed, step._speed)
+        tick = Tick(slot, stamp, x, step.u, step, sample is None, *rows, mistimed, step._speed)
+        return tick._replace(proposed=exogenous.proposed)
 
     def _step(self, x: Array, lag: int | None, elapsed: float) -> Step:
         trusted = not (self.faults.bar_claims() or self.exogenous.plan_is_guessed)

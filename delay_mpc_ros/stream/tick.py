@@ -25,7 +25,7 @@ class Tick(NamedTuple):
 
     `signals` and `reference` are the rows that were given for it. A `mistimed` state has
     left the model only by the time at which it was sampled. `speed` is commanded beside `u`
-    on a path, and is None for any other problem.
+    on a path, and is None for any other problem. `proposed` is what a guard was asked to send.
     """
 
     slot: int
@@ -38,3 +38,4 @@ class Tick(NamedTuple):
     reference: Array | None = None
     mistimed: bool = False
     speed: float | None = None
+    proposed: Array | None = None

@@ -3,7 +3,7 @@
     state -> OutlierCheck -> Continuity, Grid -> Trigger -> Slots -> tick
              is it absurd?   which slot?         when?      fill the buffer, and answer
     clock -> Watchdog -> the Interlock's safe action -> tick
-    reference, signals -> ExogenousInputs, which tell the controller on each tick
+    reference, signals, proposed -> ExogenousInputs, which tell the controller on each tick
     applied input -> AppliedInputs, which correct the buffer
 
 Times are whole nanoseconds. `now` is the node's clock, which may be simulated; a `stamp` is the
@@ -67,7 +67,9 @@ class Ticker:
         self._outliers = OutlierCheck(feedback, period)
         self._continuity = Continuity(period, timeout)
         self._jitter = JitterMonitor(period, model.input_lag)
-        self.exogenous = ExogenousInputs(feedback, self._angles, period, max(timeout, SECOND))
+        self.exogenous = ExogenousInputs(
+            feedback, self._angles, period, max(timeout, SECOND), settings.guard
+        )
         reports = InputReports(period, model.input_lag > 0)
         self._inputs = AppliedInputs(
             core, reports, self.faults, self.warnings, self.counts, self._continuity.longest_gap
@@ -192,6 +194,11 @@ class Ticker:
     def on_signals(self, rows: Array, stamp: int, now: int) -> None:
         """Checked rows. The first is for the time of `stamp`; if that is zero, the next tick."""
         self.exogenous.on_signals(rows, stamp, now)
+
+    def on_proposed(self, u: Array | None, now: int) -> None:
+        """A checked proposal for a guard; None for a message that cannot be used."""
+        self.exogenous.on_proposed(u, now)
+        self.interlock.awaits_reference &= u is None
 
     def signals_are_due(self, stamp: int, now: int) -> bool:
         """Whether a state with this stamp would make a tick whose signals seem to be under way."""
