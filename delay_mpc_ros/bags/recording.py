@@ -31,6 +31,7 @@ TOPICS = {
     "reference": "reference",
     "signals": "signals",
     "path": "path",
+    "proposed": "proposed",
     "status": "delay_mpc_controller/status",
     "estimate": "delay_mpc_controller/estimate",
     "prediction": "delay_mpc_controller/prediction",

@@ -14,7 +14,7 @@ from delay_mpc_ros.bags.order import signals_first
 from delay_mpc_ros.bags.pairing import Pair, Pairing
 from delay_mpc_ros.bags.reader import summarised
 from delay_mpc_ros.bags.recording import File, Recording
-from delay_mpc_ros.bags.result import NOTABLE, ReplayResult, described, gaps
+from delay_mpc_ros.bags.result import NOTABLE, ReplayResult, add_guarded, described, gaps
 from delay_mpc_ros.bags.simulation import START
 from delay_mpc_ros.bags.writer import NOTE
 from delay_mpc_ros.errors import InputError
@@ -57,7 +57,8 @@ class Replay:
         self._recording, self._tolerance = recording, tolerance
         self.problem = problem = with_recorded_defaults(recording.needed_problem(), recording.notes)
         simulated = str(recording.given.get("use_sim_time")).lower() == "true"
-        self._topics = topics = topics_of(problem)
+        wiring.check_guard(recording.values, problem)
+        self._topics = topics = topics_of(problem, recording.values["guard"])
         vectors = (*self._measured, "command", *topics.vectors)
         roles = [*vectors, "status", *(["clock"] if simulated else [])]
         for role in topics.paths:
@@ -91,6 +92,8 @@ class Replay:
             result.held_ticks += bool(step) and pair.recorded is None and took is not None
             fit.add_tick(tick, took)
             result.ticks += 1
+            if self._values["guard"]:
+                add_guarded(result, pair)
             result.statuses[step.status if step else "safe_input"] += 1
             result.certified += bool(step and step.certified)
             limited = tick.slot if status and status.deadline_limited else limited
@@ -142,20 +145,21 @@ class Replay:
                 yield from self._add(found, time)
         yield from pairing.close()
 
-    def given(self) -> Iterator[tuple[int, Array | None, Array | None]]:
-        """Each state's stamp, with its signals and its reference. Nothing is solved for this."""
+    def given(self) -> Iterator[tuple[int, Array | None, Array | None, Array | None]]:
+        """Each state's stamp, with its reference, signals and proposal. Nothing is solved."""
         self._feedback.reset(None, None)
         ticker = wiring.make_ticker(
             self._values | {"trigger": "state"}, self._feedback, lambda _: None
         )
         inbox = Inbox(self._layouts, ticker, lambda *_: None)
-        roles = (*self._measured, *PREVIEWS)
+        roles = (*self._measured, *PREVIEWS, "proposed")
         types = {role: kind for role, kind in self._types.items() if role in roles}
         for role, time, message in signals_first(self._recording.decoded(types), inbox, self._wait):
             inbox.take(role, message, time)
             if role == "state":
                 stamp = adapters.stamp_of(self._layouts[role], message) or time
-                yield stamp, ticker.exogenous.signals, ticker.exogenous.reference
+                told = ticker.exogenous
+                yield stamp, told.reference, told.signals, told.proposed
 
     def _add(self, tick: Tick, time: int) -> Iterator[Pair]:
         """With the speed as the command's field holds it. The core has seen to the inputs."""
@@ -257,6 +261,11 @@ class Replay:
             result.warnings.append(
                 "the bag has no signals, so they are taken as zero, and nothing is certified. "
                 "Name their topic with --remap signals:=TOPIC"
+            )
+        if "proposed" in self._topics.vectors and "proposed" not in recording.roles:
+            result.warnings.append(
+                "the bag has no proposals, so the guard only brings the plant to rest. "
+                "Name their topic with --remap proposed:=TOPIC"
             )
         if not result.ticks:
             result.warnings += filter(None, [self._inbox.missing()])

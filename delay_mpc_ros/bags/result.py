@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from delay_mpc_ros.arrays import magnitude
 from delay_mpc_ros.bags.model_fit import Fit
 from delay_mpc_ros.bags.pairing import Pair, commanded
 
@@ -33,6 +34,7 @@ class ReplayResult:
     model: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     held_ticks: int = 0
+    guard: dict[str, Any] | None = None
 
     @property
     def same(self) -> bool:
@@ -58,6 +60,29 @@ def gaps(result: ReplayResult, fit: Fit) -> Iterator[str]:
             f"{fit.unchecked} of {fit.steps + fit.unchecked} steps are not checked against the "
             "model: a state, an input or a signal before them is not in the bag."
         )
+
+
+def add_guarded(result: ReplayResult, pair: Pair) -> None:
+    """Count what a guard made of this tick's proposal."""
+    tick = pair.tick
+    guard = result.guard = result.guard or {
+        **dict.fromkeys(("passed", "changed", "no_proposal"), 0),
+        **dict.fromkeys(("first_change", "largest_change")),
+    }
+    if tick.proposed is None:
+        guard["no_proposal"] += 1
+        return
+    difference = magnitude(tick.u - tick.proposed)
+    guard["changed" if difference else "passed"] += 1
+    if difference > (guard["largest_change"] or {"difference": 0.0})["difference"]:
+        guard["largest_change"] = {
+            "tick": tick.slot,
+            "stamp": tick.stamp / 1e9,
+            "difference": difference,
+            "proposed": tick.proposed.tolist(),
+            "sent": tick.u.tolist(),
+        }
+        guard["first_change"] = guard["first_change"] or guard["largest_change"]
 
 
 def described(pair: Pair, after_deadline: bool) -> dict[str, Any]:

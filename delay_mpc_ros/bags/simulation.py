@@ -57,6 +57,10 @@ class SimulationWriter(BagWriter):
         signals that do not come again count as stopped, soon after their last row."""
         self._put("/signals", FLOAT_ARRAY, at, None, self._array(np.ravel(rows)))
 
+    def add_proposed(self, u: Array, at: int) -> None:
+        """For the tick that is added next. The bag's parameters must have `guard`."""
+        self._put("/proposed", FLOAT_ARRAY, at, None, self._array(u))
+
     def add_path(self, points: Array, at: int) -> None:
         """Rows of x, y, which count from the tick that is added next."""
         types = self._types[PATH]

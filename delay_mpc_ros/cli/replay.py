@@ -3,7 +3,7 @@
 import argparse
 import sys
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -33,7 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
             return _live(recording, arguments)
         replay, trace = Replay(recording, arguments.tolerance), Trace()
         problem = replay.problem
-        listing = "command" not in recording.roles and not arguments.json
+        asked = recording.values["guard"] and arguments.all
+        listing = ("command" not in recording.roles or asked) and not arguments.json
         total, seen = recording.counts[recording.roles["state"]], count()
         least, most = np.outer([np.inf, -np.inf], np.ones(len(_names(problem))))
         with output.progress(total, hidden=listing and arguments.all) as bar:
@@ -45,6 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
                 if listing and (arguments.all or next(seen) < _LISTED):
                     status = pair.tick.step.status if pair.tick.step else "safe_input"
                     inputs = output.named(_names(problem), commanded(pair.tick))
+                    if pair.tick.proposed is not None:
+                        inputs += f"; proposed {output.named(problem.inputs, pair.tick.proposed)}"
                     bar.write(f"tick {pair.tick.slot}: {status}, {inputs}")
                 if arguments.plot:
                     trace_pair(trace, pair, problem)
@@ -78,6 +81,7 @@ def trace_pair(trace: Trace, pair: "Pair", problem: Problem) -> None:
     trace.add_estimate(reports.estimate_fields(pair.tick, problem))
     trace.add_prediction(reports.prediction_fields(pair.tick, problem), step)
     trace.add_given(pair.tick.slot, pair.tick.reference, pair.tick.signals)
+    trace.add_proposed(pair.tick.slot, pair.tick.proposed)
     if pair.command is not None:
         trace.recorded[pair.tick.slot] = pair.command[: problem.n_u]
 
@@ -106,6 +110,17 @@ def _live(recording: "Recording", arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _guard_rows(guard: dict[str, Any], problem: Problem) -> list[tuple[str, str]]:
+    counts = "{passed} proposals passed, {changed} changed; {no_proposal} ticks had none"
+    rows = [("guard", counts.format(**guard))]
+    for which in ("first", "largest"):
+        if change := guard[f"{which}_change"]:
+            proposed, sent = (output.named(problem.inputs, change[k]) for k in ("proposed", "sent"))
+            text = f"tick {change['tick']}: proposed {proposed}; sent {sent}"
+            rows.append((f"  {which} change", text))
+    return rows
+
+
 def _print(result: "ReplayResult", problem: Problem) -> None:
     first, model = result.first_difference, result.model
     rows = [
@@ -131,6 +146,8 @@ def _print(result: "ReplayResult", problem: Problem) -> None:
             ("  recorded", output.named(_names(problem), first["recorded"])),
             ("  replayed", output.named(_names(problem), first["replayed"])),
         ]
+    if result.guard:
+        rows += _guard_rows(result.guard, problem)
     if result.deadline_ticks:
         rows.append(
             (

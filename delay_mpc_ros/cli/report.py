@@ -56,12 +56,15 @@ def run(arguments: argparse.Namespace) -> int:
                 takers[role](vars(message))
                 if role == "status" and len(message.x):
                     ticks[nanoseconds(message.header.stamp)] = message.tick
-            previews = "state" in recording.roles and recording.roles.keys() & set(PREVIEWS)
+            previews = "state" in recording.roles and recording.roles.keys() & {
+                *PREVIEWS,
+                "proposed",
+            }
             if problem and not problem.path and previews:
                 try:
                     _add_given(trace, Replay(recording), ticks)
                 except InputError as error:
-                    warnings.append(f"references and signals are not drawn: {error}")
+                    warnings.append(f"references, signals and proposals are not drawn: {error}")
             warnings += ["no limits are drawn, as no --problem is given."] * (problem is None)
         else:
             replay, name = Replay(recording), f"replay of {name}"
@@ -92,7 +95,8 @@ def _add_given(trace: Trace, replay: "Replay", ticks: dict[int, int]) -> None:
     """`ticks` are the recorded ones, by stamp. A state that had none got the time of its arrival,
     which the bag only comes near."""
     stamps, near = sorted(ticks), round(replay.problem.dt * 1e9 / 4)
-    for stamp, signals, reference in replay.given():
+    for stamp, reference, signals, proposed in replay.given():
         first = bisect_left(stamps, stamp - near)
         if first < len(stamps) and stamps[first] <= stamp + near:
             trace.add_given(ticks[stamps[first]], reference, signals)
+            trace.add_proposed(ticks[stamps[first]], proposed)

@@ -100,8 +100,12 @@ def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
         panel.step(time, signals[:, i], where="post", color=GIVEN, label="signal")
         finish(panel, signal_names[i], signals[:, i], None, i)
     inputs = filled([row.u for row in rows], sizes[1])
+    proposed = by_tick(trace, trace.proposed, sizes[1])
     for i, panel in enumerate(of_inputs):
-        panel.step(time, inputs[:, i], where="post", color=LINE)
+        if trace.proposed:
+            panel.step(time, proposed[:, i], where="post", color=GIVEN, lw=0.8, label="proposed")
+        label = "sent" if trace.proposed else None
+        panel.step(time, inputs[:, i], where="post", color=LINE, label=label)
         if trace.recorded:
             recorded = [u[i] for u in trace.recorded.values()]
             panel.plot(
@@ -112,7 +116,10 @@ def _figure(trace: Trace, problem: Problem | None, title: str) -> Any:
                 ms=3,
                 label="recorded command",
             )
-        finish(panel, input_names[i], inputs[:, i], problem.U if problem else None, i)
+        # A wild proposal must not flatten what was sent.
+        asked = np.clip(proposed, *problem.U.bounds) if problem else proposed
+        both = np.append(inputs[:, i], asked[:, i])
+        finish(panel, input_names[i], both, problem.U if problem else None, i)
     statuses(axes[-2], trace, time)
     tick_times(axes[-1], trace, time)
     axes[-1].set_xlabel("seconds" if problem or trace.dt else "ticks")

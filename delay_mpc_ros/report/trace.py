@@ -39,6 +39,7 @@ class Trace:
         self.recorded: dict[int, Array] = {}  # commands to show beside the replayed ones
         self.references: dict[int, Array] = {}  # by tick
         self.signals: dict[int, Array] = {}
+        self.proposed: dict[int, Array] = {}  # to a guard
         self.estimates: dict[int, Array] = {}
         self.errors: dict[int, Array] = {}  # the bounds on the estimates' errors
         self.true_states: dict[int, Array] = {}  # which only a simulation knows
@@ -79,6 +80,11 @@ class Trace:
             self.references[tick] = reference
         if signals is not None:
             self.signals[tick] = signals
+
+    def add_proposed(self, tick: int, u: Array | None) -> None:
+        """One that is not finite leaves a gap, as none does."""
+        if u is not None and np.isfinite(u).all():
+            self.proposed[tick] = u
 
     def add_prediction(
         self, prediction: Mapping[str, Any] | None, step: Step | None = None
