@@ -12,7 +12,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.cli import options, output
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.file.load import find_problem
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, speeds_of
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.ros import processes
@@ -120,5 +120,5 @@ def _outside_speeds(problem: Problem, truth: Truth) -> bool:
     """No message says that speed was the cause, so ticks just inside the range are not counted."""
     if not len(truth.sample) or "speed" not in problem.parameters:
         return False
-    stated = np.ravel(problem.parameters["speed"])
-    return not stated.min() <= truth.sample[3] <= stated.max()
+    low, high = speeds_of(problem)
+    return not low <= truth.sample[3] <= high

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, speeds_of
 from delay_mpc_ros.sim.course import corridor
 from delay_mpc_ros.sim.path_task import PathTask
 
@@ -13,10 +13,9 @@ def vehicle_limits(problem: Problem) -> dict[str, Any]:
     driver = PathTask(problem).controller()
     vehicle = driver.vehicle
     speed = vehicle.sign * vehicle.speed
-    stated = problem.parameters.get("speed", speed)
     return {
         "speed": speed,
-        "certified_speeds": stated if isinstance(stated, tuple) else (stated, stated),
+        "certified_speeds": speeds_of(problem) if "speed" in problem.parameters else (speed, speed),
         "corridor": corridor(problem),
         "tightest_radius": driver.tightest_radius,
         "turns_on_the_spot": vehicle.turns_on_the_spot,

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit.log import Log, Stretch
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, speeds_of
 
 _SMOOTHING = 0.3  # seconds over which the curve's heading averages the yaw
 _RETURN = 2.0  # seconds at the path's speed, in which the curve comes back to the track
@@ -66,7 +66,7 @@ def at_modelled_speeds(log: Log, problem: Problem) -> tuple[Log, list[str]]:
         return log, []
     if not drives:
         return log, ["the data have no speeds, so the middle of the range of `speed` is assumed."]
-    low, high = np.broadcast_to(problem.parameters.get("speed", problem.path.speed), 2)
+    low, high = speeds_of(problem)
     slack, parts = _SPEED_NOISE * max(abs(low), abs(high)), []
     for drive in drives:
         inside = (low - slack <= drive.speeds) & (drive.speeds <= high + slack)

@@ -9,7 +9,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.at_speed import system_at
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, speeds_of
 
 _SHORTEST = 1e-3  # metres; an input that a steady bend needs less of is the angle's rate
 
@@ -26,8 +26,7 @@ def wheelbase_of(problem: Problem) -> float:
         return 0.0
     if not np.abs(problem.U.bounds).max() < math.pi / 2:  # then it is not in radians
         return 0.0
-    ends = np.broadcast_to(problem.parameters.get("speed", problem.path.speed), 2)
-    slowest, fastest = sorted(ends.tolist(), key=abs)
+    slowest, fastest = sorted(speeds_of(problem), key=abs)
     usual = (slowest + 2 * fastest) / 3
     length = _input_per_curvature(problem, usual)
     if slowest == fastest:

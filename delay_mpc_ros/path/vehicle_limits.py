@@ -8,7 +8,7 @@ import numpy as np
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.steady_state import Steady
-from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.problem.problem import Problem, sampled, speeds_of
 
 SIGNALS = ("curvature", "path_rate")
 _SHARE = (
@@ -64,9 +64,7 @@ def vehicle_limits(form: Formulation) -> VehicleLimits:
     settings, inner, limits = problem.path, sampled(problem), horizon.limits
     assert settings is not None
     sign, by_rate = math.copysign(1, settings.speed), problem.signals[0] == "path_rate"
-    slowest, fastest = np.sort(
-        sign * np.broadcast_to(problem.parameters.get("speed", settings.speed), 2)
-    )
+    slowest, fastest = np.sort(sign * np.array(speeds_of(problem)))
     if fastest <= 0:
         raise ProblemError("path.speed", "it must have the sign of the parameter `speed`")
 

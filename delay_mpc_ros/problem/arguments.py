@@ -22,6 +22,9 @@ Given = Mapping[str, Any]
 
 def model(given: Given) -> Model:
     parameters = Parameters({} if given["parameters"] is None else given["parameters"])
+    if given.get("path") is not None and "speed" in parameters.derived:
+        cause = "on a path this is the vehicle's own speed: give a number, or `min` and `max`"
+        raise ProblemError("parameters.speed", cause)
     time = values.choice(
         "model.time", "discrete" if given["time"] is None else given["time"], TIMES
     )
@@ -63,6 +66,8 @@ def tuning(given: Given) -> dict[str, Any]:
         size_limits.check_steps("estimator.window", window)
     if (gain := given["offset_gain"]) is not None:
         gain = values.share("estimator.offset_gain", gain)
+    if not isinstance(prior := given["prior"], bool | np.bool_ | None):
+        raise ProblemError("estimator.prior", f"expected true or false, got {prior!r:.60}")
     if path is not None and not isinstance(path, PathSettings):
         raise ProblemError("path", f"expected PathSettings, got {path!r:.60}")
     return {
@@ -73,6 +78,7 @@ def tuning(given: Given) -> dict[str, Any]:
         "lookahead": lookahead,
         "window": window,
         "offset_gain": gain,
+        "prior": None if prior is None else bool(prior),
         "path": path,
     }
 

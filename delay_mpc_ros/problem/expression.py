@@ -5,7 +5,7 @@ import math
 import operator
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -34,15 +34,58 @@ class _RefusalError(Exception):
     """Why an expression cannot be used."""
 
 
+class Formula(str):
+    """Text as it was typed, whose `tree` has the derived parameters written out."""
+
+    tree: Tree
+
+
 def spelling(name: str) -> str:
     """The one form of a name that can be typed in several, as the letter mu can."""
     return unicodedata.normalize("NFKC", name)
 
 
+def parsed(key: str, text: str) -> Tree:
+    try:
+        return tree(text)
+    except _RefusalError as refusal:
+        raise ProblemError(key, f"{text!r:.60} {refusal}") from None
+    except OverflowError:
+        raise ProblemError(key, f"{text!r:.60} is too large") from None
+
+
+def substituted(key: str, text: str, derived: Mapping[str, Tree], known: Collection[str]) -> str:
+    """The same text, which now means the `derived` expressions where it has their names."""
+
+    def written_out(part: Tree) -> Tree:
+        if isinstance(part, tuple):
+            return part[0], *map(written_out, part[1:])
+        return derived.get(part, part) if isinstance(part, str) else part
+
+    text = str(text)
+    used = names_in(own := parsed(key, text))
+    for name in sorted(used.difference(known)):
+        raise ProblemError(key, f"{text!r:.60} {_unknown(name, known)}")
+    if not used & derived.keys():
+        return text
+    formula = Formula(text)
+    formula.tree = written_out(own)
+    if _operations(formula.tree) > size_limits.OPERATIONS:
+        cause = f"the limit is {size_limits.OPERATIONS} operations"
+        raise ProblemError(
+            key, f"{text!r:.60} is too long with its parameters written out: {cause}"
+        )
+    return formula
+
+
+def _operations(tree: Tree) -> int:
+    return 1 + sum(map(_operations, tree[1:])) if isinstance(tree, tuple) else 0
+
+
 def span(key: str, text: str, ranges: Mapping[str, Span]) -> Span:
     """Bounds on an expression over the ranges. It raises unless the value is finite all over."""
     try:
-        return _span(_parse(text), ranges)
+        return _span(parsed(key, text), ranges)
     except _RefusalError as refusal:
         raise ProblemError(key, f"{text!r:.60} {refusal}") from None
     except OverflowError:
@@ -51,16 +94,18 @@ def span(key: str, text: str, ranges: Mapping[str, Span]) -> Span:
 
 def value(text: str, point: Mapping[str, float]) -> float:
     """The value of an expression that `span` has accepted."""
-    return value_of(_parse(text), point)
+    return value_of(tree(text), point)
 
 
 def names(text: str) -> set[str]:
     """The parameters in an expression that `span` has accepted."""
-    return names_in(_parse(text))
+    return names_in(tree(text))
 
 
 def tree(entry: float | str) -> Tree:
     """Of a number, or of an expression that `span` has accepted."""
+    if isinstance(entry, Formula):
+        return entry.tree
     return _parse(entry) if isinstance(entry, str) else float(entry)
 
 
@@ -129,8 +174,7 @@ def value_of(tree: Tree, point: Mapping[str, float]) -> float:
 def _span(tree: Tree, ranges: Mapping[str, Span]) -> Span:
     if isinstance(tree, str):
         if tree not in ranges:
-            hint = suggestion(tree, ranges) if ranges else "expected a number, or see `parameters`"
-            raise _RefusalError(f"has the unknown name {tree!r:.40}; {hint}")
+            raise _RefusalError(_unknown(tree, ranges))
         return ranges[tree]
     if isinstance(tree, tuple):
         extremes = _extremes(tree[0], *[_span(operand, ranges) for operand in tree[1:]])
@@ -139,6 +183,11 @@ def _span(tree: Tree, ranges: Mapping[str, Span]) -> Span:
     if not all(abs(number) <= LARGEST_NUMBER**2 for number in extremes):
         raise OverflowError
     return min(extremes), max(extremes)
+
+
+def _unknown(name: str, known: Collection[str]) -> str:
+    hint = suggestion(name, known) if known else "expected a number, or see `parameters`"
+    return f"has the unknown name {name!r:.40}; {hint}"
 
 
 def _extremes(operation: str, first: Span, second: Span | None = None) -> list[float]:

@@ -125,7 +125,8 @@ class Family:
     def _identity(self) -> str:
         model = self.model
         given = model.given, model.parameters.spans, model.inputs, model.signals
-        return repr(_plain((given, self.shape, self.dt, self.delays, self.continuous)))
+        timing = self.dt, self.delays, self.continuous
+        return repr(_plain((given, model.parameters.derived, self.shape, timing)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Family) and self._identity == other._identity

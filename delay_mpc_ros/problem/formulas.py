@@ -1,43 +1,86 @@
 """Parameters, and the numbers, matrices and lags of a model that may be arithmetic on them."""
 
-import keyword
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import expression, size_limits, values
-from delay_mpc_ros.problem.expression import Span
+from delay_mpc_ros.problem import definitions, expression, size_limits, values
+from delay_mpc_ros.problem.definitions import Range
+from delay_mpc_ros.problem.expression import Span, Tree
 
 Entry = float | str  # a number, or an expression with a parameter in it
 Point = Mapping[str, float]  # a value for each parameter
 
 
 class Parameters:
-    """Checked parameters. `given` maps a name to a number, or to (min, max)."""
+    """Checked parameters. `given` maps a name to a number, to arithmetic on the others, to
+    (min, max), or, if it is measured, to a mapping with the keys of the problem file.
+
+    One that is `derived` from a range has no span: it is written out in each entry that uses it.
+    `measured` maps a name to the most that it changes in a second.
+    """
 
     def __init__(self, given: Any):
         if not isinstance(given, Mapping):
             raise ProblemError("parameters", f"expected names with values, got {given!r:.60}")
-        self.given = {name: _parameter(name, value) for name, value in given.items()}
-        self.spans: dict[str, Span] = {
-            expression.spelling(name): value if isinstance(value, tuple) else (value, value)
-            for name, value in self.given.items()
-        }
-        if len(self.spans) < len(self.given):
-            raise ProblemError("parameters", "two names are spellings of the same one")
-        self.ranged = tuple(name for name, (low, high) in self.spans.items() if low < high)
+        stated = {name: definitions.definition(name, value) for name, value in given.items()}
+        self._names = order = [expression.spelling(name) for name in stated]
+        self.spans: dict[str, Span] = {}
+        self.derived: dict[str, Tree] = {}
+        self.measured: dict[str, float] = {}
+        found = {name: self._define(name, stated[name]) for name in definitions.in_order(stated)}
+        self.given = {name: found[name] for name in stated}
+        self.spans = {name: self.spans[name] for name in order if name in self.spans}
+        self.measured = {name: self.measured[name] for name in order if name in self.measured}
         self.middle = {name: (low + high) / 2 for name, (low, high) in self.spans.items()}
         size_limits.check_count("parameters", len(self.ranged), size_limits.RANGES, "ranges")
+
+    def _define(self, name: str, value: float | str | Range) -> Any:
+        """Add one whose arithmetic uses only those added before. The result is for `given`."""
+        key, name = f"parameters.{name}", expression.spelling(name)
+        if not isinstance(value, Range):
+            entry = self.entry(key, value)
+            if self.ranges_in(entry):
+                self.derived[name] = expression.tree(entry)
+            else:
+                self.spans[name] = self.span(key, entry)
+            return str(entry) if isinstance(entry, str) else entry
+        low, high = self.fixed(f"{key}.min", value.min), self.fixed(f"{key}.max", value.max)
+        if low > high:
+            raise ProblemError(key, f"the range is empty: min {low:g} is above max {high:g}")
+        self.spans[name] = low, high
+        if not value.measured:
+            return low, high
+        if low == high:
+            raise ProblemError(f"{key}.measured", definitions.ONLY_RANGES)
+        rate = math.inf if value.rate is None else self.fixed(f"{key}.rate", value.rate)
+        if rate < 0:
+            cause = f"expected the most that it changes in a second, 0 or more; got {rate:g}"
+            raise ProblemError(f"{key}.rate", cause)
+        self.measured[name] = rate
+        bounded = {} if value.rate is None else {"rate": rate}
+        return {"min": low, "max": high, "measured": True} | bounded
+
+    @property
+    def ranged(self) -> tuple[str, ...]:
+        return tuple(name for name, (low, high) in self.spans.items() if low < high)
 
     def span(self, key: str, entry: Entry) -> Span:
         return expression.span(key, entry, self.spans) if isinstance(entry, str) else (entry, entry)
 
+    def fixed(self, key: str, value: Any) -> float:
+        """One number, which may be arithmetic on the fixed parameters."""
+        entry = self.entry(key, value)
+        self.require_fixed(key, entry, "this must be one number")
+        return self.span(key, entry)[0]
+
     def ranges_in(self, entries: Any) -> list[str]:
         """The ranged parameters on which an entry, or an array of them, depends."""
-        texts = [entry for entry in np.asarray(entries, object).flat if isinstance(entry, str)]
+        texts = [entry for entry in _flat(entries) if isinstance(entry, str)]
         used = set().union(*map(expression.names, texts))
         return [name for name in self.ranged if name in used]
 
@@ -48,8 +91,9 @@ class Parameters:
     def entry(self, key: str, value: Any) -> Entry:
         """One number, or an expression that is finite over the ranges."""
         if isinstance(value, str):
+            value = expression.substituted(key, value, self.derived, self._names)
             low, _ = values.numbers(key, self.span(key, value))
-            return str(value) if expression.names(value) else float(low)
+            return value if expression.names(value) else float(low)
         number = values.numbers(key, value)
         if number.ndim:
             raise ProblemError(key, f"expected one number, got {values.describe(number)}")
@@ -142,19 +186,5 @@ def _has_text(value: Any) -> bool:
     )
 
 
-def _parameter(name: Any, value: Any) -> float | Span:
-    key = f"parameters.{name}"
-    if not isinstance(name, str) or not name.isidentifier():
-        raise ProblemError(key, "expected a name of letters, digits and _, with no digit first")
-    if keyword.iskeyword(name) or name in ("pi", "inf", "infinity", *expression.FUNCTIONS):
-        raise ProblemError(key, "this name is reserved; choose another")
-    if isinstance(value, Mapping) and set(value) == {"min", "max"}:
-        value = value["min"], value["max"]
-    ends = values.numbers(key, value)
-    if not ends.ndim:
-        return float(ends)
-    if ends.shape != (2,) or not isinstance(value, Sequence | np.ndarray):
-        raise ProblemError(key, f"expected a number or (min, max), got {values.describe(ends)}")
-    if ends[0] > ends[1]:
-        raise ProblemError(key, f"the range is empty: min {ends[0]:g} is above max {ends[1]:g}")
-    return float(ends[0]), float(ends[1])
+def _flat(entries: Any) -> Any:
+    return [entries] if isinstance(entries, str) else np.asarray(entries, object).flat

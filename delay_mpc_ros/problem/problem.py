@@ -30,10 +30,11 @@ class Problem:
 
     `A`, `B`, `E`, `C` and a vertex's parts are matrices by lag: a mapping, a list from lag 0 on, or
     the one matrix of lag 0. An entry or a lag may be text, such as "-1 / lag". A parameter is a
-    number or (min, max), and `input_rate` is (lower, upper). `state_set` and `input_set` are one
-    polytope, or one for each step of the horizon. `Q` is 1 unless there is an `output_cost`, and
-    `R` unless there is a `rate_cost`. The other arguments mean what their keys mean in the problem
-    file. The fields keep the model as it was given, not its sampled form.
+    number, such text, (min, max), or a mapping as in the file, and `input_rate` is (lower, upper).
+    `state_set` and `input_set` are one polytope, or one for each step of the horizon. `Q` is 1
+    unless there is an `output_cost`, and `R` unless there is a `rate_cost`. The other arguments
+    mean what their keys mean in the problem file. The fields keep the model as it was given, not
+    its sampled form.
     """
 
     A: Lagged
@@ -70,12 +71,13 @@ class Problem:
     rate_cost: Array | None
     lookahead: int | None
     time: str
-    parameters: Mapping[str, float | tuple[float, float]]
+    parameters: Mapping[str, Any]
     transfer: Mapping[str, Mapping[str, Mapping[str, Any]]] | None
     noise: Array
     output_with_noise: bool
     window: int | None
     offset_gain: float | None
+    prior: bool | None
     path: PathSettings | None
 
     def __init__(
@@ -115,12 +117,13 @@ class Problem:
         rate_cost: ArrayLike | None = None,
         lookahead: int | None = None,
         time: str | None = None,
-        parameters: Mapping[str, float | tuple[float, float]] | None = None,
+        parameters: Mapping[str, Any] | None = None,
         transfer: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None,
         noise: ArrayLike = 0.0,
         output_with_noise: bool = False,
         window: int | None = None,
         offset_gain: float | None = None,
+        prior: bool | None = None,
         path: PathSettings | None = None,
     ):
         given = dict(locals())
@@ -223,6 +226,7 @@ class Problem:
             noise=self.noise,
             window=self.window,
             offset_gain=self.offset_gain,
+            prior=self.prior,
             family=family if family.names else None,
             notes=(*doubts_of(self), *family.notes),
         )
@@ -279,6 +283,12 @@ def with_sampled(problem: Problem, inner: Sampled) -> Problem:
 def family_of(problem: Problem) -> Family:
     """The model as it was given, which can be sampled for any values of its parameters."""
     return problem._family
+
+
+def speeds_of(problem: Problem) -> tuple[float, float]:
+    """The least and the greatest signed speed that the model of a vehicle on a path is for."""
+    assert problem.path is not None
+    return problem._family.model.parameters.spans.get("speed", (problem.path.speed,) * 2)
 
 
 def doubts_of(problem: Problem) -> tuple[str, ...]:

@@ -39,6 +39,7 @@ class Sampled:
     offset_gain: float | None = None
     family: Family | None = None
     notes: tuple[str, ...] = ()
+    prior: bool | None = None
 
     @cached_property
     def change(self) -> Array:

@@ -9,6 +9,7 @@ FILE_DEPTH = 32
 DIMENSION = 200
 HORIZON = 1000
 QP_ENTRIES = 100_000_000  # the paper's largest problem counts 0.9 million
+OPERATIONS = 250  # in an expression, with its derived parameters written out
 EXPRESSION = 200  # characters
 DEGREE = 20  # of a transfer function
 RANGES = 24

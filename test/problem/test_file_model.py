@@ -62,7 +62,7 @@ FAULTS = [
     ("-1 / mass", "-1 / mas", "model.A", 14, "did you mean 'mass'"),
     ("min: 1,", "min: 0,", "model.A", 14, "a range that holds zero"),
     ("min: 1,", "min: 3,", "parameters.mass", 7, "empty"),
-    ("2 * link", "2 * mass", "parameters.late", 9, "is a range"),
+    ("2 * link", "2 * late", "parameters.late", 9, "late uses late"),
     ("link: 0.12", "link: 0,12", "parameters.link", 8, "decimal comma"),
     ("link: 0.12", "link: 120 ms", "parameters.link", 8, "leave out the unit"),
     ("link: 0.12", "link: 120", "horizon", 24, "in seconds"),

@@ -85,8 +85,9 @@ def _problem(top: Value, default_name: str) -> Problem:
     model = arguments.model(_NO_MODEL | found)
     n_y = len(model.given["outputs"] or model.states)
     if "estimator" in keys:
-        for name, value in keys["estimator"].fields((), ("window", "offset_gain")).items():
-            found[name] = value.count() if name == "window" else value.number()
+        readers = {"window": Value.count, "offset_gain": Value.number, "prior": Value.truth}
+        for name, value in keys["estimator"].fields((), readers).items():
+            found[name] = readers[name](value)
     if "path" in keys:
         path = keys["path"].fields(("speed",), ("acceleration", "lateral_acceleration"))
         found["path"] = PathSettings(**{name: value.number() for name, value in path.items()})

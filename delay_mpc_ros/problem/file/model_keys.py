@@ -3,10 +3,11 @@
 from typing import Any
 
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.problem import channel, size_limits, values
+from delay_mpc_ros.problem import channel, definitions, size_limits, values
 from delay_mpc_ros.problem.arguments import TIMES
+from delay_mpc_ros.problem.expression import spelling
 from delay_mpc_ros.problem.file.document import Value
-from delay_mpc_ros.problem.formulas import Entry, Parameters, number
+from delay_mpc_ros.problem.formulas import Entry, Parameters
 from delay_mpc_ros.problem.system import Vertex
 
 _MATRICES = ("A", "B", "E", "C")
@@ -57,20 +58,28 @@ def _names(value: Value) -> tuple[str, ...]:
 
 
 def _parameters(section: Value | None) -> Parameters:
-    """A value may be arithmetic on the fixed parameters above it."""
+    """Arithmetic on fixed parameters alone is kept as its value."""
     entries = section.entries() if section else []
     size_limits.check_count("parameters", len(entries))
-    reader = _Reader(Parameters({}), continuous=True)
-    for name, value in entries:
-        if value.is_list:
-            raise value.error(f"expected a number or {{min, max}}, got a list{value.comma_hint()}")
-        if value.is_mapping:
-            ends = value.fields(("min", "max"))
-            given: Any = reader.fixed(ends["min"]), reader.fixed(ends["max"])
-        else:
-            given = reader.fixed(value)
-        reader.parameters = Parameters(reader.parameters.given | {name.text(): given})
-    return reader.parameters
+    found = Parameters({name.text(): _parameter(value) for name, value in entries})
+    return Parameters(
+        {
+            name: found.middle.get(spelling(name), value) if isinstance(value, str) else value
+            for name, value in found.given.items()
+        }
+    )
+
+
+def _parameter(value: Value) -> Any:
+    def entry(one: Value) -> Entry:
+        return one.text() if one.is_words else one.number()
+
+    if value.is_list:
+        raise value.error(f"expected a number or {{min, max}}, got a list{value.comma_hint()}")
+    if not value.is_mapping:
+        return entry(value)
+    keys = value.fields((), definitions.KEYS)
+    return {name: one.truth() if name == "measured" else entry(one) for name, one in keys.items()}
 
 
 class _Reader:
@@ -89,11 +98,6 @@ class _Reader:
 
     def entries(self, value: Value) -> Any:
         return value.nested(self.entry)
-
-    def fixed(self, value: Value) -> float:
-        entry = self.entry(value)
-        self.parameters.require_fixed(value.key, entry, "this must be one number")
-        return number(entry, self.parameters.middle)
 
     def by_lag(self, value: Value) -> Any:
         if not value.is_mapping:
