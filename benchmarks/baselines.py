@@ -1,15 +1,20 @@
 """The exact QP in three solvers, from the same matrices. Only the solver's own call is timed."""
 
 import numpy as np
-import piqp
 
 from benchmarks.tools import timed
 from delay_mpc_ros import Problem
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.horizon import Horizon
+from delay_mpc_ros.errors import MissingDependencyError
 from delay_mpc_ros.planning import sls_solver as exact
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.solvers import Candidate, Osqp
+
+try:
+    import piqp
+except ImportError:
+    raise MissingDependencyError("piqp is missing: pip install '.[bench]'") from None
 
 
 class Baselines:

@@ -1,19 +1,17 @@
-"""What the lq cost, a look-ahead, the invariant set, offset removal and a varying delay buy, and
+"""What the lq cost, a look-ahead, a backup, offset removal and a varying delay buy, and
 their tick times.
 """
 
 import math
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 from benchmarks import tools
 from delay_mpc_ros import Controller, Plant, Problem, Run, load_problem, simulate
-from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.planning import solvers
 from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import closed_loop
 from delay_mpc_ros.sim.tracking_task import TrackingTask
@@ -63,48 +61,28 @@ def lookahead(count: int) -> list[dict[str, Any]]:
 
 def for_ever(ticks: int) -> list[dict[str, Any]]:
     """From the paper's start with random draws, until `safe_steps` is infinite. From then on the
-    adversary moves the plant, and every solver fails. A stored plan is the only way left, if the
-    rung that needs no solver is taken away too."""
-    controller, rows = Controller(problem := load_problem("truck_trailer_safe")), []
-    for every_rung in (False, True):
-        plant = Plant(problem)
-        first = next(
-            k
-            for k, moment in enumerate(closed_loop(TrackingTask(problem, 150), controller, plant))
-            if moment.step.safe_steps == math.inf
-        )
-        adversary, statuses, broken, finite = Adversary(problem, 0), [], 0, 0
-        adversary._history = plant._history
-        failing = [
-            mock.patch.object(kind, "solve", lambda *_: solvers.NOTHING)
-            for kind in (solvers.Osqp, solvers.Daqp, solvers.Clarabel)
-        ]
-        failing += [
-            mock.patch.object(core_of(controller).chain.in_set, "plan", lambda *_: None)
-        ] * every_rung
-        for patch in failing:
-            patch.start()
-        for _ in range(ticks):
-            step = controller.step(adversary.state)
-            adversary._read_plan(step)
-            broken += not (
-                problem.X.contains(adversary.step(step.u)) and problem.U.contains(step.u)
-            )
-            finite += step.safe_steps < math.inf
-            statuses.append(step.rung)
-        mock.patch.stopall()
-        rungs = {rung: statuses.count(rung) for rung in sorted(set(statuses))}
-        what = "every rung" if every_rung else "every solver"
-        rows.append(
-            {
-                "failing": what,
-                "infinite from tick": first,
-                "rungs": rungs,
-                "finite again": finite,
-                "limits broken": broken,
-            }
-        )
-    return rows
+    adversary moves the plant, and no tick has any time left, so only the stored backup answers."""
+    problem = load_problem("truck_trailer_safe")
+    controller, plant = Controller(problem, deadline=1e3), Plant(problem)
+    first = next(
+        k
+        for k, moment in enumerate(closed_loop(TrackingTask(problem, 150), controller, plant))
+        if moment.step.safe_steps == math.inf
+    )
+    adversary, steps, broken = Adversary(problem, 0), [], 0
+    adversary._history = plant._history
+    for _ in range(ticks):
+        steps.append(step := controller.step(adversary.state, elapsed=2e3))
+        adversary._read_plan(step)
+        broken += not (problem.X.contains(adversary.step(step.u)) and problem.U.contains(step.u))
+    return [
+        {
+            "infinite from tick": first,
+            "rungs": dict(Counter(step.rung for step in steps)),
+            "finite again": sum(step.safe_steps < math.inf for step in steps),
+            "limits broken": broken,
+        }
+    ]
 
 
 def offsets() -> list[dict[str, Any]]:
@@ -147,7 +125,7 @@ def lane_keeping(count: int, path: Path) -> list[dict[str, Any]]:
         "from (0.6, 0.05)": shipped,
         f"from ({edge:.2f}, 0.3)": replace(shipped, initial_state=[edge, 0.3]),
     }
-    certain = replace(shipped, input_delay=None, disturbance=0)
+    certain = replace(shipped, input_delay=None, disturbance=0, terminal_set=None)
     controllers = {
         "this controller": Controller(shipped),
         "nominal, mean delay": Controller(replace(certain, B={3: shipped.B[0]})),

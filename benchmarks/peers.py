@@ -8,6 +8,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ SOLVERS = {
     "unconstrained": "none",
     "held": "OSQP",
     "policy": "DAQP",
+    "backup": "DAQP",
     "recovery": "DAQP",
     "exact": "Clarabel",
 }
@@ -102,6 +104,10 @@ def run(quick: bool, out: Path, only: Sequence[str] = (), do_mpc: bool = True) -
         ours = PathFollower(problem) if problem.path else Controller(problem)
         runs = (1 if quick else 3) * (1 if problem.path else 3)
         row, ticks = race(ours, NominalMpc(problem), runs)
+        row["without the backup"] = None
+        if problem.terminal_set == "invariant":
+            plain = Controller(replace(problem, terminal_set=None))
+            row["without the backup"] = race(plain, NominalMpc(problem), runs)[0]["peer / step"]
         nominal.append(row)
         print(name, tools.show(row["peer / step"]), file=sys.stderr)
         rungs.append(shares(name, ticks))

@@ -17,14 +17,16 @@ ROOT = Path(__file__).resolve().parents[1]
 SLOW_START = str(ROOT / "test" / "faults" / "slow_start.yaml")
 # Imports are left out, but for those that the work itself asks for.
 PROGRAM = """
-import sys, time
+import dataclasses, sys, time
 sys.path.insert(0, sys.argv[1])
 import delay_mpc_ros
 from delay_mpc_ros import Controller, load_problem, solve
 assert delay_mpc_ros.__file__.startswith(sys.argv[1]), "the checkout holds no delay_mpc_ros"
 started = time.process_time()
 problem = load_problem(sys.argv[2])
-Controller(problem) if sys.argv[3] == "start" else solve(problem, *problem.initial_history())
+if sys.argv[3] == "plain":
+    problem = dataclasses.replace(problem, terminal_set=None)
+solve(problem, *problem.initial_history()) if sys.argv[3] == "solve" else Controller(problem)
 print(time.process_time() - started)
 """
 
@@ -50,10 +52,11 @@ def run(quick: bool, out: Path) -> dict[str, Any]:
     unit = seconds(first, "truck_trailer", "start", repeats) if first else None
     examples = []
     for name in ("truck_trailer", "cruise") if quick else example_names():
-        if not isinstance(load_problem(name).terminal_set, str):  # invariant sets apart
-            now = seconds(ROOT, name, "start", repeats)
-            examples.append({"example": name, "start s": now})
-            if unit:
-                examples[-1]["times the first release's truck_trailer"] = now / unit
+        now = seconds(ROOT, name, "start", repeats)
+        has_backup = load_problem(name).terminal_set == "invariant"
+        plain = seconds(ROOT, name, "plain", repeats) if has_backup else None
+        examples.append({"example": name, "start s": now, "without its backup": plain})
+        if unit:
+            examples[-1]["times the first release's truck_trailer"] = now / unit
     tools.print_table(examples)
     return {"slow_start": slow, "examples": examples, "first release's truck_trailer s": unit}
