@@ -11,6 +11,9 @@ from pathlib import Path
 
 PARTS = ("peers", "speed", "cost", "deadline", "latency", "memory")
 EXTRA = (
+    "backup",
+    "guard",
+    "filters",
     "rates",
     "quadrotor",
     "verify",

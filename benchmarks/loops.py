@@ -40,18 +40,24 @@ def outside(problem: Problem, x: Array, y: Array) -> float:
     return max([0.0, *(float(limits.excess(at).max()) for limits, at in sets if len(limits.b))])
 
 
-def on_plant(controller: Controller | Peer, trial: Trial) -> Iterator[Tick]:
+def on_plant(
+    controller: Controller | Peer, trial: Trial, references: Array | None = None
+) -> Iterator[Tick]:
+    """`references` has a row for each tick of the run, and none is told before its tick."""
     problem = controller.problem
     plant, (states, inputs) = TrackingTask(problem, TICKS).plant(*trial), problem.initial_history()
-    wanted = np.array([REFERENCES[problem.name]]) if problem.name in REFERENCES else None
+    if references is None and problem.name in REFERENCES:
+        references = np.tile(REFERENCES[problem.name], (TICKS, 1))
+    ticks = TICKS if references is None else len(references)
     ahead = max(problem.lookahead or 0, problem.horizon) + 1
-    known = random_signals(problem, None, TICKS + ahead, trial.seed) if problem.signals else None
-    cost, last = Cost(problem, wanted, known), inputs[-1] if len(inputs) else 0.0
+    known = random_signals(problem, None, ticks + ahead, trial.seed) if problem.signals else None
+    cost, last = Cost(problem, references, known), inputs[-1] if len(inputs) else 0.0
     if isinstance(controller, Peer):
         controller.reset()
     else:
         controller.reset(states[:-1], inputs)
-    for k in range(TICKS):
+    for k in range(ticks):
+        wanted = None if references is None else references[k : k + 1]
         y, signals = plant.measure(), None if known is None else known[k : k + ahead]
         step, seconds = timed(controller.step, y, reference=wanted, signals=signals)
         u, step = (step.u, step) if isinstance(step, Step) else (step, None)
