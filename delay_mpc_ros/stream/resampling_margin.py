@@ -41,7 +41,7 @@ class ResamplingMargin:
         if not step.certified or tube is None:
             return step
         horizon, (lower, upper), age = tube.policy.horizon, tube.bounds(), step.plan_age
-        count = int(min(step.safe_steps, horizon.T - age))
+        count = int(min(step.safe_steps, max(horizon.T - age, 0)))  # a backup outlives its tube
         states, inputs = np.asarray(horizon.z)[age + 1 :], np.asarray(horizon.v)[age:]
         sizes, gains = np.maximum(abs(lower), abs(upper)), abs(system.whole_errors)
         largest, split = abs(window), system.n_past_states

@@ -67,10 +67,16 @@ def test_no_promise_is_false_when_the_rover_is_pushed_at_the_wall(rate, jitter):
     _, log = drive(stamps(rate, 6, jitter), rover, lambda _: [0.2, 0])
     promised = [
         rover.at(tick.stamp + k * DT)[0]
-        for tick, _, _ in log[:-12]
-        for k in range(1, int(tick.step.safe_steps) + 1)
+        for i, (tick, _, _) in enumerate(log[:-12], 1)
+        for k in range(1, int(min(tick.step.safe_steps, len(log) - i)) + 1)
     ]
     assert 0.08 < max(promised) <= 0.1
+
+
+def test_a_backup_that_has_outlived_its_tube_promises_no_negative_number_of_steps():
+    _, log = drive(stamps(30, 2), MovingRover(), resample="always", guard=True)
+    assert log[-1][0].step.plan_age > ROVER.horizon
+    assert min(tick.step.safe_steps for tick, _, _ in log) == 0
 
 
 def test_without_resampling_such_a_stream_is_named_and_the_model_is_not_blamed():
