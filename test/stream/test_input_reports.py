@@ -158,7 +158,15 @@ def test_a_ramp_that_soon_reaches_each_command_is_no_overruling(core):
 
 
 def test_a_model_without_delay_cannot_hold_a_wait_of_a_whole_period():
-    prompt = replace(ROVER, B={0: ROVER.B[2]}, vertices=(), disturbance=[0.05, 0.05], horizon=3)
+    # This disturbance outruns the drive, so no way to rest exists.
+    prompt = replace(
+        ROVER,
+        B={0: ROVER.B[2]},
+        vertices=(),
+        disturbance=[0.05, 0.05],
+        horizon=3,
+        terminal_set=None,
+    )
     core = core_of(Controller(prompt))
     assert all(Loop(core).run(5)[SETTLED:])
     loop = Loop(core)
