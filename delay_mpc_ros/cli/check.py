@@ -1,28 +1,32 @@
 """The command `check`."""
 
 import argparse
-from typing import Any
 
 import numpy as np
 
 from delay_mpc_ros.cli import output
+from delay_mpc_ros.cli.for_ever import (
+    backup_figures,
+    guarantee_rows,
+    print_tube_at_rest,
+    short_promise,
+)
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
 from delay_mpc_ros.cli.vehicle_limits import describe_limits, vehicle_limits
 from delay_mpc_ros.estimation.estimator import Estimator
-from delay_mpc_ros.planning.backup_reach import reach
-from delay_mpc_ros.planning.backup_search import BackupSearch
 from delay_mpc_ros.planning.explain import Usage
 from delay_mpc_ros.planning.feasibility import assess
-from delay_mpc_ros.planning.formulation import Formulation, formulate
+from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.planning.offset_gain import USUAL_GAIN, default_gain
 from delay_mpc_ros.planning.sls_program import assemble
-from delay_mpc_ros.problem.conditioning import setting_up
+from delay_mpc_ros.planning.viability import longest_stop
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.possible_models import is_covered
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 
 _VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}
+_STOP_SECONDS = 2.0  # for the search for the longest stop
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -30,14 +34,15 @@ def run(arguments: argparse.Namespace) -> int:
     form = formulate(p)
     horizon = form.horizon
     verdict = assess(form, system_of(p).history(*p.initial_history()))
-    backup = _backup(form) if isinstance(p.terminal_set, str) else None
+    backup = backup_figures(form) if isinstance(p.terminal_set, str) else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(system_of(p).augmented[0])).max())
     model, family = sampled_model(p), sampled(p).family
     ends = zip(family.names, family.lower, family.upper, strict=True) if family else ()
     ranges = {name: [low, high] for name, low, high in ends}
     errors, lookahead = system_of(p).whole_errors, p.lookahead or p.horizon
-    remarks = notes(p, horizon.safe_steps)
+    stop = None if p.path else longest_stop(p, _STOP_SECONDS)
+    remarks = notes(p, horizon.safe_steps) + short_promise(p, horizon.safe_steps, stop)
     estimator, gain = horizon.estimator, default_gain(form)
     vehicle = p.path and vehicle_limits(p)
     result = {
@@ -65,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         "filter": p.filter,
         "spectral_radius": radius,
         "safe_steps": horizon.safe_steps,
+        "stop_steps": stop,
         "qp_unknowns": unknowns,
         "qp_rows": rows,
         "invariant_set": backup,
@@ -103,8 +109,7 @@ def run(arguments: argparse.Namespace) -> int:
             *([] if p.path else [("offset gain", _describe_gain(p, gain))]),
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
             ("look-ahead", f"{lookahead} ticks"),
-            ("guarantee", f"{horizon.safe_steps} steps from a fresh certified plan"),
-            *([("for ever", _describe(backup, p.states))] if backup else []),
+            *guarantee_rows(p, horizon.safe_steps, stop, backup),
             *(describe_limits(vehicle) if vehicle else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             ("initial", _VERDICTS[verdict.feasible] + (verdict.reason or "")),
@@ -116,6 +121,8 @@ def run(arguments: argparse.Namespace) -> int:
         print()
         heading = "limit", "tube takes", "half-width", "at step", "fed most by"
         output.print_table([heading, *map(_cells, verdict.usage)])
+    if backup:
+        print_tube_at_rest(backup)
     return 0
 
 
@@ -135,20 +142,3 @@ def _describe_gain(p: Problem, gain: float) -> str:
 def _cells(entry: Usage) -> tuple[str, ...]:
     share = f"{100 * entry.share:.1f} %" if np.isfinite(entry.share) else "no room"
     return entry.limit, share, f"{entry.width:.3g}", str(entry.step), entry.source or ""
-
-
-def _backup(form: Formulation) -> dict[str, Any]:
-    """`facets` counts the sides of the limits that every step of a backup keeps."""
-    with setting_up(form.horizon.problem):
-        search = BackupSearch(form)
-        limits, ends = search.certificate.limits, reach(search)
-    facets = int(np.isfinite([limits.lower, limits.upper]).sum())
-    return {"facets": facets, "reach": ends, "gain": search.certificate.loop.gain}
-
-
-def _describe(backup: dict[str, Any], states: tuple[str, ...]) -> str:
-    ends = ", ".join(
-        f"{name} = {low:.3g} to {high:.3g}"
-        for name, (low, high) in zip(states, backup["reach"], strict=True)
-    )
-    return f"with a backup, which is found from {ends}, each alone"

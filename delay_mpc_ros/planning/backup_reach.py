@@ -1,15 +1,60 @@
-"""From how far along each state a backup is found: a measure of its size for `check`."""
+"""Measures of the backup for `check`: from where one is found, and how wide its tube is."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.planning.backup_gain import resting_window
+from delay_mpc_ros.planning.backup_qp import Start
 from delay_mpc_ros.planning.backup_search import BackupSearch, Request
 from delay_mpc_ros.planning.budget import Budget
+from delay_mpc_ros.planning.explain import name_limit
 
 _FARTHEST, _HALVINGS = 1e3, 8  # typical sizes that count as no end; and steps of the bisection
+
+
+class RestingTube(NamedTuple):
+    """`width` is a half-width. `share` is of half the distance between a pair of limits."""
+
+    limit: str
+    width: float
+    share: float | None
+
+
+def has_backup(search: BackupSearch, history: Array) -> bool:
+    """With signals of zero, and the error bars of a plant at rest."""
+    search.reset()
+    start = _start(search, history)
+    request = Request(start.u, lambda u: u, 0, Budget(0.0, math.inf))
+    return search.nearest(start, request) is not None
+
+
+def tube_at_rest(search: BackupSearch) -> list[RestingTube]:
+    """For each limit or pair of limits, the tube that stays for ever at the operating point."""
+    horizon, limits = search.certificate.horizon, search.certificate.limits
+    start = _start(search, resting_window(horizon)[: horizon.system.n_history])
+    backup = search.certificate.check(start.anchor, start.u, start.trajectory, start.signals, 0)
+    found = []
+    for row, width, *ends in zip(
+        limits.place, backup.tube[-1], limits.lower, limits.upper, strict=True
+    ):
+        names = [name_limit(horizon, row, bool(up)) for up in np.flatnonzero(np.isfinite(ends))]
+        room = (ends[1] - ends[0]) / 2
+        shown = width / np.abs(horizon.limits.facet[row]).max()
+        share = float(width / room) if np.isfinite(room) else None
+        name = ", ".join([*(each.rpartition(" (")[0] for each in names[:-1]), names[-1]])
+        found.append(RestingTube(name, float(shown), share))
+    return found
+
+
+def _start(search: BackupSearch, history: Array) -> Start:
+    horizon = search.certificate.horizon
+    window = resting_window(horizon)
+    window[: len(history)] = history
+    anchor = search.certificate.anchor(history, horizon.estimator.at_rest(window))
+    return search.qp.start(anchor, np.zeros((1, horizon.system.n_s)))
 
 
 def reach(search: BackupSearch) -> Array:
@@ -18,24 +63,17 @@ def reach(search: BackupSearch) -> Array:
     horizon, system = search.certificate.horizon, search.certificate.loop.system
     rest, sizes = resting_window(horizon), system.newest(search.qp.stopping.sizes)
     centre, along = rest[: system.n_history], system.at_rest[: system.n_history, : system.n_x]
-    doubt = horizon.estimator.at_rest(rest)
-
-    def has_backup(history: Array) -> bool:
-        search.reset()
-        anchor = search.certificate.anchor(history, doubt)
-        start = search.qp.start(anchor, np.zeros((1, system.n_s)))
-        request = Request(start.u, lambda u: u, 0, Budget(0.0, math.inf))
-        return search.nearest(start, request) is not None
 
     def farthest(way: Array) -> float:
         good, bad = 0.0, 1 / 4
-        while has_backup(centre + bad * way):
+        while has_backup(search, centre + bad * way):
             if bad > _FARTHEST:
                 return math.inf
             good, bad = bad, 2 * bad
         for _ in range(_HALVINGS):
             middle = (good + bad) / 2
-            good, bad = (middle, bad) if has_backup(centre + middle * way) else (good, middle)
+            found = has_backup(search, centre + middle * way)
+            good, bad = (middle, bad) if found else (good, middle)
         return good
 
     ends = [[sign * farthest(sign * way) for sign in (-1, 1)] for way in (along * sizes).T]
