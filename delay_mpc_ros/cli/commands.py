@@ -47,6 +47,7 @@ def simulate(parser: argparse.ArgumentParser) -> None:
     """Run the closed loop without ROS."""
     flags.add_problem(parser)
     flags.add_run(parser, "none")
+    flags.add_guard(parser)
     flags.add_path(parser, "a course that suits the vehicle")
 
 
@@ -56,6 +57,7 @@ def verify(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runs", type=flags.whole(1), help="default: 200, or 20 along a path")
     parser.add_argument("--jobs", type=flags.whole(1), default=cores(), help="default: all cores")
     flags.add_loop(parser, "the worst run; default: a new folder delay_mpc_worst_N")
+    flags.add_guard(parser)
     flags.add_path(parser, "a random course for each run")
 
 

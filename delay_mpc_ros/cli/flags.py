@@ -72,6 +72,14 @@ def add_path(parser: argparse.ArgumentParser, default: str) -> None:
     parser.set_defaults(steps=None)
 
 
+def add_guard(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--guard",
+        action="store_true",
+        help="let a reckless driver propose the inputs, and the controller guard them",
+    )
+
+
 def add_loop(parser: argparse.ArgumentParser, recorded: str) -> None:
     """The arguments of any closed loop."""
     parser.add_argument(

@@ -55,9 +55,16 @@ def _read_signals(words: list[str], problem: Problem) -> Array:
 
 
 def task_of(arguments: argparse.Namespace, problem: Problem) -> "Task":
+    from delay_mpc_ros.control.core import require_guard
     from delay_mpc_ros.sim.path_task import PathTask
     from delay_mpc_ros.sim.tracking_task import TrackingTask
 
+    if getattr(arguments, "guard", False):
+        require_guard(problem)
+        if arguments.reference is not None:
+            raise InputError("--guard: a guard follows its driver, so it takes no --reference")
+        task = TrackingTask(problem, arguments.steps, signals=arguments.signals)
+        return task.driven(arguments.seed)
     if follows_path(arguments, problem):
         return PathTask(problem, arguments.steps, arguments.path)
     return TrackingTask(problem, arguments.steps, arguments.reference, arguments.signals)

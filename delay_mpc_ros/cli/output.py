@@ -48,6 +48,11 @@ def counted(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {name}" for name, count in counts.items()) or "none"
 
 
+def share(count: int, ticks: int) -> str:
+    """Rounded down, so that only all of them are 100 %."""
+    return f"{count} of {ticks} ticks ({1000 * count // ticks / 10:g} %)"
+
+
 def rounded_up(value: float) -> float:
     """To three digits."""
     if value <= 0:
@@ -76,6 +81,7 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
     certified += f", {summary['safe_for_ever']} for ever" if summary["safe_for_ever"] else ""
     if "done" not in summary:
         certified += once_filled(summary["certified"], summary["ticks"], summary["filling"])
+    passed = "passed" in summary and share(summary["passed"], summary["ticks"])
     wrong = summary["estimate_violations"]
     if slow := summary.get("outside_speeds"):
         certified += f"; {slow} were outside the certified speeds"
@@ -86,6 +92,7 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
             ("problem", summary["problem"]),
             ("ticks", f"{summary['ticks']}: {counted(summary['statuses'])}"),
             ("certified", certified),
+            *([("passed unchanged", passed)] if passed else []),
             ("deadline misses", summary["deadline_misses"]),
             ("violations", f"{outside}, {summary['input_violations']} inputs"),
             *([("outside the model", f"{strays} ticks")] if strays else []),
@@ -114,8 +121,8 @@ def once_filled(certified: int, ticks: int, filling: int) -> str:
         return ""
     if filling == ticks:
         return "; the buffer never filled"
-    share = math.floor(1000 * certified / (ticks - filling)) / 10
-    return f"; {share:g} % of the {ticks - filling} after the buffer had filled"
+    percent = math.floor(1000 * certified / (ticks - filling)) / 10
+    return f"; {percent:g} % of the {ticks - filling} after the buffer had filled"
 
 
 def adjusted_target(

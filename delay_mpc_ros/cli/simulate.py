@@ -17,7 +17,7 @@ def run(arguments: argparse.Namespace) -> int:
     title = f"{problem.name}, seed {arguments.seed}"
     with output.progress(task.steps) as bar:
         for moment in recorded_run(arguments, task, controller, plant, title):
-            summary.add_step(moment.truth, moment.step)
+            summary.add_step(moment.truth, moment.step, moment.told.proposed)
             bar.update()
     if short := not summary.progress.done and summary.ticks != task.steps:
         output.warn([f"{task.failure} after {summary.ticks} ticks"])

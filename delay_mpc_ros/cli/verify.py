@@ -15,7 +15,7 @@ from delay_mpc_ros.sim.verify import KINDS, Finding, trials, verify
 
 
 class _Report(NamedTuple):
-    """What is said differently of plants and of vehicles."""
+    """What is said differently of plants, guards and vehicles."""
 
     runs: int  # by default
     figures: Callable[[list[Finding]], dict[str, Any]]  # the first is the table's last column
@@ -29,6 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = {"solver": arguments.solver, "exact": arguments.exact}
     task = options.task_of(arguments, problem)
     report = _VEHICLES if options.follows_path(arguments, problem) else _PLANTS
+    report = _GUARDS if arguments.guard else report
     controller, findings = task.controller(**settings), []
     chosen = trials(problem, arguments.runs or report.runs, arguments.seed)
     with output.progress(len(chosen), "run") as bar:
@@ -84,6 +85,7 @@ def _totals(findings: list[Finding], report: _Report) -> dict[str, Any]:
         "model_violations",
         "estimate_violations",
         "filling",
+        "safe_for_ever",
     )
     return {
         "runs": len(findings),
@@ -115,13 +117,35 @@ def _print(rows: dict[str, dict[str, Any]], last_column: str) -> None:
 
 def _costs(findings: list[Finding]) -> dict[str, Any]:
     costs = [f.cost for f in findings]
-    return {"mean_cost": float(np.mean(costs)), "worst_cost": max(costs)}
+    return {
+        "mean_cost": float(np.mean(costs)),
+        "worst_cost": max(costs),
+        "too_late_runs": sum(f.too_late for f in findings),
+    }
 
 
-def _filling_remarks(totals: dict[str, Any]) -> list[str]:
+def _passes(findings: list[Finding]) -> dict[str, Any]:
+    return {"passed": sum(f.passed for f in findings), **_costs(findings)}
+
+
+def _plant_remarks(totals: dict[str, Any]) -> list[str]:
     ticks, certified = totals["ticks"], totals["ticks"] - totals["uncertified"]
     later = output.once_filled(certified, ticks, totals["filling"])
-    return [f"Certified: {certified} of {ticks} ticks{later}."] if later else []
+    remarks = [f"Certified: {certified} of {ticks} ticks{later}."] if later else []
+    if totals["safe_for_ever"]:
+        remarks.append(f"Safe for ever: {output.share(totals['safe_for_ever'], ticks)}.")
+    if late := totals["too_late_runs"]:
+        remarks.append(
+            f"Too late: {late} of {totals['runs']} runs were still certified when no input could "
+            "keep the limits any more.\nWith constraints.terminal: invariant, a command goes out "
+            "only with a proved way to rest."
+        )
+    return remarks
+
+
+def _guard_remarks(totals: dict[str, Any]) -> list[str]:
+    passed = output.share(totals["passed"], totals["ticks"])
+    return [*_plant_remarks(totals), f"Proposals sent unchanged: {passed}."]
 
 
 def _offsets(findings: list[Finding]) -> dict[str, Any]:
@@ -143,10 +167,11 @@ def _arrival_remarks(totals: dict[str, Any]) -> list[str]:
 _PLANTS = _Report(
     runs=200,
     figures=_costs,
-    remarks=_filling_remarks,
+    remarks=_plant_remarks,
     outside_model="FAULT: {} ticks were reported outside the model, though every plant kept to it. "
     "If the problem has ranges, their cover misses a part of them.",
 )
+_GUARDS = _PLANTS._replace(figures=_passes, remarks=_guard_remarks)
 _VEHICLES = _Report(
     runs=20,
     figures=_offsets,

@@ -15,11 +15,13 @@ class Told(NamedTuple):
     """What the controller is told on a tick, beside its measurement.
 
     `reference` and `signals` are rows from this tick on. A `course` holds until the next one.
+    With a `proposed` input, the controller is a guard.
     """
 
     reference: Array | None = None
     signals: Array | None = None
     course: Array | None = None
+    proposed: Array | None = None
 
 
 class Moment(NamedTuple):
@@ -52,7 +54,7 @@ class Task(Protocol):
         """Why a run would end early."""
 
     def varied(self, seed: int) -> "Task":
-        """With random signals, or a random course, where none were given."""
+        """With random signals or a random course where none were given, and another driver."""
 
     def controller(self, deadline: float | None = None, *, solver: str, exact: bool) -> Any: ...
 

@@ -82,11 +82,14 @@ class Summary:
         self.worst_excess = -np.inf
         self.progress = Progress()
         self.for_ever = 0  # ticks that were safe for ever
+        self.proposals = 0  # ticks with one, finite or not
+        self.passed = 0  # proposals that went out unchanged
         self.target: Array | None = None  # of the last tick, if it was not the reference
         self.target_limit: str | None = None  # that moved it
         self._state: Array | None = None
         self.outputs = np.zeros(0)  # of the last tick
         self._promised = 0.0
+        self._proposed: list[Array] = []
         self._times = array("d")
         kept = score.kept if keep_trajectory else ()
         self._trajectory: dict[str, list[Any]] = {name: [] for name in kept}
@@ -100,7 +103,12 @@ class Summary:
             self.false_certificates += self._promised > 0
         self._promised = max(self._promised - 1, 0)
 
-    def add_step(self, truth: Truth, step: Step) -> None:
+    def add_step(self, truth: Truth, step: Step, proposed: Array | None = None) -> None:
+        if proposed is not None:
+            self.proposals += 1
+            self.passed += np.array_equal(step.u, proposed)
+            if self._trajectory:
+                self._proposed.append(proposed)
         self.estimate_violations += self._estimate_is_wrong(truth.state, step)
         self.progress.done, self.progress.notice = step._done, step.notice
         self.progress.outside_speeds += step.notice_kind == "speed" and not step.certified
@@ -173,5 +181,6 @@ class Summary:
             "final_state": None if self._state is None else self._state.tolist(),
             "final_outputs": None if self._state is None else self.outputs.tolist(),
             "latency_ms": dict(zip(("p50", "p99", "max"), times.tolist(), strict=True)),
+            **({"passed": self.passed, "proposed": self._proposed} if self.proposals else {}),
             **self._trajectory,
         }

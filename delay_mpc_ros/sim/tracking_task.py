@@ -13,6 +13,7 @@ from delay_mpc_ros.sim.adversary import Adversary, ConstantPlant
 from delay_mpc_ros.sim.loop import Told
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.random_signals import random_signals
+from delay_mpc_ros.sim.reckless_driver import reckless_proposals
 from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.summary import Truth
 from delay_mpc_ros.sim.tracking_score import TrackingScore
@@ -20,12 +21,16 @@ from delay_mpc_ros.sim.tracking_score import TrackingScore
 
 @dataclass(frozen=True, eq=False)
 class TrackingTask:
-    """`reference` is one row, or like `signals` a row per tick of which the last holds."""
+    """`reference` is one row, or like `signals` a row per tick of which the last holds.
+
+    With `proposals`, which are rows too, the controller guards them.
+    """
 
     problem: Problem
     steps: int
     reference: Array | None = None
     signals: Array | None = None
+    proposals: Array | None = None
 
     failure = "the state diverged, so the run ends"
 
@@ -34,9 +39,14 @@ class TrackingTask:
         return self.steps
 
     def varied(self, seed: int) -> "TrackingTask":
+        task = self if self.proposals is None else self.driven(seed)
         if self.signals is not None or not self.problem.signals:
-            return self
-        return replace(self, signals=random_signals(self.problem, self.reference, self.steps, seed))
+            return task
+        return replace(task, signals=random_signals(self.problem, self.reference, self.steps, seed))
+
+    def driven(self, seed: int) -> "TrackingTask":
+        """As the guard of a reckless driver."""
+        return replace(self, proposals=reckless_proposals(self.problem, self.steps, seed))
 
     def controller(self, deadline: float | None = None, *, solver: str, exact: bool) -> Controller:
         return Controller(self.problem, deadline, solver=solver, exact=exact)
@@ -62,6 +72,7 @@ class TrackingTask:
         return Told(
             reference=None if reference is None else coming(np.atleast_2d(reference), tick),
             signals=None if signals is None else coming(signals, tick),
+            proposed=None if self.proposals is None else coming(self.proposals, tick)[0],
         )
 
     def reset(self, controller: Controller) -> None:
@@ -71,7 +82,9 @@ class TrackingTask:
     def answer(self, controller: Controller, measured: Array, told: Told) -> Step:
         """The controller may have another model, with no signals. After a reset they are zero."""
         signals = told.signals if controller.problem.signals and self.signals is not None else None
-        return controller.step(measured, reference=told.reference, signals=signals)
+        return controller.step(
+            measured, reference=told.reference, signals=signals, proposed=told.proposed
+        )
 
     def apply(self, plant: Plant, step: Step, told: Told) -> None:
         plant.step(step.u, None if told.signals is None else told.signals[0])

@@ -10,6 +10,8 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.sim.adversary import corner_size
 from delay_mpc_ros.sim.loop import Task, closed_loop
 from delay_mpc_ros.sim.summary import Summary
+from delay_mpc_ros.sim.too_late import TooLate
+from delay_mpc_ros.sim.tracking_task import TrackingTask
 
 KINDS = ("uniform", "vertices", "constant", "adversary")
 
@@ -38,6 +40,9 @@ class Finding(NamedTuple):
     filling: int
     unfinished: bool  # the vehicle did not arrive
     outside_speeds: int
+    safe_for_ever: int
+    passed: int  # proposals that a guard sent unchanged
+    too_late: bool  # it was still certified when no input could keep the limits
 
     @property
     def badness(self) -> tuple[int, float, bool, int, int, float]:
@@ -70,9 +75,17 @@ def trials(problem: Problem, runs: int, seed: int) -> list[Trial]:
 def run_trial(task: Task, controller: Any, trial: Trial) -> Finding:
     task = task.varied(trial.seed)
     plant, summary = task.plant(*trial), Summary(task.problem, task.score())
+    late, breaches = TooLate(task.problem), 0
     for moment in closed_loop(task, controller, plant):
-        summary.add_step(moment.truth, moment.step)
+        summary.add_step(moment.truth, moment.step, moment.told.proposed)
+        if summary.state_violations > breaches:
+            breaches = summary.state_violations
+            late.on_breach()
+        if isinstance(task, TrackingTask):  # a vehicle can also slow down, which no LP here sees
+            late.add(moment)
     summary.add_truth(task.truth(plant))
+    if summary.state_violations > breaches:
+        late.on_breach()
     arrived = summary.score.figures(summary.progress).get("done", True)  # if there is an end
     return Finding(
         trial,
@@ -88,6 +101,9 @@ def run_trial(task: Task, controller: Any, trial: Trial) -> Finding:
         summary.filling,
         not arrived and summary.ticks != task.steps,
         summary.progress.outside_speeds,
+        summary.for_ever,
+        summary.passed,
+        late.found,
     )
 
 
