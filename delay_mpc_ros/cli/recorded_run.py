@@ -48,6 +48,7 @@ def _trace_told(trace: Trace, told: Told, tick: int) -> None:
         trace.add_path(told.course)
     now = (None if rows is None else rows[0] for rows in (told.reference, told.signals))
     trace.add_given(tick, *now)
+    trace.add_proposed(tick, told.proposed)
 
 
 def _record_told(bag: "SimulationWriter", told: Told, tick: int, stamp: int) -> None:
@@ -58,6 +59,8 @@ def _record_told(bag: "SimulationWriter", told: Told, tick: int, stamp: int) -> 
         bag.add_reference(told.reference, stamp)
     if told.signals is not None and (tick == 0 or len(told.signals) == 1):
         bag.add_signals(told.signals, stamp)
+    if told.proposed is not None:
+        bag.add_proposed(told.proposed, stamp)
 
 
 def _bag_for(
@@ -70,5 +73,6 @@ def _bag_for(
         "problem_file": arguments.problem,
         "solver": arguments.solver,
         "exact": arguments.exact,
+        **({"guard": True} if arguments.guard else {}),
     }
     return SimulationWriter(arguments.record, problem, given) if arguments.record else nullcontext()

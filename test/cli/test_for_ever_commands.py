@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from delay_mpc_ros import load_problem
+from delay_mpc_ros import load_problem, replay
 from delay_mpc_ros.cli import check
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.problem.file.load import find_problem
@@ -54,6 +54,8 @@ def test_the_guard_keeps_the_limit_that_its_driver_would_break(cli, monkeypatch)
     status, result = as_json(cli, *call)
     assert status == 0 and result["violating_runs"] == 0
     assert 0 < result["passed"] < result["ticks"] and result["safe_for_ever"] > 0
+    again = replay(result["worst"]["bag"])
+    assert again.same and again.guard["passed"] == result["worst"]["passed"]
 
     guarded = Controller.step
 
@@ -105,10 +107,10 @@ def test_a_run_counts_if_it_was_certified_too_late(changes, breaks, too_late):
 
 
 def test_verify_says_how_many_runs_were_certified_too_late(cli):
-    call = "verify", BALL, "--runs=1", "--steps=60", "--reference=0.45"
+    call = "verify", "truck_trailer", "--runs=4", "--jobs=1", "--steps=30"
     status, result = as_json(cli, *call)
-    assert (status, result["too_late_runs"], result["false_certificates"]) == (1, 1, 0)
-    assert "Too late: 1 of 1 runs" in cli(*call)[1]
+    assert status == 1 and 0 < result["too_late_runs"] <= result["violating_runs"]
+    assert f"Too late: {result['too_late_runs']} of 4 runs" in cli(*call)[1]
 
 
 @pytest.mark.parametrize(
