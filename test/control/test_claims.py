@@ -70,13 +70,14 @@ def test_a_step_is_checked_against_what_the_plan_covers(filter, error, violated)
     assert (step.model_violated, step.certified) == (violated, not violated)
 
 
-def test_a_step_and_its_plan_agree():
-    problem = load_problem("rover")
+@pytest.mark.parametrize(("terminal", "promised"), [(None, 9), ("invariant", math.inf)])
+def test_a_step_and_its_plan_agree(terminal, promised):
+    problem = replace(load_problem("rover"), terminal_set=terminal)
     controller = Controller(problem)
     steps = [controller.step([0, 0], reference=[5, 0.3]) for _ in range(2)]
     controller.reset([], np.zeros((2, 2)))
     steps.append(controller.step([0, 0], reference=[5, 0.3]))
-    assert [step.safe_steps for step in steps] == [0, 0, 9]
+    assert [step.safe_steps for step in steps] == [0, 0, promised]
     for step in steps:
         assert step.plan.safe_steps == step.safe_steps and step.plan.target_adjusted
         assert np.array_equal(step.plan.target, step.target)
