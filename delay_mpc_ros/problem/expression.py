@@ -2,36 +2,24 @@
 
 import ast
 import math
-import operator
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping
-from functools import lru_cache
+from collections.abc import Collection, Mapping
+from functools import lru_cache, reduce
 from typing import Any
 
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import size_limits
-from delay_mpc_ros.problem.values import LARGEST_NUMBER, suggestion
+from delay_mpc_ros.problem.operations import FUNCTIONS, OPERATIONS, RefusalError, extremes
+from delay_mpc_ros.problem.values import LARGEST_NUMBER, QUOTE_HINT, suggestion
 
 Span = tuple[float, float]
 Tree = float | str | tuple[Any, ...]  # a number, a name, or an operation and its operands
 
-FUNCTIONS = ("sqrt", "sin", "cos", "tan", "exp")
 _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
-_OPERATIONS: dict[str, Callable[..., float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": math.pow,
-    **{name: getattr(math, name) for name in FUNCTIONS},
-}
 _TYPESET = str.maketrans({"\u2212": "-", "\u00d7": "*", "\u00b7": "*", "^": "**", "\n": " "})
-_ALLOWED = f"numbers, parameters, + - * / ^, parentheses, pi, {', '.join(FUNCTIONS)}"
-
-
-class _RefusalError(Exception):
-    """Why an expression cannot be used."""
+_ALLOWED = "numbers, parameters, + - * / ^, parentheses, pi and functions such as sqrt"
+_SPELLINGS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
 
 
 class Formula(str):
@@ -48,7 +36,7 @@ def spelling(name: str) -> str:
 def parsed(key: str, text: str) -> Tree:
     try:
         return tree(text)
-    except _RefusalError as refusal:
+    except RefusalError as refusal:
         raise ProblemError(key, f"{text!r:.60} {refusal}") from None
     except OverflowError:
         raise ProblemError(key, f"{text!r:.60} is too large") from None
@@ -86,7 +74,7 @@ def span(key: str, text: str, ranges: Mapping[str, Span]) -> Span:
     """Bounds on an expression over the ranges. It raises unless the value is finite all over."""
     try:
         return _span(parsed(key, text), ranges)
-    except _RefusalError as refusal:
+    except RefusalError as refusal:
         raise ProblemError(key, f"{text!r:.60} {refusal}") from None
     except OverflowError:
         raise ProblemError(key, f"{text!r:.60} is too large") from None
@@ -119,7 +107,7 @@ def bounds(tree: Tree, ranges: Mapping[str, Span]) -> Span:
     """Like `span`, but infinite where that would raise."""
     try:
         return _span(tree, ranges)
-    except (_RefusalError, OverflowError):
+    except (RefusalError, OverflowError):
         return -math.inf, math.inf
 
 
@@ -134,18 +122,21 @@ def turns(tree: Tree, ranges: Mapping[str, Span]) -> float:
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> Tree:
     if len(text) > size_limits.EXPRESSION:
-        raise _RefusalError(f"is too long: the limit is {size_limits.EXPRESSION} characters")
+        raise RefusalError(f"is too long: the limit is {size_limits.EXPRESSION} characters")
     plain = text.translate(_TYPESET).strip()
     if re.search(r"\d,\d", plain):
-        raise _RefusalError("has a decimal comma, which is not understood; write a point")
+        advice = "write a point" + ", or a space between arguments" * ("(" in plain)
+        raise RefusalError(f"has a decimal comma, which is not understood; {advice}")
+    if plain.count("(") > plain.count(")"):
+        raise RefusalError(f"lacks a closing parenthesis; {QUOTE_HINT}")
     if re.search(r"(?<![\w.])[\d.]++(e[-+]?\d+)?+\s*([^\W\d_]|[%°])", plain, re.I):
-        raise _RefusalError("is not a number: leave out the unit, or write * for a product")
+        raise RefusalError("is not a number: leave out the unit, or write * for a product")
     try:
-        if not re.fullmatch(r"[\w\s.+\-*/()]+", plain):
+        if not re.fullmatch(r"[\w\s.,+\-*/()]+", plain):
             raise SyntaxError
         return _tree(ast.parse(plain, mode="eval").body)
     except (SyntaxError, ValueError, MemoryError, RecursionError):
-        raise _RefusalError(f"is not a number, nor arithmetic of {_ALLOWED}") from None
+        raise RefusalError(f"is not a number, nor arithmetic of {_ALLOWED}") from None
 
 
 def _tree(node: ast.expr) -> Tree:
@@ -158,59 +149,45 @@ def _tree(node: ast.expr) -> Tree:
             return "-" if isinstance(sign, ast.USub) else "+", 0.0, _tree(operand)
         case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _SIGNS:
             return _SIGNS[type(sign)], _tree(left), _tree(right)
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-            if name not in FUNCTIONS:
-                raise _RefusalError(f"has an unknown function; {suggestion(name, FUNCTIONS)}")
-            return name, _tree(argument)
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            return _call(_SPELLINGS.get(name, name), [_tree(argument) for argument in arguments])
     raise SyntaxError
+
+
+def _call(name: str, arguments: list[Tree]) -> Tree:
+    if name not in FUNCTIONS:
+        raise RefusalError(f"has an unknown function; {suggestion(name, FUNCTIONS)}")
+    if name in ("min", "max", "hypot"):
+        if len(arguments) < 2:
+            raise RefusalError(f"needs two or more arguments for {name}")
+        return reduce(lambda left, right: (name, left, right), arguments)
+    if len(arguments) != 1 + (name == "atan2"):
+        raise RefusalError(
+            f"needs {'two arguments' if name == 'atan2' else 'one argument'} for {name}"
+        )
+    return name, *arguments
 
 
 def value_of(tree: Tree, point: Mapping[str, float]) -> float:
     if isinstance(tree, tuple):
-        return _OPERATIONS[tree[0]](*[value_of(operand, point) for operand in tree[1:]])
+        return OPERATIONS[tree[0]](*[value_of(operand, point) for operand in tree[1:]])
     return point[tree] if isinstance(tree, str) else tree
 
 
 def _span(tree: Tree, ranges: Mapping[str, Span]) -> Span:
     if isinstance(tree, str):
         if tree not in ranges:
-            raise _RefusalError(_unknown(tree, ranges))
+            raise RefusalError(_unknown(tree, ranges))
         return ranges[tree]
     if isinstance(tree, tuple):
-        extremes = _extremes(tree[0], *[_span(operand, ranges) for operand in tree[1:]])
+        found = extremes(tree[0], *[_span(operand, ranges) for operand in tree[1:]])
     else:
-        extremes = [tree]
-    if not all(abs(number) <= LARGEST_NUMBER**2 for number in extremes):
+        found = [tree]
+    if not all(abs(number) <= LARGEST_NUMBER**2 for number in found):
         raise OverflowError
-    return min(extremes), max(extremes)
+    return min(found), max(found)
 
 
 def _unknown(name: str, known: Collection[str]) -> str:
     hint = suggestion(name, known) if known else "expected a number, or see `parameters`"
     return f"has the unknown name {name!r:.40}; {hint}"
-
-
-def _extremes(operation: str, first: Span, second: Span | None = None) -> list[float]:
-    """Values of an operation, among which are its least and its greatest."""
-    apply, (low, high) = _OPERATIONS[operation], first
-    if second is None:
-        if operation == "sqrt" and low < 0:
-            raise _RefusalError("takes the root of what can be negative")
-        start = 0.0 if operation == "cos" else math.pi / 2
-        turn = start + math.pi * math.ceil((low - start) / math.pi)
-        peaks = [at for at in (turn, turn + math.pi) if at <= high]
-        if operation == "tan" and peaks:
-            raise _RefusalError("takes the tangent of what can be a right angle")
-        return [apply(at) for at in (low, high, *peaks)]
-    if operation == "/" and second[0] <= 0 <= second[1]:
-        what = "zero" if second[0] == second[1] else "a range that holds zero"
-        raise _RefusalError(f"divides by {what}")
-    bases = [low, high]
-    if operation == "^":
-        if low < 0 and not (second[0] == second[1] and second[0].is_integer()):
-            raise _RefusalError("takes a fractional power of what can be negative")
-        if low <= 0 <= high:
-            if second[0] < 0:
-                raise _RefusalError("divides by what can be zero")
-            bases.append(0.0)
-    return [apply(a, b) for a in bases for b in second]

@@ -12,6 +12,7 @@ from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import ProblemError
 
 LARGEST_NUMBER = 1e15
+QUOTE_HINT = "within [ ] or { }, put arithmetic that has a comma in quotes"
 
 
 def numbers(key: str, value: Any, infinite: bool = False) -> Array:

@@ -8,13 +8,15 @@ from scipy.linalg import expm
 from scipy.optimize import nnls
 
 from delay_mpc_ros import Controller, Problem, ProblemError, load_problem
-from delay_mpc_ros.problem import expression
+from delay_mpc_ros.problem import expression, operations
 from delay_mpc_ros.problem.problem import family_of, system_of
 from delay_mpc_ros.problem.ranges import cells, hull
 from delay_mpc_ros.problem.ranges.complex_intervals import Disc, enclosure, exponential
 from delay_mpc_ros.problem.ranges.cover import cover
 
-FUNCTIONS = {name: getattr(np, name) for name in expression.FUNCTIONS}
+NUMPY = {"min": "minimum", "max": "maximum"}
+NUMPY |= {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2")}
+FUNCTIONS = {name: getattr(np, NUMPY.get(name, name)) for name in operations.FUNCTIONS}
 
 
 def computed(text, **values):
@@ -47,6 +49,12 @@ PEAKS = {
     "1 + 0.1 / sqrt((1 - a^2)^2 + (0.002 * a)^2)": ([(0.1, 30)], [1]),
     "1 + 0.5 * sin(64 * a)": ([(0, 2 * np.pi)], [np.pi / 128]),
     "1 + exp(-((a - 3.217) / 1e-4)^2)": ([(0, 10)], [3.217]),
+    "1 + max(0, 1 - 1e4 * abs(a - 3.217))": ([(0, 10)], [3.217]),
+    "2 + tanh(1e4 * (a - 3.217)) - tanh(1e4 * (a - 3.218))": ([(0, 10)], [3.2175]),
+    "4 + atan(1e4 * (a - 3.217)) - atan2(a - 3.218, 1e-4)": ([(0, 10)], [3.2175]),
+    "20 - log(hypot(a - 0.73, b - 2.18) + 1e-3)": ([(0, 2), (0, 3)], [0.73, 2.18]),
+    "5 - abs(a - 0.73) + min(b, 2.4 - b)": ([(0, 2), (0, 3)], [0.73, 1.2]),
+    "1 + asin(1 - abs(a - 0.73))": ([(0, 2)], [0.73]),
     "1 + (1 - (a / 2)^2)^90000": ([(-1, 1.3)], [0]),
     "a + 1e-5 * tan(1.5707 * cos(a - 0.4))": ([(0, 0.5)], [0.4]),
     "b + 0.001 / ((a - 0.73)^2 + (b - 2.18)^2 + 1e-4)": ([(0, 2), (0, 3)], [0.73, 2.18]),
@@ -169,6 +177,8 @@ def test_the_cells_fill_the_range_and_close_in_on_the_peak():
         "sqrt(a / b) + a^b",
         "sin(3 * a) * cos(b)",
         "tan(a / b) * exp(-a)",
+        *(f"{name}(a / 2)" for name in ("log", "log2", "log10", "asin", "acos", "atan")),
+        *(f"{name}({x})" for name in ("sinh", "cosh", "tanh") for x in ("a - 1", "-4 * b")),
     ],
 )
 def test_a_disc_holds_every_complex_value_of_an_expression(text):
