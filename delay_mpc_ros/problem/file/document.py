@@ -15,7 +15,7 @@ import yaml
 
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import size_limits
-from delay_mpc_ros.problem.values import suggestion
+from delay_mpc_ros.problem.values import QUOTE_HINT, suggestion
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,7 +59,7 @@ class Value:
             return False
         text = self.text().replace("\u2212", "-")
         number = not text.startswith("_") and _NUMBER.fullmatch(text.replace("_", ""))
-        return not (number or _DECIMAL_COMMA.fullmatch(text))
+        return not (number or _DECIMAL_COMMA.fullmatch(text) or text.lower() == ".nan")
 
     def truth(self) -> bool:
         text = self.text("true or false").lower()
@@ -88,10 +88,6 @@ class Value:
         if not number.is_integer():
             raise self.error(f"expected a whole number, got {self._kind()}")
         return int(number)
-
-    def numbers(self, null: float | None = None) -> Any:
-        """A number, or nested lists of them. `null` stands in for a value left empty."""
-        return self.nested(lambda one: null if one.is_null and null is not None else one.number())
 
     def nested(self, read: Callable[["Value"], Any]) -> Any:
         """What `read` makes of a single value, or nested lists of that."""
@@ -129,13 +125,15 @@ class Value:
             name = Value(key_node, self.key, line).text("a key")
             key = f"{self.key}.{name}" if self.key else name
             pair = Value(key_node, key, line), Value(node, key, line)
+            if name.count(")") > name.count("(") and pair[1].is_null:
+                raise pair[0].error(f"this is the end of a value that a comma cut; {QUOTE_HINT}")
             if name in own:
                 raise pair[0].error(f"repeated key; it first stands on line {own[name][0].line}")
             own[name] = pair
         return list((merged | own).values())
 
     def fields(
-        self, required: Collection[str], optional: Collection[str] = ()
+        self, required: Collection[str], optional: Collection[str] = (), what: str = "key"
     ) -> dict[str, "Value"]:
         """The values of a mapping with known keys. A key left empty counts as left out."""
         known = [*required, *optional]
@@ -144,7 +142,7 @@ class Value:
             if key.text().isdigit() and value.is_null:
                 raise self.error(f"stray digits {key.text()!r}: {_COMMA_HINT}")
             if key.text() not in known:
-                raise key.error(f"unknown key; {suggestion(key.text(), known)}")
+                raise key.error(f"unknown {what}; {suggestion(key.text(), known)}")
             if not value.is_null:
                 found[key.text()] = value
         self.require(*required)

@@ -11,6 +11,7 @@ from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import arguments, values
 from delay_mpc_ros.problem.file.document import Value, parse_document, read_document
 from delay_mpc_ros.problem.file.model_keys import model_arguments
+from delay_mpc_ros.problem.file.reader import Axis, Reader
 from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
@@ -81,36 +82,45 @@ def _problem(top: Value, default_name: str) -> Problem:
             "initial",
         ),
     )
-    found = model_arguments(top, keys)
+    found, reader = model_arguments(top, keys)
     model = arguments.model(_NO_MODEL | found)
-    n_y = len(model.given["outputs"] or model.states)
+    states, inputs = Axis("state", model.states), Axis("input", model.inputs)
+    outputs = Axis("output", model.given["outputs"] or model.states)
     if "estimator" in keys:
-        readers = {"window": Value.count, "offset_gain": Value.number, "prior": Value.truth}
+        readers: dict[str, Callable[[Value], Any]] = {
+            "window": reader.count,
+            "offset_gain": reader.number,
+            "prior": Value.truth,
+        }
         for name, value in keys["estimator"].fields((), readers).items():
             found[name] = readers[name](value)
     if "path" in keys:
         path = keys["path"].fields(("speed",), ("acceleration", "lateral_acceleration"))
-        found["path"] = PathSettings(**{name: value.number() for name, value in path.items()})
+        found["path"] = PathSettings(**{name: reader.number(value) for name, value in path.items()})
     return Problem(
         name=keys["name"].text() if "name" in keys else default_name,
-        dt=keys["dt"].number(),
-        horizon=keys["horizon"].count(),
-        lookahead=keys["lookahead"].count() if "lookahead" in keys else None,
+        dt=reader.number(keys["dt"]),
+        horizon=reader.count(keys["horizon"]),
+        lookahead=reader.count(keys["lookahead"]) if "lookahead" in keys else None,
         filter=keys["filter"].text().lower() if "filter" in keys else "diagonal",
         **found,
-        **_constraints(keys["constraints"], len(model.states), len(model.inputs), n_y),
-        **_cost(keys["cost"]),
-        **_initial(keys.get("initial")),
+        **_constraints(reader, keys["constraints"], states, inputs, outputs),
+        **_cost(reader, keys["cost"], states, inputs, outputs),
+        **_initial(
+            reader, keys.get("initial"), states, inputs, outputs if "transfer" in found else None
+        ),
     )
 
 
-def _constraints(value: Value, n_x: int, n_u: int, n_y: int) -> dict[str, Any]:
+def _constraints(
+    reader: Reader, value: Value, states: Axis, inputs: Axis, outputs: Axis
+) -> dict[str, Any]:
     keys = value.fields(("input",), ("state", "output", "input_rate", "terminal"))
-    found: dict[str, Any] = {"input_set": _polytope(keys["input"], n_u, "input")}
+    found: dict[str, Any] = {"input_set": _polytope(reader, keys["input"], inputs)}
     if "state" in keys:
-        found["state_set"] = _polytope(keys["state"], n_x, "state")
+        found["state_set"] = _polytope(reader, keys["state"], states)
     if "output" in keys:
-        found["output_set"] = _polytope(keys["output"], n_y, "output", "with_noise")
+        found["output_set"] = _polytope(reader, keys["output"], outputs, "with_noise")
         if noisy := keys["output"].fields((), (*_SET_KEYS, "with_noise")).get("with_noise"):
             found["output_with_noise"] = noisy.truth()
     if "input_rate" in keys:
@@ -118,29 +128,32 @@ def _constraints(value: Value, n_x: int, n_u: int, n_y: int) -> dict[str, Any]:
         if not sides:
             raise keys["input_rate"].error("expected lower and upper, per second")
         found["input_rate"] = tuple(
-            sides[name].numbers(null=none) if name in sides else none
+            reader.limits(sides[name], inputs, none) if name in sides else none
             for name, none in (("lower", -np.inf), ("upper", np.inf))
         )
     if "terminal" in keys and not keys["terminal"].is_mapping:
         found["terminal_set"] = keys["terminal"].text("invariant, or a set").lower()
     elif "terminal" in keys:
-        found["terminal_set"] = _polytope(keys["terminal"], n_x, "state", "steps")
+        found["terminal_set"] = _polytope(reader, keys["terminal"], states, "steps")
         if steps := keys["terminal"].fields((), (*_SET_KEYS, "steps")).get("steps"):
-            found["terminal_set_steps"] = steps.count()
+            found["terminal_set_steps"] = reader.count(steps)
     return found
 
 
-def _polytope(value: Value, size: int, what: str, *other_keys: str) -> Polytope:
+def _polytope(reader: Reader, value: Value, axis: Axis, *other_keys: str) -> Polytope:
+    size, what = len(axis.names), axis.what
     keys = value.fields((), (*_SET_KEYS, *other_keys))
     if not keys.keys() & set(_SET_KEYS):
         raise value.error("expected lower and upper, or F and b")
     if ("F" in keys) != ("b" in keys):
         raise value.error("F and b go together, and one is missing")
     given = {
-        name: keys[name].numbers(null=-np.inf if name == "lower" else np.inf)
-        for name in _SET_KEYS
+        name: reader.limits(keys[name], None if name == "b" else axis, none)
+        for name, none in (("lower", -np.inf), ("upper", np.inf), ("b", np.inf))
         if name in keys
     }
+    if "F" in keys:
+        given["F"] = reader.numbers(keys["F"], axis)
     try:
         corners = []
         for name, default in (("lower", -np.inf), ("upper", np.inf)):
@@ -160,24 +173,35 @@ def _polytope(value: Value, size: int, what: str, *other_keys: str) -> Polytope:
     return polytope
 
 
-def _cost(value: Value) -> dict[str, Any]:
+def _cost(
+    reader: Reader, value: Value, states: Axis, inputs: Axis, outputs: Axis
+) -> dict[str, Any]:
     names = {"Q": "Q", "R": "R", "outputs": "output_cost", "rate": "rate_cost"}
     keys = value.fields((), (*names, "terminal"))
     value.require(*(name for name, other in (("Q", "outputs"), ("R", "rate")) if other not in keys))
-    found = {argument: keys[name].numbers() for name, argument in names.items() if name in keys}
+    axes = {"Q": states, "R": inputs, "outputs": outputs, "rate": inputs}
+    found = {names[name]: reader.weight(keys[name], axes[name]) for name in names if name in keys}
     if "terminal" in keys and not keys["terminal"].is_mapping:
         return found | {"terminal_cost": keys["terminal"].text("lq, or {Q, steps}").lower()}
     terminal = keys["terminal"].fields((), ("Q", "steps")) if "terminal" in keys else {}
     if "Q" in terminal:
-        found["terminal_cost"] = terminal["Q"].numbers()
+        found["terminal_cost"] = reader.weight(terminal["Q"], states)
     if "steps" in terminal:
-        found["terminal_cost_steps"] = terminal["steps"].count()
+        found["terminal_cost_steps"] = reader.count(terminal["steps"])
     return found
 
 
-def _initial(value: Value | None) -> dict[str, Any]:
-    keys = value.fields(("state",), ("past_states", "past_inputs")) if value else {}
-    return {
-        "initial_state" if name == "state" else name: entry.numbers()
-        for name, entry in keys.items()
+def _initial(
+    reader: Reader, value: Value | None, states: Axis, inputs: Axis, outputs: Axis | None
+) -> dict[str, Any]:
+    """`outputs` are those of transfer functions, which may stand in for the state."""
+    if value is None:
+        return {}
+    keys = value.fields(("state",), ("past_states", "past_inputs"))
+    state = keys.pop("state")
+    named = {key.text() for key, _ in state.entries()} if state.is_mapping else set()
+    axis = outputs if outputs and named.isdisjoint({*states.names} - {*outputs.names}) else states
+    return {"initial_state": reader.numbers(state, axis)} | {
+        name: reader.numbers(past, inputs if name == "past_inputs" else states)
+        for name, past in keys.items()
     }

@@ -2,20 +2,23 @@
 
 from typing import Any
 
-from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import channel, definitions, size_limits, values
 from delay_mpc_ros.problem.arguments import TIMES
 from delay_mpc_ros.problem.expression import spelling
 from delay_mpc_ros.problem.file.document import Value
+from delay_mpc_ros.problem.file.reader import Axis, Reader, listed
 from delay_mpc_ros.problem.formulas import Entry, Parameters
 from delay_mpc_ros.problem.system import Vertex
 
 _MATRICES = ("A", "B", "E", "C")
-_BOUNDS = ("disturbance", "noise", "signal_error")
+Axes = dict[str, tuple[Axis, Axis]]  # the rows and the columns of each matrix
 
 
-def model_arguments(top: Value, keys: dict[str, Value]) -> dict[str, Any]:
-    """The arguments of `Problem` that describe the plant. `keys` are the fields of `top`."""
+def model_arguments(top: Value, keys: dict[str, Value]) -> tuple[dict[str, Any], Reader]:
+    """The arguments of `Problem` that describe the plant, and a reader that knows its parameters.
+
+    `keys` are the fields of `top`.
+    """
     found: dict[str, Any] = {
         name: _names(keys[name])
         for name in ("states", "inputs", "outputs", "signals")
@@ -25,24 +28,36 @@ def model_arguments(top: Value, keys: dict[str, Value]) -> dict[str, Any]:
     time = "continuous" if "transfer" in model else "discrete"
     if "time" in model:
         time = values.choice("model.time", model["time"].text().lower(), TIMES)
-    reader = _Reader(_parameters(keys.get("parameters")), time == "continuous")
+    reader = Reader(_parameters(keys.get("parameters")), time == "continuous")
     if "transfer" in model:
         if time == "discrete":
             raise model["time"].error("transfer functions are in continuous time")
         if "states" in keys:
             raise keys["states"].error("transfer functions bring their own states; name outputs")
-        found["transfer"] = reader.transfer(model["transfer"])
+        found["transfer"] = _transfer(reader, model["transfer"])
     else:
         top.require("states", *["outputs"] * ("C" in model))
         keys["model"].require("A", "B")
-    found |= {name: reader.by_lag(model[name]) for name in _MATRICES if name in model}
+    axes = _axes(found)
+    for name in (name for name in _MATRICES if name in model):
+        found[name] = reader.by_lag(model[name], *axes[name])
     if "offset" in model:
-        found["offset"] = reader.entries(model["offset"])
+        found["offset"] = listed(model["offset"], axes["A"][0], reader.entry)
     if "uncertainty" in keys:
-        found |= reader.uncertainty(keys["uncertainty"])
-    return found | {
-        "time": time if "time" in model else None,
-        "parameters": reader.parameters.given,
+        found |= _uncertainty(reader, keys["uncertainty"], axes, time == "continuous")
+    found |= {"time": time if "time" in model else None, "parameters": reader.parameters.given}
+    return found, reader
+
+
+def _axes(found: dict[str, Any]) -> Axes:
+    """With transfer functions, the outputs stand in for the states."""
+    outputs = Axis("output", found.get("outputs") or found.get("states") or [*found["transfer"]])
+    states = Axis("state", found["states"]) if "states" in found else outputs
+    return {
+        "A": (states, states),
+        "B": (states, Axis("input", found["inputs"])),
+        "E": (states, Axis("signal", found.get("signals", ()))),
+        "C": (outputs, states),
     }
 
 
@@ -82,63 +97,39 @@ def _parameter(value: Value) -> Any:
     return {name: one.truth() if name == "measured" else entry(one) for name, one in keys.items()}
 
 
-class _Reader:
-    """Reads what may be arithmetic, so that a fault gets the line on which it stands."""
-
-    def __init__(self, parameters: Parameters, continuous: bool):
-        self.parameters, self._continuous = parameters, continuous
-
-    def entry(self, value: Value) -> Entry:
-        if not value.is_words:
-            return value.number()
-        try:
-            return self.parameters.entry(value.key, value.text())
-        except ProblemError as error:
-            raise value.error(error.cause) from None
-
-    def entries(self, value: Value) -> Any:
-        return value.nested(self.entry)
-
-    def by_lag(self, value: Value) -> Any:
-        if not value.is_mapping:
-            return self.entries(value)
-        found = {}
-        for key, matrix in value.entries():
-            if matrix.is_null and key.text().isdigit():
-                raise key.error("expected a matrix; if this lag has a decimal comma, write a point")
-            lag = self.parameters.lag(key.key, self.entry(key), self._continuous)
-            if lag in found:
-                raise key.error(f"repeated key: lag {lag} is given twice")
-            found[lag] = self.entries(matrix)
-        return found
-
-    def transfer(self, value: Value) -> dict[str, Any]:
-        return {
-            output.text(): {
-                source.text(): {
-                    name: self.entries(entry)
-                    for name, entry in function.fields((), channel.KEYS).items()
-                }
-                for source, function in row.entries()
+def _transfer(reader: Reader, value: Value) -> dict[str, Any]:
+    return {
+        output.text(): {
+            source.text(): {
+                name: entry.nested(reader.entry)
+                for name, entry in function.fields((), channel.KEYS).items()
             }
-            for output, row in value.entries()
+            for source, function in row.entries()
         }
+        for output, row in value.entries()
+    }
 
-    def uncertainty(self, value: Value) -> dict[str, Any]:
-        keys = value.fields((), ("vertices", "input_delay", *_BOUNDS))
-        found = {name: keys[name].numbers() for name in _BOUNDS if name in keys}
-        if "vertices" in keys:
-            found["vertices"] = [self._vertex(item) for item in keys["vertices"].items()]
-        if "input_delay" in keys:
-            ends = keys["input_delay"].fields(("min", "max"))
-            found["input_delay"] = ends["min"].number(), ends["max"].number()
-        return found
 
-    def _vertex(self, value: Value) -> Vertex:
-        keys = value.fields((), ("dA", "dB", "dE", "d_offset"))
-        return Vertex(
-            **{
-                name: self.entries(part) if name == "d_offset" else self.by_lag(part)
-                for name, part in keys.items()
-            }
-        )
+def _uncertainty(reader: Reader, value: Value, axes: Axes, continuous: bool) -> dict[str, Any]:
+    bounds = {"disturbance": axes["A"][0], "noise": axes["C"][0], "signal_error": axes["E"][1]}
+    keys = value.fields((), ("vertices", "input_delay", *bounds))
+    found = {name: reader.numbers(keys[name], bounds[name]) for name in bounds if name in keys}
+    if "vertices" in keys:
+        found["vertices"] = [_vertex(reader, item, axes) for item in keys["vertices"].items()]
+    if "input_delay" in keys:
+        ends = keys["input_delay"].fields(("min", "max"))
+        read = reader.number if continuous else reader.ticks
+        found["input_delay"] = read(ends["min"]), read(ends["max"])
+    return found
+
+
+def _vertex(reader: Reader, value: Value, axes: Axes) -> Vertex:
+    keys = value.fields((), ("dA", "dB", "dE", "d_offset"))
+    return Vertex(
+        **{
+            name: listed(part, axes["A"][0], reader.entry)
+            if name == "d_offset"
+            else reader.by_lag(part, *axes[name[1]])
+            for name, part in keys.items()
+        }
+    )
