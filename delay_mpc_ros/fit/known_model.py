@@ -22,6 +22,7 @@ from delay_mpc_ros.fit.track import at_modelled_speeds
 from delay_mpc_ros.fit.unknowns import Search
 from delay_mpc_ros.path.follower import PathFollower
 from delay_mpc_ros.problem import size_limits
+from delay_mpc_ros.problem.expression import spelling
 from delay_mpc_ros.problem.file.document import decode
 from delay_mpc_ros.problem.file.load import find_problem, load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem, family_of
@@ -51,10 +52,7 @@ def fit_known_model(
 
     progress("bounds", 0.5)
     bounded, coverage, tested, more = bound_and_test(make, clean)
-    for name in ("noise", "disturbance"):
-        bounds = _rounded_up(getattr(bounded, name))
-        if any(bounds) or node_at(text, ("uncertainty", name)):
-            text = with_value(text, ("uncertainty", name), bounds if len(bounds) > 1 else bounds[0])
+    text = _with_bounds(text, bounded)
     text, problem, refusals = _usable(text, given)
     progress("predictions", 0.85)
     predictions = predict(problem, clean)
@@ -72,6 +70,20 @@ def fit_known_model(
         warnings=[*warnings, *more, *refusals],
         found=_found(equations, spans, problem),
     )
+
+
+def _with_bounds(text: str, bounded: Problem) -> str:
+    """Bounds that were given by name stay so."""
+    outputs = bounded.outputs or bounded.states
+    disturbed = outputs if bounded.transfer else bounded.states
+    for key, names in (("noise", outputs), ("disturbance", disturbed)):
+        place, bounds = ("uncertainty", key), _rounded_up(getattr(bounded, key))
+        node = node_at(text, place)
+        if node is not None and node.id == "mapping":
+            text = with_value(text, place, dict(zip(names, bounds, strict=True)))
+        elif node is not None or any(bounds):
+            text = with_value(text, place, bounds if len(bounds) > 1 else bounds[0])
+    return text
 
 
 def _usable(text: str, given: Problem) -> tuple[str, Problem, list[str]]:
@@ -119,6 +131,11 @@ def _doubts(equations: Equations, spans: dict[str, Span], longest: float) -> lis
             found.append(
                 f"{unknown.label} is at the end of what was searched, and may be longer. "
                 "Fit again, from the fitted file."
+            )
+        if name in spans and name in equations.in_settings:
+            found.append(
+                f"{unknown.label} is fitted, and a limit, weight or other setting is computed "
+                "from it, so that changes too. Check that it should."
             )
     return found
 
@@ -186,14 +203,15 @@ def _found(equations: Equations, spans: dict[str, Span], problem: Problem) -> di
         return f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
     given, found = equations.problem, {}
+    stated = family_of(given).model.parameters.spans
     for name, unknown in equations.unknowns.items():
-        was = given.input_delay if name == INPUT_DELAY else given.parameters.get(unknown.label)
+        was = given.input_delay if name == INPUT_DELAY else stated.get(name)
         before = words(unknown.start if was is None else was)
         found[unknown.label] = (
             f"{words(spans[name])} (was {before})" if name in spans else f"{before}, as it was"
         )
     for name, reason in equations.kept.items():
-        found[name] = f"{words(given.parameters[name])}, as it was: {reason}"
+        found[name] = f"{words(stated[spelling(name)])}, as it was: {reason}"
     if problem.horizon != given.horizon:
         found["horizon"] = f"{problem.horizon} (was {given.horizon})"
     return found

@@ -1,11 +1,12 @@
 """A user's model as a function of the numbers that a fit may change, and where those stand."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
-from delay_mpc_ros.fit.rewriting import node_at, with_nodes, with_value, words_at
-from delay_mpc_ros.problem import arguments, expression
+from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.fit.rewriting import Place, node_at, with_nodes, with_value, words_at
+from delay_mpc_ros.problem import arguments, definitions, expression
 from delay_mpc_ros.problem.formulas import Point, number
 from delay_mpc_ros.problem.model import Model
 from delay_mpc_ros.problem.problem import Problem, family_of
@@ -13,6 +14,16 @@ from delay_mpc_ros.problem.sampling import sample, ticks_reached
 from delay_mpc_ros.problem.system import Terms
 
 INPUT_DELAY = "uncertainty.input_delay"
+# A fit must not move these, and so not the parameters that they are computed from.
+_PINNED: dict[str, list[Place]] = {
+    "C or a vertex depends on it": [("model", "C"), ("uncertainty", "vertices")],
+    "the period, a count of steps or input_delay depends on it": [
+        *((key,) for key in ("dt", "horizon", "lookahead", "estimator")),
+        *((key, "terminal", "steps") for key in ("constraints", "cost")),
+        ("uncertainty", "input_delay"),
+    ],
+}
+_SETTINGS = [("constraints",), ("cost",), ("path",), ("initial",), ("uncertainty",)]
 Span = tuple[float, float]
 
 
@@ -28,6 +39,7 @@ class Unknown(NamedTuple):
 class Equations:
     """`unknowns` are by name. `kept` says why each other parameter is not among them.
 
+    A limit, weight or other setting is computed from those `in_settings`.
     A delay that is written as a number becomes a parameter here. Lags of B that share an input
     move together.
     """
@@ -54,27 +66,54 @@ class Equations:
             self.unknowns[INPUT_DELAY] = Unknown("input_delay", middle, low < high, True)
         self.start = {name: unknown.start for name, unknown in self.unknowns.items()}
 
+    def _uses(self, given: str) -> set[str]:
+        """The parameters in the value of this one, or in the ends of its range."""
+        place = "parameters", given
+        node = node_at(self._text, place)
+        is_range = node is not None and node.id == "mapping"
+        places = [(*place, "min"), (*place, "max")] if is_range else [place]
+        words = set().union(*(words_at(self._text, part) for part in places))
+        return words.intersection(map(expression.spelling, self.problem.parameters))
+
+    def _behind(self, places: Sequence[Place], lags: bool = False) -> set[str]:
+        """The parameters that these values depend on, at once or through others."""
+        found = set().union(*(words_at(self._text, place, keys=lags) for place in places))
+        for given, uses in self._users_first.items():
+            if expression.spelling(given) in found:
+                found |= uses
+        return found
+
     def _parameters(self) -> None:
         problem, model = self.problem, self.family.model
-        places = ("model", "C"), ("uncertainty", "vertices")
-        pinned = set().union(*(words_at(self._text, place) for place in places))
+        uses = {given: self._uses(given) for given in problem.parameters}
+        order = definitions.in_order({given: tuple(used) for given, used in uses.items()})
+        self._users_first = {given: uses[given] for given in reversed(order)}
+        pinned = {
+            name: reason
+            for reason, places in _PINNED.items()
+            for name in self._behind(places, lags=("model", "C") in places)
+        }
+        self.in_settings = self._behind(_SETTINGS)
+        only_settings = self.in_settings - self._behind([("model",)], lags=True)
         lags = [lag for lag in model.lags if isinstance(lag.entry, str)]
-        for given in reversed(list(problem.parameters)):
-            name, place = expression.spelling(given), ("parameters", given)
-            node, uses = node_at(self._text, place), words_at(self._text, place)
-            uses &= problem.parameters.keys() - {"min", "max"}
+        for given, used in self._users_first.items():
+            name, node = expression.spelling(given), node_at(self._text, ("parameters", given))
             ranged = name in model.parameters.ranged
-            own = [lag for lag in lags if name in expression.names(str(lag.entry))]
+            own = [lag for lag in lags if name in expression.names_in(expression.tree(lag.entry))]
             is_delay = any(expression.spelling(str(lag.entry).strip()) == name for lag in own)
+            if name in model.parameters.derived:
+                continue
             if problem.path and name == "speed":
                 self.kept[given] = "it is measured, and its range is yours to choose"
-            elif given in pinned:
-                self.kept[given] = "C or a vertex depends on it"
-                pinned |= uses
-            elif node is None or (uses and not isinstance(node.value, str)):
+            elif name in pinned:
+                self.kept[given] = pinned[name]
+                pinned = dict.fromkeys(used, pinned[name]) | pinned
+            elif name in only_settings:
+                self.kept[given] = "the model does not use it"
+            elif node is None or (used and not isinstance(node.value, str)):
                 self.kept[given] = "it is written in terms of others"
-                pinned |= uses
-            elif uses:
+                pinned = dict.fromkeys(used, "a range depends on it") | pinned
+            elif used:
                 self._derived = {name: node.value} | self._derived
             elif problem.input_delay and any(lag.matrix == "B" for lag in own):
                 self.kept[given] = "input_delay is fitted in its place"
@@ -82,11 +121,13 @@ class Equations:
                 self.kept[given] = "a lag in ticks is computed from it"
             else:
                 unknown = Unknown(given, model.parameters.middle[name], ranged, is_delay)
-                self.unknowns = {name: unknown} | self.unknowns
+                self.unknowns[name] = unknown
+        stated = map(expression.spelling, problem.parameters)
+        self.unknowns = {name: self.unknowns[name] for name in stated if name in self.unknowns}
 
     def _named_lags(self) -> dict[str, Any]:
         node = node_at(self._text, ("model", "B"))
-        if node is None or node.id != "mapping":
+        if node is None or node.id != "mapping" or not any(_is_number(k) for k, _ in node.value):
             return {}
         B: dict[Any, Any] = {}
         groups: dict[str, Any] = {}
@@ -150,7 +191,7 @@ class Equations:
         """The user's text, with these unknowns changed."""
         text, changes = self._text, []
         for key, _ in node_at(text, ("model", "B")).value if self._lags else ():
-            if not expression.names(key.value):
+            if _is_number(key):
                 lag = expression.value(key.value, {})
                 name, offset = self._lags[min(self._lags, key=lambda own: abs(own - lag))]
                 changes += [(key, spans[name][0] + offset)] if name in spans else []
@@ -168,6 +209,14 @@ class Equations:
                     text, place, ends if node_at(text, place).id == "mapping" else low
                 )
         return text
+
+
+def _is_number(key: Any) -> bool:
+    """Whether a key of B is a lag without a parameter, and not the name of a state."""
+    try:
+        return not expression.names_in(expression.parsed("model.B", key.value))
+    except ProblemError:
+        return False
 
 
 def _mixed(model: Model, point: Point) -> Terms:

@@ -1,10 +1,13 @@
 """Change values in the text of a problem file, and leave the rest as it was typed."""
 
+import json
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import yaml
+
+from delay_mpc_ros.problem.expression import spelling
 
 Place = Sequence[str]  # the keys that lead to a value
 
@@ -18,9 +21,11 @@ def node_at(text: str, place: Place) -> Any:
     return node
 
 
-def words_at(text: str, place: Place) -> set[str]:
+def words_at(text: str, place: Place, keys: bool = True) -> set[str]:
+    """The words in a value, but for the names of functions."""
     node = node_at(text, place)
-    return set() if node is None else set(re.findall(r"\w+", _plain(node)))
+    words = [] if node is None else re.findall(r"\w++(?!\s*\()", _plain(node, keys))
+    return set(map(spelling, words))
 
 
 def with_value(text: str, place: Place, value: Any) -> str:
@@ -32,7 +37,9 @@ def with_value(text: str, place: Place, value: Any) -> str:
             return with_value(text, place[:-1], {place[-1]: value})
         mark = parent.value[0][0].start_mark
         after = ", " if parent.flow_style else "\n" + " " * mark.column
-        return f"{text[: mark.index]}{place[-1]}: {_written(value)}{after}{text[mark.index :]}"
+        return (
+            f"{text[: mark.index]}{_key(place[-1])}: {_written(value)}{after}{text[mark.index :]}"
+        )
     if isinstance(value, dict) and isinstance(node, yaml.MappingNode) and node.value:
         for key, entry in value.items():
             text = with_value(text, (*place, key), entry)
@@ -73,18 +80,27 @@ def _end(node: Any) -> int:
     """A block's own end lies after the comments that follow it."""
     if isinstance(node, yaml.SequenceNode) and not node.flow_style:
         return _end(node.value[-1])
+    if isinstance(node, yaml.MappingNode) and not node.flow_style:
+        return _end(node.value[-1][1])
     return int(node.end_mark.index)
 
 
-def _plain(node: Any) -> str:
+def _plain(node: Any, keys: bool) -> str:
     if isinstance(node, yaml.ScalarNode):
         return str(node.value)
-    return " ".join(map(_plain, node if isinstance(node, tuple) else node.value))
+    parts = node[not keys :] if isinstance(node, tuple) else node.value
+    return ", ".join(_plain(part, keys) for part in parts)
+
+
+def _key(name: str) -> str:
+    return name if name.isidentifier() else json.dumps(name, ensure_ascii=False)
 
 
 def _written(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_written(entry)}" for key, entry in value.items()) + "}"
+        return (
+            "{" + ", ".join(f"{_key(key)}: {_written(entry)}" for key, entry in value.items()) + "}"
+        )
     if isinstance(value, list):
         return "[" + ", ".join(map(_written, value)) + "]"
     return f"{value:.10g}"
