@@ -32,7 +32,11 @@ def is_number(word: str) -> bool:
 
 
 def read_numbers(
-    where: str, lines: Sequence[int], columns: Mapping[str, Sequence[str]], separator: str
+    where: str,
+    lines: Sequence[int],
+    columns: Mapping[str, Sequence[str]],
+    separator: str,
+    remedy: str = "correct it, or leave the cell empty",
 ) -> dict[str, Array]:
     """An empty cell is NaN. 1,234 is read as the rest of its column, or of the file, shows."""
     if separator != ";":
@@ -52,7 +56,7 @@ def read_numbers(
         usual = "," if shown == {","} or (not shown and separator == ";") else "."
         whole = any(word.lstrip("+-").isdigit() for word in words[name].values())
         for cell, word in words[name].items():
-            cause = "is not a number; correct it, or leave the cell empty"
+            cause = f"is not a number; {remedy}"
             if not _EITHER.fullmatch(word):
                 value = _value(word, usual)
             elif len(shown) == 1 and (usual in word or marks[name] or whole):

@@ -1,5 +1,6 @@
 """Files of rows of numbers: CSV, or text with blanks."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,9 @@ from delay_mpc_ros.tables.text import (
     read_lines,
     split,
 )
+
+# A spreadsheet's error, such as #DIV/0! or #N/A, is a cell: as a comment it would drop its row.
+_COMMENT = re.compile(r"""#(?!(N/?[ADV]|[^\sa-z,;]+[!?])["']?\s*([,;|\t]|[-+.]?\d|$)).*""")
 
 
 def _not_a_row(where: str, words: list[str], names: tuple[str, ...]) -> InputError:
@@ -32,7 +36,7 @@ def read_row(where: str, words: list[str], names: tuple[str, ...]) -> list[float
 def read_table(flag: str, path: Path, names: tuple[str, ...]) -> list[list[float]]:
     """A heading picks the columns by name. Without one they are in the order of `names`."""
     where = f"{flag}: {path}"
-    lines = [line.partition("#")[0] for line in read_lines(where, path)]
+    lines = [_COMMENT.sub("", line) for line in read_lines(where, path)]
     first = next((line for line in lines if line.strip()), "")
     separator, heading = likely_separator(first), None
     opening = [cell for _, cells in split(where, [first], separator) for cell in cells]
@@ -58,7 +62,9 @@ def read_table(flag: str, path: Path, names: tuple[str, ...]) -> list[list[float
     columns = {
         name: [cells[i] for _, cells in found] for name, i in zip(names, chosen, strict=True)
     }
-    values = read_numbers(where, [line for line, _ in found], columns, separator)
+    values = read_numbers(
+        where, [line for line, _ in found], columns, separator, remedy="correct it"
+    )
     rows = np.column_stack(list(values.values()))
     if len(bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))):
         line, cells = found[bad[0]]
