@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -153,3 +154,10 @@ def test_a_fault_is_named_with_its_line(old, new, key, cause):
     line = TYPED[: TYPED.index(old)].count("\n") + 1
     with pytest.raises(ProblemError, match=f"line {line}: {key}: .*{cause}"):
         load(TYPED.replace(old, new))
+
+
+def test_the_manual_has_an_example_that_loads():
+    page = (Path(__file__).parents[2] / "docs" / "problem-file.md").read_text()
+    problem = load(page.split("## Arithmetic and names")[1].split("```")[1].removeprefix("yaml"))
+    assert (problem.horizon, family_of(problem).names) == (12, ("speed",))
+    assert np.degrees(problem.U.bounds).ravel() == pytest.approx([-25, 25])
