@@ -24,8 +24,8 @@ def node_at(text: str, place: Place) -> Any:
 def words_at(text: str, place: Place, keys: bool = True) -> set[str]:
     """The words in a value, but for the names of functions."""
     node = node_at(text, place)
-    words = [] if node is None else re.findall(r"\w++(?!\s*\()", _plain(node, keys))
-    return set(map(spelling, words))
+    words = [] if node is None else re.findall(r"\w++(?!\s*\()", spelling(_plain(node, keys)))
+    return set(words)
 
 
 def with_value(text: str, place: Place, value: Any) -> str:

@@ -123,7 +123,7 @@ def turns(tree: Tree, ranges: Mapping[str, Span]) -> float:
 def _parse(text: str) -> Tree:
     if len(text) > size_limits.EXPRESSION:
         raise RefusalError(f"is too long: the limit is {size_limits.EXPRESSION} characters")
-    plain = text.translate(_TYPESET).strip()
+    plain = unicodedata.normalize("NFC", text).translate(_TYPESET).strip()
     if re.search(r"\d,\d", plain):
         advice = "write a point" + ", or a space between arguments" * ("(" in plain)
         raise RefusalError(f"has a decimal comma, which is not understood; {advice}")

@@ -161,3 +161,8 @@ def test_the_manual_has_an_example_that_loads():
     problem = load(page.split("## Arithmetic and names")[1].split("```")[1].removeprefix("yaml"))
     assert (problem.horizon, family_of(problem).names) == (12, ("speed",))
     assert np.degrees(problem.U.bounds).ravel() == pytest.approx([-25, 25])
+
+
+def test_an_accent_may_be_saved_apart_from_its_letter():
+    text = TYPED.replace("hertz", "fre\u0301quence")
+    np.testing.assert_equal(meaning(load(text)), meaning(load(PLAIN)))
