@@ -137,8 +137,8 @@ def _plant_remarks(totals: dict[str, Any]) -> list[str]:
     if late := totals["too_late_runs"]:
         remarks.append(
             f"Too late: {late} of {totals['runs']} runs were still certified when no input could "
-            "keep the limits any more.\nWith constraints.terminal: invariant, a command goes out "
-            "only with a proved way to rest."
+            "keep the limits any more.\nOnly a backup rules that out. It needs "
+            "constraints.terminal: invariant, and a start that has one: see `delay-mpc check`."
         )
     return remarks
 
