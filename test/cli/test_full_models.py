@@ -41,7 +41,10 @@ def test_check_shows_the_sampled_model_and_does_not_ask_for_the_origin(cli):
         **{"A": {"0": [[0.9]]}, "B": {"1": [[0.5]]}, "E": {"0": [[-0.5]]}, "C": {"0": [[2]]}},
         **{"offset": [-1], "delays": {"pump": [1, 1], "draw": [0, 0]}},
     }
-    assert result["notes"] == [] and result["lookahead"] == 15 and result["initial_feasible"]
+    # From 6, the pump needs five steps to come down to the 5 that holds the highest level.
+    (note,) = result["notes"]
+    assert "4 steps (2 s) is shorter than a stop, which can take 5 steps" in note
+    assert result["lookahead"] == 15 and result["initial_feasible"]
     assert "pump after 1 tick (0.5 s)" in cli("check", "tank.yaml")[1]
     Path("weak.yaml").write_text(TANK.replace("[-1]", "[-3]"))
     assert "the limits hold no steady state" in cli("check", "weak.yaml")[1]
