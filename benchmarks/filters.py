@@ -25,7 +25,7 @@ Build = Callable[..., NominalFilter]
 
 
 class Case(NamedTuple):
-    """`lower` and `upper` limit the outputs, and the push is toward the first one's `limit`.
+    """`lower` and `upper` limit the outputs, and the push ends at the first one's `limit`.
 
     `doubts` scale the disturbance that the Kalman filter expects.
     """
@@ -57,7 +57,7 @@ CASES = {
         (0.03, 0.06, 0.12, 0.25, 0.5), (10, 30), (1,),
     ),
     "pendulum": Case(
-        runs.LEANING, plants.Pendulum, 150, [-1, -0.2], [1, 0.2], 1, [2, 2, 1, 1],
+        runs.LEANING, plants.Pendulum, 150, [-1, -0.2], [1, 0.2], -1, [2, 2, 1, 1],
         (2, 5, 15), (10, 25), (10, 100),
     ),
 }
