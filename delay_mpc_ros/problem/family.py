@@ -1,6 +1,7 @@
 """All the sampled models that a problem allows: over its ranges, vertices and input delays."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,8 +22,7 @@ class Family:
         self.model, self.dt, self.continuous = model, dt, model.continuous
         self.delays = delays or (0, 0)
         self.names = model.parameters.ranged
-        ends = np.reshape([model.parameters.spans[name] for name in self.names], (-1, 2))
-        self.lower, self.upper = frozen(ends[:, 0]), frozen(ends[:, 1])
+        self.lower, self.upper = self._ends()
         longest = dict.fromkeys("ABEC", 0)
         for lag in model.lags:
             longest[lag.matrix] = max(longest[lag.matrix], self.ticks(lag))
@@ -36,6 +36,21 @@ class Family:
             longest["E"],
             model.has_offset,
         )
+
+    def narrowed(self, spans: Mapping[str, tuple[float, float]]) -> "Family":
+        """With some ranges cut down to these. The shape stays, so that both share one history."""
+        twin, model = copy.copy(self), copy.copy(self.model)
+        parameters = copy.copy(model.parameters)
+        parameters.spans = parameters.spans | dict(spans)
+        parameters.middle = {name: sum(ends) / 2 for name, ends in parameters.spans.items()}
+        twin.model, model.parameters = model, parameters
+        twin.lower, twin.upper = twin._ends()
+        vars(twin).pop("_identity", None)
+        return twin
+
+    def _ends(self) -> tuple[Array, Array]:
+        ends = np.reshape([self.model.parameters.spans[name] for name in self.names], (-1, 2))
+        return frozen(ends[:, 0]), frozen(ends[:, 1])
 
     def ticks(self, lag: Lag) -> int:
         """The largest lag that a delay can bring into the sampled model."""

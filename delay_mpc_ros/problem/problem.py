@@ -280,6 +280,24 @@ def with_sampled(problem: Problem, inner: Sampled) -> Problem:
     return twin
 
 
+def in_band(
+    problem: Problem, spans: Mapping[str, tuple[float, float]], window: int | None
+) -> Problem:
+    """The problem with its measured parameters in these ranges, and this estimator's window."""
+    band = copy.copy(problem)
+    del vars(band)["_sampled"]
+    gain = sampled(problem).offset_gain
+    band._set(_family=problem._family.narrowed(spans), _unbanded=problem)
+    band._set(window=window, offset_gain=gain)
+    return band
+
+
+def unbanded(problem: Problem) -> Problem:
+    """The problem that this one is a band of; or itself."""
+    whole: Problem = vars(problem).get("_unbanded", problem)
+    return whole
+
+
 def family_of(problem: Problem) -> Family:
     """The model as it was given, which can be sampled for any values of its parameters."""
     return problem._family

@@ -13,6 +13,7 @@ OPERATIONS = 250  # in an expression, with its derived parameters written out
 EXPRESSION = 200  # characters
 DEGREE = 20  # of a transfer function
 RANGES = 24
+BANDS = 64  # of all measured parameters together
 RANGED_STATES = 50
 CELLS = 50_000  # into which bounds on the model cut the ranges
 PIECES = 64  # into which whole periods cut the ranges of the delays
