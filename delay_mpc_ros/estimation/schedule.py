@@ -1,0 +1,142 @@
+"""Where the measured parameters were, slot by slot, and which band holds them.
+
+    lower <= past values <= upper,      lower <= value -+ rate * time ahead <= upper
+
+A band's model covers the plant while both hold. Between two samples a parameter can stray from
+them by half of what its rate allows, and over a lost sample by all of it.
+"""
+
+import itertools
+import math
+from collections import deque
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.problem.bands import Measured
+
+_ROUNDING = 1e-6  # of a range's size, as from a float32 field
+
+
+class Schedule:
+    """`cuts` has each parameter's bands. A band must hold `past` slots and `ahead` steps.
+
+    `band` counts through their combinations. `fault` says why the newest slot fits none, and
+    `notice` says it until that slot has left the window. `outside` is for `RingBuffer.expect`.
+    """
+
+    def __init__(self, measured: Measured, cuts: list[Array], past: int, ahead: int, length: int):
+        self.measured, self._past, self._ahead = measured, past, ahead
+        self._tolerance = _ROUNDING * np.maximum(abs(measured.lower), abs(measured.upper))
+        # At the ends of its range a band is open: no value that is taken lies beyond them.
+        self._cuts = [np.array(rows) for rows in cuts]
+        for rows in self._cuts:
+            rows[0, 0], rows[-1, 1] = -np.inf, np.inf
+        self._ends = [np.transpose(rows) for rows in itertools.product(*self._cuts)]
+        self._centres = [rows.mean(axis=1) for rows in cuts]
+        self._counts = [len(rows) for rows in cuts]
+        self._step = np.where(np.isfinite(measured.planned), measured.planned, 0.0)
+        self._spread, self._length = np.outer([-1, 1], self._step), length
+        self._slots: deque[Array] = deque(maxlen=length)  # each (2, parameters); the newest first
+        self.values = np.full(len(cuts), np.nan)
+        self._given = self.values.copy()
+        self._places = [count // 2 for count in self._counts]
+        self.band, self.outside = int(np.ravel_multi_index(self._places, self._counts)), 0
+        self.fault: str | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the past. The values hold."""
+        self._slots.clear()
+        self._doubted = 0  # ticks until the last fault has left the window
+        self.notice: tuple[str, str] | None = None
+        self._since = np.full(len(self.values), np.inf)  # ticks since each was last given
+        self._lost = 0
+        self._also: list[tuple[int, float]] = []
+        self._coming = np.zeros((2, len(self.values)))
+
+    def give(self, values: Array) -> None:
+        """For the next slot. NaN leaves a parameter as it is."""
+        self._given = np.where(np.isnan(values), self._given, values)
+
+    def allow(self, place: int, value: float) -> None:
+        """After the next slot, a parameter that we command may also take this value."""
+        self._also.append((place, value))
+
+    def push(self, lost: bool) -> None:
+        """Open the next slot, and choose its band."""
+        given, is_first = ~np.isnan(self._given), not self._slots
+        self._since += 1
+        self.fault = self._fault(self._given)
+        self._doubted = self._past + 1 if self.fault else max(self._doubted - 1, 0)
+        if self.fault or not self._doubted:
+            self.notice = ("parameter", self.fault) if self.fault else None
+        self.values = np.where(given, self._given, self.values)
+        self._since[given], self._given = 0, np.full(len(given), np.nan)
+        self._record(lost)
+        self._coming = self._slots[0].copy()
+        while self._also:
+            i, value = self._also.pop()
+            self._coming[:, i] = min(self._coming[0, i], value), max(self._coming[1, i], value)
+        slots, ahead = np.array(self._slots), self._coming + self._spread * self._ahead
+        every = np.concatenate([slots[: self._past + 1], ahead[None]])
+        needed = np.array([every[:, 0].min(axis=0), every[:, 1].max(axis=0)])
+        for i, place in enumerate(self._places):
+            self._places[i] = self._place(i, None if is_first else place, needed[:, i], ahead[:, i])
+        self.band = int(np.ravel_multi_index(self._places, self._counts))
+        lower, upper = self._ends[self.band]
+        beyond = ((slots[:, 0] < lower) | (slots[:, 1] > upper)).any(axis=1)
+        self.outside = int.from_bytes(np.packbits(beyond, bitorder="little").tobytes(), "little")
+
+    def _record(self, lost: bool) -> None:
+        """The new slot's interval. By their rate, it also bounds the slots that had no value."""
+        blind, self._lost = self._lost, self._lost + 1 if lost else 0
+        now = self.known + self._spread * (0.5 + np.minimum(self._lost, self._since))
+        if not self._slots:
+            self._slots.extend(now + self._spread * age for age in range(1, self._length))
+        elif not lost and not self.fault:
+            for age in range(min(blind, len(self._slots))):
+                self._slots[age] = self._slots[age].clip(*(now + self._spread * (age + 1)))
+        self._slots.appendleft(now)
+
+    @property
+    def known(self) -> Array:
+        """The newest values inside their ranges; the middle for one that was never given."""
+        measured = self.measured
+        values = np.where(np.isnan(self.values), (measured.lower + measured.upper) / 2, self.values)
+        return np.asarray(values.clip(measured.lower, measured.upper))
+
+    def steps_inside(self, band: int) -> float:
+        """For how many coming steps the parameters must stay in a band."""
+        lower, upper = self._ends[band]
+        room = np.minimum(self._coming[0] - lower, upper - self._coming[1])
+        if (room < 0).any():
+            return 0
+        moving = self._step > 0
+        steps = (room[moving] / self._step[moving]).min(initial=np.inf)
+        return math.floor(steps + 1e-9) if steps < np.inf else math.inf
+
+    def _place(self, i: int, present: int | None, needed: Array, ahead: Array) -> int:
+        """The present band while it serves; else the one that is centred best of those that do."""
+        lower, upper = self._cuts[i].T
+        serves = (lower <= needed[0]) & (needed[1] <= upper)
+        if not serves.any():
+            serves = (lower <= ahead[0]) & (ahead[1] <= upper)
+        if present is not None and serves[present]:
+            return present
+        off = abs(self._centres[i] - ahead.mean())
+        return int(np.where(serves | ~serves.any(), off, np.inf).argmin())
+
+    def _fault(self, given: Array) -> str | None:
+        measured, tolerance = self.measured, self._tolerance
+        for i, name in enumerate(measured.names):
+            last, low, high = self.values[i], measured.lower[i], measured.upper[i]
+            value = last if np.isnan(given[i]) else given[i]
+            if np.isnan(value):
+                return f"the measured parameter {name} has not been given"
+            if not low - tolerance[i] <= value <= high + tolerance[i]:
+                return f"{name} is {value:.4g}, outside its range of {low:g} to {high:g}"
+            ticks = self._since[i]
+            if ticks < np.inf and abs(value - last) > measured.step[i] * ticks + tolerance[i]:
+                return f"{name} went from {last:.4g} to {value:.4g}, faster than its rate allows"
+        return None
