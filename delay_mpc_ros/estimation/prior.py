@@ -1,0 +1,68 @@
+"""What is assumed of the states that no output measures, before any estimate of them is proved:
+
+    |state - centre| <= spread
+
+That is the state's limits. On a side that has none, it is the furthest that inputs inside their
+limits and the disturbance can drive it:  b = |A| b + |B| |u| + w,  over the extreme models.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from delay_mpc_ros.arrays import Array, Indices
+from delay_mpc_ros.problem.possible_models import models_of
+from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.sampling import reach
+
+
+class Prior(NamedTuple):
+    """`states` are those that are not measured, and have a bound."""
+
+    states: Indices
+    centre: Array
+    spread: Array
+
+    def bar(self, estimate: Array) -> Array:
+        """How far off any estimate of those states can be."""
+        return np.asarray(abs(estimate - self.centre) + self.spread)
+
+
+def prior_of(problem: Problem) -> Prior | None:
+    system = system_of(problem)
+    shown = system.C[(system.C != 0).sum(axis=1) == 1].any(axis=0)
+    hidden = ~shown.reshape(-1, system.n_x).any(axis=0)
+    if not hidden.any():
+        return None
+    lower, upper = problem.X.bounds
+    driven = _driven(problem, np.maximum(abs(lower), abs(upper)))
+    start = problem.initial_state
+    lower = np.minimum(np.where(np.isfinite(lower), lower, np.minimum(-driven, upper)), start)
+    upper = np.maximum(np.where(np.isfinite(upper), upper, np.maximum(driven, lower)), start)
+    states = np.flatnonzero(hidden & np.isfinite(lower) & np.isfinite(upper) & (upper > lower))
+    lower, upper = lower[states], upper[states]
+    return Prior(states, (lower + upper) / 2, (upper - lower) / 2) if len(states) else None
+
+
+def _driven(problem: Problem, limited: Array) -> Array:
+    """The largest size of each state; infinite where nothing bounds it, as with a signal."""
+    system = system_of(problem)
+    n_x, split, end = system.n_x, system.n_past_states, system.n_window
+    models, free = abs(system.whole + models_of(problem).extremes), np.isinf(limited)
+    links = models[..., :split].reshape(len(models), n_x, -1, n_x).sum(axis=2).max(axis=0)
+    sizes = np.concatenate(
+        [
+            np.tile(np.where(free, 0.0, limited), system.n_a + 1),
+            np.tile(abs(np.array(problem.U.bounds)).max(axis=0), system.n_b + 1),
+            np.full(models.shape[2] - end - system.has_offset, np.inf),
+            np.ones(int(system.has_offset)),
+        ]
+    )
+    drive = (models * np.where(models > 0, sizes, 0.0)).sum(axis=2).max(axis=0) + system.disturbance
+    links, found = links * free, np.full(n_x, np.inf)
+    for state, sources in enumerate(reach(links)):
+        own = links[np.ix_(sources, sources)]
+        if np.isfinite(drive[sources]).all() and abs(np.linalg.eigvals(own)).max() < 1 - 1e-9:
+            bounds = np.linalg.solve(np.eye(len(own)) - own, drive[sources])
+            found[state] = bounds[sources[:state].sum()]
+    return found
