@@ -65,6 +65,7 @@ class ClosedLoop:
 
     def __init__(self, horizon: Horizon, gain: Array, limits: Array):
         system, self._estimator = horizon.system, horizon.estimator
+        assert self._estimator.prior is None  # with one, the estimator is no finite filter
         self.system, self.gain, self.m = system, gain, len(limits)
         self.live = self._estimator.live
         # (groups, live states, window and feed)

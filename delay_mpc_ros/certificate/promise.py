@@ -3,9 +3,11 @@
     safe_steps = infinity with a backup; else the steps that the plan's certificate proved - its age
 
 That holds while every command is a law's own, and nothing that it rests on has changed.
+With measured parameters, it is at most the steps for which they must stay in that law's band.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,10 +25,16 @@ class Promise:
     A change to the buffer is one of those: `RingBuffer` reports each to `on_change`.
     `tube` is None without a plan, and `age` counts the ticks since it was made. The `anchor` is
     that of the last proved backup, carried on to this tick; a new backup may start from it.
+    `steps_inside` tells how long the measured parameters must stay in a sensor's band.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, steps_inside: Callable[[Sensor], float] = lambda _: math.inf):
         self.anchor: Anchor | None = None
+        # That of this tick's band; and those whose estimates the plan's and the backup's laws take.
+        self._sensor: Sensor
+        self._plan_sensor: Sensor
+        self._backup_sensor: Sensor
+        self._steps_inside = steps_inside
         self._drop()
 
     def make(self, tube: Tube, safe_steps: float) -> None:
@@ -34,23 +42,22 @@ class Promise:
         self.tube: Tube | None = tube
         self._promised, self._claimed = safe_steps, True
         self._seen: list[Array] = []
-        self.age = 0
+        self.age, self._plan_sensor = 0, self._sensor
         # The law goes by its own inputs: what rounding adds to them counts as a disturbance.
         self._inputs = [tube.y.take(tube.policy.horizon.v[0])]
 
     def store(self, backup: StoredBackup, proved: bool) -> None:
         """A backup for this tick's command."""
         self.backup: StoredBackup | None = backup
-        self.for_ever = proved
+        self.for_ever, self._backup_sensor = proved, self._sensor
         if proved:
             self.anchor = backup.backup.anchor
         self._certificate: BackupCertificate = backup.certificate
 
     @property
     def safe_steps(self) -> float:
-        if self.for_ever:
-            return math.inf
-        return max(self._promised - self.age, 0) if self._claimed else 0
+        of_plan = max(self._promised - self.age, 0) if self._claimed else 0
+        return max(self._steps_inside(self._backup_sensor), of_plan) if self.for_ever else of_plan
 
     @property
     def leads(self) -> bool:
@@ -62,12 +69,14 @@ class Promise:
 
         A law's estimates take its own inputs and signals, as its proof does.
         """
+        self._sensor = sensor
+        self._drop_what_left_its_band()
         if self.anchor is not None and reading.checked and reading.complete:
             last = sensor.buffer.input(1), sensor.last_feed(), reading.state, sensor.beyond_noise()
             self.anchor = self._certificate.moved_on(self.anchor, *last)
         else:
             self.anchor = None
-        if self.backup is not None and not self.backup.advance(sensor):
+        if self.backup is not None and not self.backup.advance(self._backup_sensor):
             self._drop_backup()
         if self.tube is None:
             return
@@ -76,13 +85,22 @@ class Promise:
         seen: Array | None = reading.state
         if self.age > horizon.T:
             return
-        if self.age > 1 or not equal(self._inputs[0], sensor.buffer.input(1)):
+        own = self._plan_sensor
+        if self.age > 1 or own is not sensor or not equal(self._inputs[0], own.buffer.input(1)):
             signals = self.tube.y.take(horizon.all_d[horizon.system.n_d :][: self.age])
-            seen = sensor.state_under(np.array(self._inputs), signals)
+            seen = own.state_under(np.array(self._inputs), signals)
         if seen is None:
             self._drop_plan()
         elif self.age < horizon.T:
             self._seen.append(seen)
+
+    def _drop_what_left_its_band(self) -> None:
+        if self.anchor is not None and self._backup_sensor is not self._sensor:
+            self.anchor = None
+        if self.backup is not None and not self._steps_inside(self._backup_sensor):
+            self._drop_backup()
+        if self.leads and self._steps_inside(self._plan_sensor) < self._promised - self.age - 1:
+            self._drop_plan()
 
     def input(self) -> Array | None:
         """The plan's input for the newest state; None without a plan, or once it has run out.

@@ -5,7 +5,7 @@ by that estimate's error, and each later estimate is off by G delta + H n over i
 the true trajectory is the plan, plus the response to the coming perturbations, plus that to sources
 whose half-widths are known. `known` lists them:
 
-    the doubt      past perturbations, past noises, and the scale of the fit's rounding
+    the doubt      past perturbations and noises, kept estimates' errors, and the fit's rounding
     1              the coming noises, each at its bound
     the defect     the most by which the plan fails to obey the model, in units
 
@@ -48,19 +48,24 @@ def _fed_estimates(horizon: Horizon, estimator: Estimator, gain: Array) -> Respo
     system, T = horizon.system, horizon.T
     n_x, n_y, split, live = system.n_x, len(system.C), system.n_past_states, estimator.live
     steps, samples, C = estimator.n_steps, estimator.window + 1, T * n_x
-    ends = np.cumsum([C, steps * len(live), samples * n_y, split + C, T * n_y, C])
-    coming, past, noises, rounding, later, defect = np.split(np.arange(ends[-1]), ends[:-1])
+    n_kept, N = estimator.n_kept, estimator.window
+    assert not n_kept or N >= T
+    ends = np.cumsum([C, steps * len(live), samples * n_y, N * n_kept, split + C, T * n_y, C])
+    coming, past, noises, kept, rounding, later, defect = np.split(np.arange(ends[-1]), ends[:-1])
     every_delta = np.concatenate([past, coming.reshape(T, n_x)[:, live].ravel()])
     every_noise = np.concatenate([noises, later])
 
     def sources(t: int) -> np.ndarray:
         """Of the error of step t's estimate."""
         deltas = every_delta[t * len(live) :][: len(past)]
-        return np.concatenate([deltas, every_noise[t * n_y :][: len(noises)]])
+        prior = kept[min(t, N - 1) * n_kept :][:n_kept]  # no input answers the estimate of step T
+        return np.concatenate([deltas, every_noise[t * n_y :][: len(noises)], prior])
+
+    error = estimator.error[:, : len(sources(0))]
 
     D = np.zeros((horizon.size, ends[-1]))
     history = horizon.history_at(0)[:split]
-    D[np.ix_(history, sources(0))] = estimator.error
+    D[np.ix_(history, sources(0))] = error
     D[history, rounding[:split]] = estimator.rounding
     seen = np.zeros((C, ends[-1]))  # each estimate less its plan
     for t in range(T):
@@ -71,12 +76,12 @@ def _fed_estimates(horizon: Horizon, estimator: Estimator, gain: Array) -> Respo
         D[z, coming[own]] += 1
         D[z, defect[own]] += estimator.units
         seen[own] = D[z]
-        seen[own, sources(t + 1)] -= estimator.error[-n_x:]
+        seen[own, sources(t + 1)] -= error[-n_x:]
         seen[np.arange(C)[own], rounding[split:][own]] -= estimator.rounding[-n_x:]
 
-    doubted = len(past) + len(noises)
-    sizes = np.zeros((ends[-1], doubted + 3))
-    sizes[sources(0), np.arange(doubted)] = 1
+    doubted = np.concatenate([past, noises, kept])
+    sizes = np.zeros((ends[-1], len(doubted) + 3))
+    sizes[doubted, np.arange(len(doubted))] = 1
     sizes[rounding, -3], sizes[later, -2], sizes[defect, -1] = (
         1,
         np.tile(horizon.sampled.noise, T),

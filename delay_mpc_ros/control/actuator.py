@@ -7,15 +7,18 @@ from delay_mpc_ros.problem.problem import Problem, sampled
 
 
 class Actuator:
-    """`single` marks the inputs that are sent as float32. `planned` is the problem to plan for."""
+    """`single` marks the inputs that are sent as float32."""
 
     def __init__(self, problem: Problem, single: Mask | None):
         self._limits = problem.U
         self._rounding = None if single is None or not single.any() else Rounding(problem, single)
-        self.planned = problem if self._rounding is None else self._rounding.planned_problem()
         self.has_rates = len(sampled(problem).change_set.b) > 0
         bound = self._rounding.bound if self._rounding else 0.0
         self._limiter = RateLimiter(problem, bound) if self.has_rates else None
+
+    def planned(self, problem: Problem) -> Problem:
+        """The problem to plan for, from its own or from one of its bands."""
+        return problem if self._rounding is None else self._rounding.planned_problem(problem)
 
     def nearest(self, u: Array, last: Array | None = None) -> Array:
         """The nearest command that can follow the `last` one; without that, it may jump."""

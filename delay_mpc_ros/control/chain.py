@@ -11,11 +11,10 @@ from delay_mpc_ros.certificate.stored_backup import StoredBackup
 from delay_mpc_ros.control.handover import Handover, reason_for_holding
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.exact_planner import ExactPlanner, Fresh
-from delay_mpc_ros.planning.formulation import formulate
+from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.ladder import Ladder
 from delay_mpc_ros.planning.recovery import COARSE, FINE, Law, Recovery
 from delay_mpc_ros.problem.cost import Goal
-from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 
 
@@ -32,8 +31,8 @@ class Choice(NamedTuple):
 class Chain:
     """Each choice leaves the plan that it follows with the `promise`."""
 
-    def __init__(self, problem: Problem, solver: str, exact: bool, promise: Promise):
-        self.form = form = formulate(problem)
+    def __init__(self, form: Formulation, solver: str, exact: bool, promise: Promise):
+        self.form = form
         exact &= form.horizon.estimator.is_exact
         self.planner = ExactPlanner(form) if exact else Ladder(form, solver)
         self._law = Law(self.form)
@@ -41,7 +40,7 @@ class Chain:
             Recovery(self._law, FINE),
             Recovery(self._law, COARSE),
         )
-        has_rates = problem.input_rate is not None
+        has_rates = form.horizon.problem.input_rate is not None
         self._handover = Handover(self.form.horizon.L if has_rates else math.inf)
         self._promise = promise
 

@@ -1,6 +1,7 @@
 """The controller: one input per tick, always inside U, with what is proved about it."""
 
 import math
+from collections.abc import Mapping
 from time import perf_counter
 
 import numpy as np
@@ -11,6 +12,7 @@ from delay_mpc_ros.choices import SOLVERS
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.problem.bands import checked_parameters
 from delay_mpc_ros.problem.preview import checked_reference, checked_signals
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 
@@ -74,6 +76,7 @@ class Controller:
         *,
         signals: ArrayLike | None = None,
         proposed: ArrayLike | None = None,
+        parameters: Mapping[str, float] | None = None,
         elapsed: float = 0.0,
     ) -> Step:
         """One tick, on the measured outputs x. `applied` is the previous input,
@@ -83,6 +86,7 @@ class Controller:
         tick and the coming ones. They move on by a row each tick, and the last holds.
         With a `proposed` input the tick is a guard's: that input goes out if it has a proved way to
         rest, and else the nearest that has. One that is not finite brings the plant to rest.
+        `parameters` are measured ones, by name. Each holds until it is given again.
         `elapsed` is the part of the deadline, in seconds, that has already gone.
         """
         started = perf_counter()
@@ -92,8 +96,11 @@ class Controller:
         checked_elapsed(elapsed)
         offered = None if proposed is None else any_vector("proposed", proposed, self.problem.n_u)
         taken = None if applied is None else vector("applied", applied, self.problem.n_u)
+        measured = None if parameters is None else checked_parameters(parameters, self.problem)
         if offered is not None:
             self._core.propose(offered)
+        if measured is not None:
+            self._core.set_parameters(measured)
         if taken is not None:
             self._core.correct_input(taken)
         if wanted is not None:
@@ -106,14 +113,23 @@ class Controller:
         """Regulate to the origin again, with no offset removal."""
         self._core.set_reference(None)
 
-    def observe(self, x: ArrayLike | None, *, signals: ArrayLike | None = None) -> None:
+    def observe(
+        self,
+        x: ArrayLike | None,
+        *,
+        signals: ArrayLike | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
         """A tick with no command, while something else is in control; None for a lost sample.
 
         A lost sample is predicted. The input is assumed to be held, until `correct_input` tells.
         """
         state = None if x is None else vector("x", x, self.problem.n_y)
+        measured = None if parameters is None else checked_parameters(parameters, self.problem)
         if signals is not None:
             self._core.set_signals(checked_signals(signals, len(self.problem.signals)))
+        if measured is not None:
+            self._core.set_parameters(measured)
         self._core.observe(state)
 
     def correct_input(self, applied: ArrayLike, age: int = 0) -> None:

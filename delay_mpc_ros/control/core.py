@@ -10,20 +10,22 @@ from delay_mpc_ros.arrays import Array, Mask, equal, magnitude
 from delay_mpc_ros.certificate.check import Doubt
 from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.control.actuator import Actuator
-from delay_mpc_ros.control.chain import Chain, Choice
+from delay_mpc_ros.control.bands import banding, bands_of
+from delay_mpc_ros.control.chain import Choice
 from delay_mpc_ros.control.downstream import Downstream
 from delay_mpc_ros.control.real_time import RealTime
-from delay_mpc_ros.control.safety_filter import SafetyFilter, Situation
+from delay_mpc_ros.control.safety_filter import Situation
 from delay_mpc_ros.control.sample_format import of_outputs
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.estimation.factory import sensor_for
 from delay_mpc_ros.estimation.ring_buffer import GUESSED_SIGNAL
-from delay_mpc_ros.estimation.sensor import Reading
+from delay_mpc_ros.estimation.schedule import Schedule
+from delay_mpc_ros.estimation.sensor import Reading, Sensor
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.explain import explain
 from delay_mpc_ros.planning.target import Target
+from delay_mpc_ros.problem.bands import drift_at, measured_of
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.preview import held, moved_on
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
@@ -48,16 +50,19 @@ class Core:
         single: Mask | None = None,
     ):
         self.problem, self.deadline, self._system = problem, deadline, system_of(problem)
-        self.actuator, self.promise = Actuator(problem, single), Promise()
+        self.actuator, self.promise = Actuator(problem, single), Promise(self._steps_inside)
         with RealTime(), setting_up(problem):
-            self.chain = chain = Chain(self.actuator.planned, solver, exact, self.promise)
-            self._tracking = Tracking(chain.planner.exact, offset_gain)
-            self.sensor = sensor_for(problem, chain.form.horizon.estimator)
-            has_backup = isinstance(problem.terminal_set, str)
-            self.filter = SafetyFilter(chain.form, self.promise) if has_backup else None
-        self.buffer = self.sensor.buffer
+            found = banding(problem, self.actuator.planned)
+            self.bands = bands_of(found, solver, exact, offset_gain, self.promise)
+        self.buffer = self.bands[0].sensor.buffer
         self.buffer.on_change = self.promise.on_change
-        self.samples = of_outputs(chain.form.horizon)
+        self.schedule: Schedule | None = None
+        if found.cuts:
+            sizes = found.past, problem.horizon, self.buffer.length
+            self.schedule = Schedule(measured_of(problem), found.cuts, *sizes)
+        self._enter(self.schedule.band if self.schedule else 0)
+        self._tracking = Tracking(problem.n_x)
+        self.samples = of_outputs(self.chain.form.horizon)
         self.starts_steady = self._system.has_offset  # unknown past inputs hold the first state
         self.checked = False  # whether the last tick could check its step against the model
         self._lost = False  # whether the newest sample was
@@ -74,10 +79,13 @@ class Core:
         self._downstream = Downstream()
         self.set_signals(np.zeros((1, self._system.n_s)))
         self._proposed: Array | None = None
-        self.chain.reset()
-        if self.filter is not None:
-            self.filter.reset()
-        self._tracking.clear()
+        for band in self.bands:
+            band.chain.reset()
+            if band.filter is not None:
+                band.filter.reset()
+        self.set_reference(None)
+        if self.schedule:
+            self.schedule.restart()
 
     def restart(self, last_input: Array | None = None) -> None:
         """`last_input` stands in for all past inputs, if there is a rate limit."""
@@ -86,11 +94,15 @@ class Core:
         if last_input is not None and self.actuator.has_rates:
             self.buffer.assume_inputs(last_input)
         self._tracking.forget_bias()
+        if self.schedule:
+            self.schedule.restart()
 
     def set_reference(self, rows: Array | None) -> None:
         """A preview from the next tick on."""
         if rows is None:
             self._tracking.clear()
+            for band in self.bands:
+                band.aim.setpoints.reset()
         self._tracking.references = None if rows is None else np.atleast_2d(rows)
 
     def set_signals(self, rows: Array, error: Array | float | None = None) -> None:
@@ -98,6 +110,11 @@ class Core:
         self._signals = rows
         own = sampled(self.problem).signal_error
         self._band = own + (own if error is None else error)  # by which two previews can differ
+
+    def set_parameters(self, values: Array) -> None:
+        """The measured ones, from the next tick on. NaN leaves one as it is."""
+        if self.schedule:
+            self.schedule.give(values)
 
     def propose(self, u: Array) -> None:
         """The next tick guards this command. If it is not finite, that brings the plant to rest."""
@@ -141,6 +158,16 @@ class Core:
     def push(self, sample: Array | None) -> Array:
         """Open the next slot. The result is its sample, or the prediction of a lost one."""
         self._lost = sample is None
+        if schedule := self.schedule:
+            schedule.push(self._lost)
+            self._enter(schedule.band)
+            self.buffer.expect(schedule.outside)
+        sample = self._push(sample)
+        if schedule and schedule.fault:
+            self.buffer.mark_unmodelled()
+        return sample
+
+    def _push(self, sample: Array | None) -> Array:
         if sample is None:
             self.promise.on_missed_tick()
             return self.sensor.push_lost(self._signals[0])
@@ -189,7 +216,8 @@ class Core:
             Budget(started - elapsed, self.deadline),
         )
         reading = self._read(modelled_ahead)
-        complete = reading.complete and not self._lost and modelled_ahead
+        modelled_ahead = modelled_ahead and self._steps_inside(self.sensor) >= self.problem.horizon
+        complete = bool(reading.complete and not self._lost and modelled_ahead)
         last, proposed = buffer.input(1), self._proposed
         withheld = self._downstream.withheld(last, buffer.input(3), buffer.count)
         if withheld is not None:
@@ -219,7 +247,9 @@ class Core:
             status = "recovery"
         elif status == "stored" and not promise.safe_steps:
             status = "fallback"
-        spent, (notice_kind, notice) = perf_counter() - started, choice.notice or (None, None)
+        spent = perf_counter() - started
+        doubted = None if complete or not self.schedule else self.schedule.notice
+        notice_kind, notice = doubted or choice.notice or (None, None)
         return Step(
             u=u,
             status=status,
@@ -246,6 +276,15 @@ class Core:
             _reason=choice.reason,
         )
 
+    def _enter(self, band: int) -> None:
+        self.sensor, self.chain, self._aim, self.filter = self.bands[band]
+
+    def _steps_inside(self, sensor: Sensor) -> float:
+        """For which the measured parameters must stay in this sensor's band."""
+        if self.schedule is None:
+            return math.inf
+        return self.schedule.steps_inside([band.sensor for band in self.bands].index(sensor))
+
     def _read(self, modelled_ahead: bool) -> Reading:
         """The newest slot, of which the promise is told."""
         reading = self.sensor.read()
@@ -260,10 +299,12 @@ class Core:
     def _plan(self, now: Situation, margin: float) -> tuple[Choice, Target | None]:
         """The controller's own command, toward its reference."""
         reading, form, tracking = now.reading, self.chain.form, self._tracking
-        if self.checked and tracking.references is not None:
-            tracking.learn(reading.departure)
         signals = held(now.signals, len(form.horizon.all_d)) if self._system.n_s else now.signals
-        goal, target, _ = tracking.aim(signals, now.budget)
+        if self.schedule:
+            tracking.know(self._aim, signals, drift_at(self.problem, self.schedule.known))
+        if self.checked and tracking.references is not None:
+            tracking.learn(self._aim, reading.departure)
+        goal, target, _ = tracking.aim(self._aim, signals, now.budget)
         past = form.horizon.given(reading.history, signals)
         doubt = Doubt(reading.doubt, now.promised, margin)
         choice = self.chain.choose(past, goal, now.sound, now.budget, doubt)

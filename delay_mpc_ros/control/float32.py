@@ -29,16 +29,16 @@ class Rounding:
             size = np.where(np.isfinite(size), size, _UNLIMITED * horizon.units[horizon.v[0]])
         self.bound: Array = _BOUND * size
 
-    def planned_problem(self) -> Problem:
+    def planned_problem(self, problem: Problem) -> Problem:
         """The problem to plan for."""
-        inner = sampled(self._problem)
+        inner = sampled(problem)
         system, changes = inner.system, inner.change_set
         gains = np.abs(system.nominal) + np.abs(system.errors).max(axis=0)
         more = gains[:, system.n_past_states :] @ np.tile(self.bound, system.n_b + 1)
         # A change is between two rounded commands, and the limiter keeps one rounding clear.
         slower = Polytope(changes.F, changes.b - 3 * np.abs(changes.F) @ self.bound)
         system = replace(system, disturbance=system.disturbance + more)
-        return with_sampled(self._problem, replace(inner, system=system, change_set=slower))
+        return with_sampled(problem, replace(inner, system=system, change_set=slower))
 
     def __call__(self, u: Array) -> Array:
         """A command near `u`, which the message holds exactly, inside U."""

@@ -13,33 +13,51 @@ from delay_mpc_ros.planning.sls_solver import FullSolver
 _LARGEST_BIAS = 0.2  # of a state's unit, so that one wild sample is soon forgotten
 
 
-class Tracking:
-    """The bias is a running mean of the measured departures from the nominal model.
-
-    `references` is a preview, whose first row is for the coming tick.
-    A `gain` of None is the default.
-    """
+class Aim:
+    """What tracking needs of one band. A `gain` of None is the default."""
 
     def __init__(self, solver: FullSolver, gain: float | None):
-        self._setpoints, form = Setpoints(solver), solver.form
-        horizon = form.horizon
-        self._gain = per_tick(default_gain(form) if gain is None else gain, horizon)
-        self._limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
+        self.setpoints, horizon = Setpoints(solver), solver.form.horizon
+        self.gain = per_tick(default_gain(solver.form) if gain is None else gain, horizon)
+        self.limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
+
+
+class Tracking:
+    """The bias is what the measured parameters are known to add to the nominal model at the target,
+    and a running mean of what the measured departures from that model add to it.
+
+    `references` is a preview, whose first row is for the coming tick.
+    """
+
+    def __init__(self, n_x: int):
+        self._none = np.zeros(n_x)
         self.clear()
+
+    @property
+    def bias(self) -> Array:
+        return self._learned + self._known
 
     def clear(self) -> None:
         self.references: Array | None = None
-        self._setpoints.reset()
+        self._shift: Array | None = None
         self.forget_bias()
 
     def forget_bias(self) -> None:
-        self.bias = np.zeros(len(self._limit))
+        self._learned = self._known = self._none
 
-    def learn(self, departure: Callable[[Array], Array]) -> None:
-        bounded = np.fmax(np.fmin(departure(self.bias), self._limit), -self._limit)
-        self.bias = self.bias + self._gain * (bounded - self.bias)
+    def know(self, aim: Aim, signals: Array, drift: Array) -> None:
+        """`drift` is that of the model at the measured parameters' values."""
+        known = aim.setpoints.bias_of(drift, self.references, signals, self._shift)
+        self._known = np.nan_to_num(known).clip(
+            -aim.limit / _LARGEST_BIAS, aim.limit / _LARGEST_BIAS
+        )
 
-    def aim(self, signals: Array, budget: Budget) -> Setpoint:
-        aim = self._setpoints.aim(self.references, signals, self.bias, budget.left() / 2)
-        budget.limited |= aim.cut
-        return aim
+    def learn(self, aim: Aim, departure: Callable[[Array], Array]) -> None:
+        bounded = np.fmax(np.fmin(departure(self.bias) - self._known, aim.limit), -aim.limit)
+        self._learned = self._learned + aim.gain * (bounded - self._learned)
+
+    def aim(self, aim: Aim, signals: Array, budget: Budget) -> Setpoint:
+        found = aim.setpoints.aim(self.references, signals, self.bias, budget.left() / 2)
+        budget.limited |= found.cut
+        self._shift = None if found.target is None else found.target.shift
+        return found

@@ -8,7 +8,8 @@ radius below one, that gives their half-widths
     q = (I - W)^-1 (max |error @ estimate| + max |error @ H| nu + disturbance)
 
 The *doubt* of a tick is (q, nu, s): the half-widths of all that its error is linear in. s scales
-the fit's own rounding.
+the fit's own rounding. With a prior, nu ends with the error bars of the kept estimates, which were
+proved on their own ticks. Each bar feeds the one a window later, and must shrink on the way.
 """
 
 from collections.abc import Iterator
@@ -16,9 +17,10 @@ from functools import cached_property
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, magnitude
+from delay_mpc_ros.arrays import Array, Indices, magnitude
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.estimation.window_fit import WindowFit, lags_of
+from delay_mpc_ros.estimation.prior import Prior
+from delay_mpc_ros.estimation.window_fit import Kept, WindowFit, lags_of
 from delay_mpc_ros.problem.error_rows import distinct_errors
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
@@ -32,16 +34,18 @@ _FLAT = 0.99  # beyond that, windows are only looked at, until the bars stop fal
 _PLAINLY = 0.7  # one of those is taken if it cuts the bars to this part
 _NOTHING = 1e-7  # of a unit: what rounding leaves of a direction that is not seen
 _ROOM = 100.0  # units that a state may move within a window and a horizon, for the rounding's sake
-_PRIOR = 3.0  # typical perturbations: how large a constant bias is expected to be
+_BIAS = 3.0  # typical perturbations: how large a constant bias is expected to be
+_TRUST = 0.3, 0.1, 0.03, 0.01, 0.003, 0.001  # of a prior's spread: errors at which it is weighed
+_SHRINKS = 0.95  # of a kept bar: the most that may be left of it a window later
 
 
 class _Candidate:
     """A fit with its error bounds. `obstacle` says why there are none."""
 
-    def __init__(self, problem: Problem, N: int, units: Array, sizes: Array):
+    def __init__(self, problem: Problem, N: int, units: Array, sizes: Array, kept: Kept | None):
         inner = sampled(problem)
         system = inner.system
-        self.fit = fit = WindowFit(inner, N, units, sizes)
+        self.fit = fit = WindowFit(inner, N, units, sizes, kept)
         n, n_x = fit.n_states, system.n_x
         # The states that can be perturbed; also by an input that is in doubt.
         live = system.whole_errors.any(axis=(0, 2)) | (system.disturbance > 0)
@@ -49,7 +53,8 @@ class _Candidate:
         channels = (np.arange(fit.n_steps)[:, None] * n_x + self.live).ravel()
         self.n_widths = len(channels)
         # The error of X, as a map of (delta, n).
-        self.error: Array = np.hstack([fit.M[:, channels], -fit.M[:, fit.n_steps * n_x :]])
+        unused = np.zeros((n, (N - 1) * len(kept[0]) if kept else 0))
+        self.error: Array = np.hstack([fit.M[:, channels], -fit.M[:, fit.n_steps * n_x :], unused])
         self.groups = distinct_errors(system, symmetric=True)[0][:, self.live]
         self.model_errors = np.array([fit.at_each_step(group) for group in self.groups])
         on_states = self.model_errors[..., :n]
@@ -71,6 +76,20 @@ class _Candidate:
             self.passed = self.closure @ np.column_stack([passed[:, self.n_widths :], of_rounding])
             self.floor = self.closure @ np.tile(system.disturbance[self.live], fit.n_steps)
             self.noise = np.tile(inner.noise, N + 1)
+            if kept:
+                self._settle(kept[0] + n - n_x)
+
+    def _settle(self, kept: Indices) -> None:
+        """The bars that the kept estimates tend to at rest become their usual noise."""
+        N, count, first = self.fit.N, len(kept), self.n_widths + len(self.noise)
+        bars, quiet = self.bars(np.eye(self.fit.n_states)[kept]), np.zeros(N * count)
+        oldest = slice(len(self.noise), len(self.noise) + count)
+        left = bars[:, : self.n_widths] @ self.passed[:, oldest] + bars[:, first : first + count]
+        if np.abs(np.linalg.eigvals(left)).max() >= _SHRINKS:
+            self.obstacle = ProblemError("estimator.prior", "its error bars would not shrink")
+            return
+        fresh = bars @ self.doubt(np.zeros(self.n_widths), np.append(self.noise, quiet), 0)
+        self.noise = np.append(self.noise, np.tile(np.linalg.solve(np.eye(count) - left, fresh), N))
 
     def doubt(self, direct: Array, noise: Array, size: float) -> Array:
         """`direct` is max |error @ estimate|, for each step and live state."""
@@ -93,14 +112,17 @@ class Estimator:
 
     is_exact = False
 
-    def __init__(self, problem: Problem):
+    def __init__(self, problem: Problem, prior: Prior | None = None):
+        self.prior, self.n_kept = prior, len(prior.states) if prior else 0
         self._inner = inner = sampled(problem)
         self._system = system = inner.system
         stack = Stack(system, problem.horizon, problem.horizon, 0)
         self._units = typical_sizes(problem, stack)[stack.window_at(0)]
         self.units = system.newest(self._units)
         self.sizes = output_sizes(system, self.units)
-        best, self.first_window = self._choose(problem)
+        best, self.first_window = (
+            self._recalling(problem, prior) if prior else self._choose(problem)
+        )
         self._best = best
         self.fit = fit = best.fit
         self.window, self.n_steps, self.live = fit.N, fit.n_steps, best.live
@@ -125,7 +147,7 @@ class Estimator:
         n_y, shown = len(system.C), system.C @ eye[fit.present]
         newest = np.eye(fit.n_data)[fit.N * n_y : (fit.N + 1) * n_y]
         self.residual: Array = newest - shown @ whole
-        own = np.eye(best.error.shape[1])[-n_y:]
+        own = np.eye(n_y, best.error.shape[1], best.n_widths + fit.N * n_y)
         of_rounding = np.abs(shown) @ fit.rounding + 1e-11 * self.sizes
         self.residual_bars: Array = np.column_stack([np.abs(shown @ best.error + own), of_rounding])
 
@@ -143,11 +165,14 @@ class Estimator:
         # A constant bias on the model: what it leaves in the estimate, and how the data show it.
         constant = np.zeros((len(fit.rows), system.n_x))
         constant[: fit.n_steps * system.n_x] = np.tile(np.eye(system.n_x), (fit.n_steps, 1))
+        if prior:  # what it leaves in one estimate is the error of a later one's prior
+            kept, count = fit.M[-system.n_x :][prior.states], self.n_kept
+            constant[-count:] = np.linalg.solve(np.eye(count) - kept[:, -count:], kept @ constant)
         self.of_bias: Array = (fit.M @ constant)[fit.present]
         left = fit.weights[:, None] * (np.eye(len(fit.rows)) - fit.rows @ fit.M)
         shows = left @ constant * fit.usual
         gain = fit.usual[:, None] * np.linalg.solve(
-            shows.T @ shows + np.eye(system.n_x) / _PRIOR**2, shows.T
+            shows.T @ shows + np.eye(system.n_x) / _BIAS**2, shows.T
         )
         self.bias_of_data: Array = -gain @ left @ fit.of_data
         self.bias_kept: Array = np.eye(system.n_x) - gain @ left @ constant
@@ -171,6 +196,26 @@ class Estimator:
             last_bar = bar
         return best, first
 
+    def _recalling(self, problem: Problem, prior: Prior) -> tuple[_Candidate, int]:
+        """The fit whose prior is weighed best. Its window is at least a horizon long, so that all
+        the priors of a plan's coming estimates are known when the plan is made."""
+        N = max(self._inner.window or 0, problem.horizon, lags_of(self._inner)[1] + 1)
+        if N * problem.n_x > LARGEST:
+            raise ProblemError("estimator.prior", f"a window of {N} ticks is too large")
+        tried = [
+            _Candidate(problem, N, self._units, self.sizes, (prior.states, share * prior.spread))
+            for share in _TRUST
+        ]
+        if all(found.obstacle for found in tried):
+            raise tried[0].obstacle  # type: ignore[misc]
+        return min((found for found in tried if not found.obstacle), key=self._typical_bar), N
+
+    def _typical_bar(self, found: _Candidate) -> float:
+        """The sum over the states."""
+        direct = np.tile(found.fit.usual[found.live], found.fit.n_steps) / 4
+        bars = found.bars(np.eye(found.fit.n_states)[-len(self.units) :])
+        return float((bars @ found.doubt(direct, found.noise, 0) / self.units).sum())
+
     def _candidates(self, problem: Problem) -> Iterator[tuple[_Candidate, float]]:
         """Ever longer fits, each with the sum of its typical error bars. There is at least one."""
         n_c, n_dynamic = lags_of(self._inner)
@@ -181,18 +226,14 @@ class Estimator:
         tried = sorted({max(min(least + N, 40, most), least + 1) for N in WINDOWS})
         any_fits, obstacle = False, None
         for N in tried if given is None else [given]:
-            found = _Candidate(problem, N, self._units, self.sizes)
+            found = _Candidate(problem, N, self._units, self.sizes, None)
             obstacle = found.obstacle
             if obstacle is not None:
                 if any_fits:
                     return
                 continue
-            doubt = found.doubt(
-                np.tile(found.fit.usual[found.live], found.fit.n_steps) / 4, found.noise, 0
-            )
-            bars = found.bars(np.eye(found.fit.n_states)[-problem.n_x :])
             any_fits = True
-            yield found, float((bars @ doubt / self.units).sum())
+            yield found, self._typical_bar(found)
         if not any_fits:
             raise obstacle or ProblemError("estimator.window", "none fits")
 

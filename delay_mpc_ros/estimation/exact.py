@@ -14,7 +14,8 @@ class ExactEstimator:
     """It has what the certificate and the planners ask of an `Estimator`."""
 
     is_exact = True
-    window = n_steps = 0
+    window = n_steps = n_kept = 0
+    prior = None
 
     def __init__(self, problem: Problem, to_state: Array):
         system = system_of(problem)

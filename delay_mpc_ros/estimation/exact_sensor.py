@@ -5,7 +5,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.estimation.model_check import ModelCheck
 from delay_mpc_ros.estimation.ring_buffer import NONE
-from delay_mpc_ros.estimation.sensor import Reading, Sensor
+from delay_mpc_ros.estimation.sensor import Reading, Sensor, Sharing
 from delay_mpc_ros.problem.problem import Problem
 
 
@@ -14,8 +14,8 @@ class ExactSensor(Sensor):
 
     bounds_losses = False
 
-    def __init__(self, problem: Problem, to_state: Array):
-        super().__init__(problem, np.zeros(problem.n_x), 0)
+    def __init__(self, problem: Problem, to_state: Array, shared: Sharing):
+        super().__init__(problem, np.zeros(problem.n_x), 0, 0, shared)
         system, view = self._system, self.buffer.view
         n_a, n_b, n_d = system.n_a, system.n_b, system.n_d
         self._to_state = None if np.array_equal(to_state, np.eye(system.n_x)) else to_state
@@ -25,6 +25,9 @@ class ExactSensor(Sensor):
         self._states = view((n_a, 0), NONE)
         self._plan, self._needed = view((n_a, 0), (n_b, 1)), view((n_a, 0), (n_b, 1), (n_d, 1))
         self._step = view((n_a + 1, 0), (n_b + 1, 1), (n_d + 1, 1), system.has_offset)
+
+    def _keep_estimates(self, age: int) -> None:
+        """A sample is its own estimate."""
 
     def _predict(self, age: int) -> None:
         states = self._next_states(self.whole(age + 1))

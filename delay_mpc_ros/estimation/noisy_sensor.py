@@ -11,12 +11,14 @@ import numpy as np
 from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.estimation.parity import long_estimator, parity
-from delay_mpc_ros.estimation.ring_buffer import ALARM, DRIFT, GUESSED_SIGNAL, NONE, SPOILT
-from delay_mpc_ros.estimation.sensor import Reading, Sensor
+from delay_mpc_ros.estimation.prior import Prior
+from delay_mpc_ros.estimation.ring_buffer import ALARM, DRIFT, GUESSED_SIGNAL, KEPT, NONE, SPOILT
+from delay_mpc_ros.estimation.sensor import Reading, Sensor, Sharing
 from delay_mpc_ros.estimation.startup_filter import StartupFilter
-from delay_mpc_ros.estimation.window import Window
-from delay_mpc_ros.problem.problem import Problem, sampled
+from delay_mpc_ros.estimation.window import Fit, Window
+from delay_mpc_ros.problem.problem import Problem, sampled, unbanded
 
+_FAR = 3  # spreads of the prior: an estimate that is not proved is kept no further off
 _STRIDE = 4  # ticks between two checks of the long window, while it passes
 
 
@@ -29,11 +31,14 @@ class NoisySensor(Sensor):
 
     bounds_losses = True
 
-    def __init__(self, problem: Problem, estimator: Estimator):
+    def __init__(self, problem: Problem, estimator: Estimator, shared: Sharing):
         N, steps = estimator.window, estimator.n_steps
-        long = long_estimator(problem, N)
+        is_band = unbanded(problem) is not problem
+        long = None if shared.prior or is_band else long_estimator(problem, N)
+        depth = N + problem.n_a if is_band else max(N, steps)  # the same in each band
         spare = 0 if long is None else long.window - N
-        super().__init__(problem, sampled(problem).noise, max(N, steps), spare)
+        super().__init__(problem, sampled(problem).noise, depth, spare, shared)
+        self._prior = shared.prior
         system, buffer, view = self._system, self.buffer, self.buffer.view
         self._estimator, self._guess = estimator, StartupFilter(problem, estimator)
         self._window = Window(
@@ -69,15 +74,43 @@ class NoisySensor(Sensor):
             buffer.mark(SPOILT, self._is_spoilt(last) or bool(guessed), age)
         buffer.predict(age, system.C @ self._next_states(whole), bar)
 
+    def _keep_estimates(self, age: int) -> None:
+        buffer, prior = self.buffer, self._prior
+        older = buffer.length - age - 1
+        while prior and (stale := ~buffer.marked(KEPT, older, age + 1) & (1 << older) - 1):
+            at = age + stale.bit_length()
+            if at + self.span > buffer.length or at >= buffer.count:
+                buffer.keep(at, prior.centre, prior.spread)
+            elif buffer.is_real(self._data, at) and not self._is_spoilt(at):
+                fit = self._window.fit(at)
+                self._keep(prior, at, fit.states, fit if fit.fits else None)
+            else:
+                self._keep(prior, at, self.states(at), None)
+
+    def _keep(self, prior: Prior, age: int, states: Array, proved: Fit | None) -> None:
+        """With its error bar if that is proved, and else with all that the prior allows."""
+        estimate = self._system.newest(states)[prior.states]
+        if proved is None:  # its bar then also allows for a plant that is well beyond its limits
+            far = _FAR * prior.spread
+            estimate = np.nan_to_num(estimate).clip(prior.centre - far, prior.centre + far)
+        bar = prior.bar(estimate)
+        if proved is not None:
+            own = (self._estimator.error_bars.dot(proved.doubt) + self._hidden)[prior.states]
+            bar = np.where(np.isfinite(own), own, bar)
+        self.buffer.keep(age, estimate, bar)
+
     def read(self) -> Reading:
         buffer, system, estimator = self.buffer, self._system, self._estimator
-        (data, states, doubt, fits), checked = self._window.fit(), buffer.is_real(self._data)
+        fit, checked = self._window.fit(), buffer.is_real(self._data)
+        data, states, doubt, fits = fit
         if buffer.count <= estimator.window:
             states = self.states()
         if violated := checked and (not fits or self._drifts()):
             buffer.mark(DRIFT if fits else ALARM)
             buffer.mark(SPOILT)
         proved = checked and not self._is_spoilt(0)
+        if self._prior:
+            self._keep(self._prior, 0, states, fit if proved else None)
         # An input in doubt that has yet to act is no part of the certificate.
         pending = magnitude(buffer.bounds(self._inputs)) > 0
         return Reading(

@@ -1,8 +1,8 @@
 """The ring buffer of past samples, inputs and signals: the one owner of what a claim rests on.
 
 Some of its entries are derived from earlier ones: an input that was held, or a lost sample's
-prediction. So is the stored plan. Every change to a slot ends in `_changed`, which voids all that
-was derived from it, in whatever order the news comes.
+prediction, or an estimate that is kept as a prior. So is the stored plan. Every change to a slot
+ends in `_changed`, which voids all that was derived from it, in whatever order the news comes.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,8 @@ NONE: Ages = (-1, 0)
     DRIFT,  # it did, and a longer window up to it did not
     SPOILT,  # it has one of those two marks, or was predicted from a slot that is spoilt
     GUESSED_SIGNAL,  # no signal had come for it; unlike an assumed one, the model check takes it
-) = _MARKS = range(13)
+    KEPT,  # its estimate is up to date
+) = _MARKS = range(14)
 
 
 class View(NamedTuple):
@@ -43,22 +44,23 @@ class View(NamedTuple):
 
 
 class RingBuffer:
-    """Slots of (sample, input, signal), one per tick, each entry with a bound on its error.
+    """Slots of (sample, input, signal, estimate), one per tick, with a bound on each entry's error.
 
     `noise` is that bound for a measured sample, and a prediction reads the `reach` slots before it.
     `count` is the number of slots since the first sample. `on_change` gets the age of the newest
     slot that a change has reached, and whether only the newest input was corrected.
     """
 
-    def __init__(self, noise: Array, n_u: int, n_s: int, length: int, reach: int):
-        n_y = len(noise)
-        self._y, self._u, self._d = slice(n_y), slice(n_y, n_y + n_u), slice(n_y + n_u, None)
+    def __init__(self, noise: Array, n_u: int, n_s: int, length: int, reach: int, n_kept: int = 0):
+        n_y, end = len(noise), len(noise) + n_u + n_s
+        self._y, self._u, self._d = slice(n_y), slice(n_y, n_y + n_u), slice(n_y + n_u, end)
+        self._kept, self._keeps, self._outside = slice(end, None), n_kept > 0, 0
         self.length, self._reach, self._has_signals = length, reach, n_s > 0
-        self._flat = np.ones(length * (n_y + n_u + n_s) + 1)  # it ends with the offset's 1
+        self._flat = np.ones(length * (end + n_kept) + 1)  # it ends with the offset's 1
         self._flat_bounds = np.zeros(len(self._flat))
         self._slots = self._flat[:-1].reshape(length, -1)
         self._bounds = self._flat_bounds[:-1].reshape(length, -1)
-        self._usual_bounds = np.concatenate([noise, np.zeros(n_u + n_s)])
+        self._usual_bounds = np.concatenate([noise, np.zeros(n_u + n_s + n_kept)])
         self._every = (1 << length) - 1
         self._marks = [0] * len(_MARKS)  # in each, bit j stands for the slot of age j
         self.on_change: Callable[[int, bool], None] = lambda *_: None
@@ -67,9 +69,18 @@ class RingBuffer:
     # Reading. With an `age`, the buffer is read as it stood that many ticks ago.
 
     def view(
-        self, samples: Ages, inputs: Ages, signals: Ages = NONE, one: bool = False, steps: int = -1
+        self,
+        samples: Ages,
+        inputs: Ages,
+        signals: Ages = NONE,
+        one: bool = False,
+        steps: int = -1,
+        kept: int = 0,
     ) -> View:
-        """The model must hold at those samples, and over the last `steps`."""
+        """The model must hold at those samples, and over the last `steps`.
+
+        It ends with the estimates of the `kept` slots before the newest.
+        """
         index = np.arange(self._slots.size).reshape(self._slots.shape)
         ages = [np.arange(oldest, newest - 1, -1) for oldest, newest in (samples, inputs, signals)]
         heads = np.arange(self.length)[:, None]
@@ -77,7 +88,9 @@ class RingBuffer:
             index[:, part][(heads - age) % self.length].reshape(self.length, -1)
             for age, part in zip(ages, (self._y, self._u, self._d), strict=True)
         ]
-        rows = np.hstack([*found, np.full((self.length, int(one)), index.size)])
+        priors = index[:, self._kept][(heads - np.arange(kept, 0, -1)) % self.length]
+        ones = np.full((self.length, int(one)), index.size)
+        rows = np.hstack([*found, ones, priors.reshape(self.length, -1)])
         masks = [sum(1 << age for age in each.tolist()) for each in ages]
         return View(
             list(rows),
@@ -102,7 +115,7 @@ class RingBuffer:
             marks[ASSUMED_SAMPLE] >> age & samples
             or marks[ASSUMED_INPUT] >> age & inputs
             or marks[ASSUMED_SIGNAL] >> age & signals
-            or marks[UNMODELLED] >> age & steps
+            or (marks[UNMODELLED] | self._outside) >> age & steps
         )
 
     def marked(self, mark: int, count: int = 1, age: int = 0) -> int:
@@ -149,6 +162,11 @@ class RingBuffer:
             elif self.marked(ASSUMED_INPUT, age=age):
                 self.input(age)[:] = value
 
+    def expect(self, outside: int) -> None:
+        """Before each push: a bit for each slot, the coming one lowest, at which the measured
+        parameters may have been outside the band that is in use from now on."""
+        self._outside = outside
+
     def push(self, sample: Array, signal: Array) -> None:
         """Open the next slot. Its input is assumed to be the last one, until `send`."""
         if self._lacks_samples:
@@ -192,6 +210,12 @@ class RingBuffer:
         self.mark(ASSUMED_SAMPLE, bound is None, age)
         self.mark(STALE, False, age)
 
+    def keep(self, age: int, estimate: Array, bar: Array) -> None:
+        """Of the states that have a prior."""
+        self._slots[self._head - age, self._kept] = estimate
+        self._bounds[self._head - age, self._kept] = bar
+        self.mark(KEPT, True, age)
+
     def mark(self, mark: int, applies: bool = True, age: int = 0) -> None:
         """What is found out about a slot as it is filled or checked."""
         self._marks[mark] = self._marks[mark] & ~(1 << age) | applies << age
@@ -223,6 +247,7 @@ class RingBuffer:
     def mark_unmodelled(self) -> None:
         """The model is known not to hold at the newest slot."""
         self.mark(UNMODELLED)
+        self.mark(KEPT, False)
         self._changed(0)
 
     def rewrite(self, samples: Array, signals: Array, modelled: list[bool]) -> None:
@@ -233,11 +258,13 @@ class RingBuffer:
         self._marks[ASSUMED_SAMPLE] |= self._every >> len(samples) << len(samples)
         for age in reversed(range(len(samples))):
             self._void_prediction(age)
+        self._marks[KEPT] = 0
         self._changed(0)
 
     def shift(self, offset: Array) -> None:
         """All samples, and so their predictions, are measured from another origin."""
         self._slots[:, self._y] += offset
+        self._marks[KEPT] = 0
         self._changed(0)
 
     def mark_assumed(self) -> None:
@@ -249,6 +276,11 @@ class RingBuffer:
 
     def _changed(self, age: int, proved: bool = True, last_input: bool = False) -> None:
         """Derive again what came from this slot. Nothing was `proved` from an assumed entry."""
+        if self._keeps and age:  # each later estimate rests on this slot, through its prior
+            self._marks[KEPT] &= ~((1 << age) - 1)
+            for later in range(min(age, self.length)):
+                self._void_prediction(later)
+            self.on_change(0, False)
         for later in reversed(range(age)):
             copied = later + 1 == age and self._derive_input(later)
             if (later + self._reach >= age and self._void_prediction(later)) or copied:

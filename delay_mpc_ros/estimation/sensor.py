@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.estimation.prior import Prior
 from delay_mpc_ros.estimation.ring_buffer import NONE, STALE, RingBuffer
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
@@ -32,6 +33,13 @@ class Reading(NamedTuple):
     doubt: Array
 
 
+class Sharing(NamedTuple):
+    """What the sensors of all bands have in common. The first of them makes the `buffer`."""
+
+    prior: Prior | None = None
+    buffer: RingBuffer | None = None
+
+
 class Sensor(ABC):
     """What both kinds share. A reading takes `depth` ticks more than a step of the model does.
 
@@ -42,11 +50,14 @@ class Sensor(ABC):
     bounds_losses: bool
     """Whether claims go on over a lost sample, or an input that is one of two."""
 
-    def __init__(self, problem: Problem, noise: Array, depth: int, spare: int = 0):
+    def __init__(self, problem: Problem, noise: Array, depth: int, spare: int, shared: Sharing):
         self._system = system = system_of(problem)
         self.span = max(system.n_a, system.n_b, system.n_d) + depth + 2
         length = self.span + max(self.span + problem.horizon, spare)
-        self.buffer = RingBuffer(noise, system.n_u, system.n_s, length, self.span - 1)
+        n_kept = len(shared.prior.states) if shared.prior else 0
+        self.buffer = shared.buffer or RingBuffer(
+            noise, system.n_u, system.n_s, length, self.span - 1, n_kept
+        )
         self.depth = depth + 1  # slots whose samples or steps enter a reading
         self._past_signals = self.buffer.view(NONE, NONE, (system.n_d, 1))
         self._rest = self.buffer.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
@@ -73,27 +84,33 @@ class Sensor(ABC):
 
     def push(self, sample: Array, signal: Array) -> None:
         self.buffer.push(self.entry_of(sample), signal)
-        self._predict_lost()
+        self._derive()
 
     def push_lost(self, signal: Array) -> Array:
         """A prediction takes the sample's place, and is the result."""
         self.buffer.push_lost(signal, self._holds_input)
-        self._predict_lost()
+        self._derive()
         return self.sample_of(self.buffer.sample()).copy()
 
     def mark_input_assumed(self, held: bool) -> None:
         """With `held`, the plant took the newest input or the one before it."""
         self.buffer.doubt_input(either=held and self.bounds_losses)
 
-    def _predict_lost(self) -> None:
-        """Each that is new, or whose past has changed; the oldest first."""
+    def _derive(self) -> None:
+        """Each prediction that is new, or whose past has changed; the oldest first."""
         buffer = self.buffer
         while stale := buffer.marked(STALE, buffer.length):
             age = stale.bit_length() - 1
+            self._keep_estimates(age)
             if buffer.holds(age + self.span - 1):
                 self._predict(age)
             else:
                 buffer.predict(age, buffer.sample(age), None)
+        self._keep_estimates(0)
+
+    @abstractmethod
+    def _keep_estimates(self, age: int) -> None:
+        """Bring the estimates of all slots before this one up to date, if any are kept."""
 
     @abstractmethod
     def _predict(self, age: int) -> None:

@@ -38,9 +38,11 @@ class Window:
         N, steps = estimator.window, estimator.n_steps
         self.depth = max(N + 1, steps)
         ages = (N, 0), (steps + system.n_b, 1), (steps + system.n_d, 1)
-        self.view = buffer.view(*ages, system.has_offset, steps)
+        self.view = buffer.view(*ages, system.has_offset, steps, N if estimator.prior else 0)
         first = (N + 1) * len(system.C)
         self.inputs = slice(first, first + (steps + system.n_b) * system.n_u)  # within the data
+        size = estimator.fit.n_data
+        self._noisy = np.r_[:first, size - N * estimator.n_kept : size]
         self._of_inputs = estimator.of_unsure_inputs[:, self.inputs]
         errors = estimator.model_errors
         self._groups = len(errors)
@@ -54,6 +56,6 @@ class Window:
         direct = np.maximum.reduce(abs(values[second:]).reshape(self._groups, -1))
         direct += self._of_inputs.dot(bounds[self.inputs])
         size = magnitude(values[first - len(estimator.units) : first] / estimator.units)
-        doubt = estimator.doubt(direct, bounds[: self.inputs.start], size)
+        doubt = estimator.doubt(direct, bounds[self._noisy], size)
         fits = least(self._bars.dot(doubt) - abs(values[first:second])) >= 0
         return Fit(data, values[:first], doubt, fits)

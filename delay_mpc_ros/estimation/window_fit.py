@@ -8,18 +8,24 @@ offset's 1, each oldest first. X stacks the states behind those samples. They sa
 with one block of rows for each step of the model, and then one for each sample. delta are the
 perturbations and n the noises. For any left inverse M of `rows`, the estimate M @ of_data @ data
 has the error M @ (delta, -n), whatever the window's first state was. The weights only choose M.
+
+With a prior, the data end with the *kept* estimates of some states on the last N ticks. The oldest
+of them is one more measurement, whose noise is that estimate's error.
 """
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, Indices
 from delay_mpc_ros.problem.sampled import Sampled
 
 _UNSEEN = 1e-10  # a singular value this small next to the largest: no sample shows that direction
 _FLOOR = 0.01  # of the smallest relative width: the weight of a row that is exact
 _USUAL = 0.25  # of the typical sizes, at which the model errors are weighed
 _ARITHMETIC = 1e-13  # of a sum's terms: some hundred roundings
+
+
+Kept = tuple[Indices, Array]  # the states that have a prior, and the error at which it is weighed
 
 
 class WindowFit:
@@ -29,7 +35,10 @@ class WindowFit:
     data show. Up to those, the fit's rounding is at most `rounding` times the largest X / units.
     """
 
-    def __init__(self, inner: Sampled, N: int, units: Array, sizes: Array):
+    def __init__(
+        self, inner: Sampled, N: int, units: Array, sizes: Array, kept: Kept | None = None
+    ):
+        recalled, usual_kept = kept or (np.zeros(0, np.intp), np.zeros(0))
         system = inner.system
         n_x, n_u, n_y, split = system.n_x, system.n_u, len(system.C), system.n_past_states
         n_c, n_dynamic = lags_of(inner)
@@ -40,8 +49,8 @@ class WindowFit:
             (self.n_steps + system.n_b, n_u),
             (self.n_steps + system.n_d, system.n_s),
         )
-        ends = np.cumsum([*(a * b for a, b in shapes), system.has_offset])
-        *parts, one = np.split(np.arange(ends[-1]), ends[:-1])
+        ends = np.cumsum([*(a * b for a, b in shapes), system.has_offset, N * len(recalled)])
+        *parts, one, priors = np.split(np.arange(ends[-1]), ends[:-1])
         x, y, u, d = map(np.reshape, parts, shapes)
         self.n_states = n = x.size
         self.n_data = int(ends[-1]) - n
@@ -69,11 +78,17 @@ class WindowFit:
         for j, block in enumerate(of_samples.reshape(N + 1, n_y, -1)):
             np.add.at(block.T, past(n_c + j), system.C.T)
             block[np.arange(n_y), y[j]] = -1
+        of_prior = np.zeros((len(recalled), ends[-1]))
+        of_prior[:, x[n_c, recalled]] = np.eye(len(recalled))
+        of_prior[:, priors[: len(recalled)]] = -np.eye(len(recalled))
+        both = np.vstack([both, of_prior])
         self.rows, self.of_data = both[:, :n], -both[:, n:]
 
         states = system.newest(units)
         self.units = np.tile(states, len(x))
-        row_units = np.concatenate([np.tile(states, self.n_steps), np.tile(sizes, N + 1)])
+        row_units = np.concatenate(
+            [np.tile(states, self.n_steps), np.tile(sizes, N + 1), states[recalled]]
+        )
         scaled = self.rows * self.units / row_units[:, None]
         _, values, right = np.linalg.svd(scaled, full_matrices=len(scaled) < n)
         unseen = right[(values > _UNSEEN * values.max(initial=0)).sum() :]
@@ -87,7 +102,7 @@ class WindowFit:
         self.usual: Array = usual[:n_x] * states  # a typical perturbation of each state
         self.usual_noise: Array = usual[n_x:] * sizes
         self.weights: Array = 1 / np.concatenate(
-            [np.tile(self.usual, self.n_steps), np.tile(self.usual_noise, N + 1)]
+            [np.tile(self.usual, self.n_steps), np.tile(self.usual_noise, N + 1), usual_kept]
         )
         weighted = self.rows * self.units * self.weights[:, None]
         Q, R = np.linalg.qr(np.vstack([weighted, unseen / usual.max()]))

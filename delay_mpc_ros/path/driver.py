@@ -19,6 +19,7 @@ from delay_mpc_ros.path.speed import InFlight, Preview
 from delay_mpc_ros.path.step import PathStep, on_a_path
 from delay_mpc_ros.path.throttle import Throttle
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, vehicle_limits
+from delay_mpc_ros.problem.bands import measured_of
 from delay_mpc_ros.problem.problem import Problem
 
 
@@ -34,7 +35,9 @@ class Driver:
     def __init__(self, core: Core):
         self.core, self.problem = core, core.problem
         require_path(core.problem)
-        self.vehicle = vehicle = vehicle_limits(core.chain.form)
+        self.vehicle = vehicle = vehicle_limits(core)
+        measured = measured_of(core.problem).names
+        self._speed_is = measured.index("speed") if "speed" in measured else None
         self.tightest_radius = 1 / vehicle.tightest
         self.samples = _of_poses(core.samples, vehicle)
         dt = self.problem.dt
@@ -111,6 +114,8 @@ class Driver:
         core, localiser = self.core, self._localiser
         sample = localiser.expected() if measured is None else measured
         localiser.add(sample)
+        if self._speed_is is not None:
+            self._schedule_speed(self._speed_is, None if measured is None else float(sample[3]))
         if localiser.fix is None:
             core.set_signals(np.zeros((1, 1)))
             core.push(None if measured is None else np.r_[0.0, 0.0, sample[4:]])
@@ -128,6 +133,19 @@ class Driver:
             core.push(np.concatenate([(place.offset, place.heading), sample[4:]]))
         if not frame.is_modelled(place):
             core.buffer.mark_unmodelled()
+
+    def _schedule_speed(self, place: int, speed: float | None) -> None:
+        """The speed is a measured parameter. It may also become what has been commanded."""
+        schedule, vehicle, fix = self.core.schedule, self.vehicle, self._localiser.fix
+        assert schedule is not None
+        names, lower, upper, *_ = schedule.measured
+        if speed is not None:
+            if vehicle.is_modelled(vehicle.sign * speed):  # up to its noise
+                speed = min(max(speed, lower[place]), upper[place])
+            schedule.give(np.where(np.arange(len(names)) == place, speed, np.nan))
+        coming = [*self._in_flight.speeds, *([fix[1].sideways_speed] if fix else [])]
+        for each in (min(coming), max(coming)) if coming else ():
+            schedule.allow(place, vehicle.sign * each)
 
     def _drive(self, started: float, elapsed: float, trusted: bool) -> PathStep:
         if self._localiser.fix is None:
@@ -152,7 +170,7 @@ class Driver:
             notice = "bend", _too_tight(route.bend, place.s, self.tightest_radius)
         step.speed, step.done = self.vehicle.sign * speed, throttle.at_rest and route.bend is None
         step.offset, step.remaining = place.offset, max(route.length - place.s, 0.0)
-        step.notice_kind, step.notice = notice or (None, None)
+        step.notice_kind, step.notice = notice or (step.notice_kind, step.notice)
         return step
 
     def _steer(
@@ -170,6 +188,8 @@ class Driver:
             return step, ("turning", "turning on the spot, to face along the path")
         if past_end > vehicle.corridor:
             return step, ("missed", _too_fast(place.speed, past_end))
+        if step.notice is not None and vehicle.is_modelled(place.speed):
+            return step, None  # the controller has its own, on a measured parameter
         if core.buffer.marked(UNMODELLED, core.sensor.depth) or not in_range:
             return step, ("speed", _too_slow(vehicle, place.speed))
         return step, None

@@ -1,5 +1,6 @@
 """The path follower: a pose in, the steering and the speed out."""
 
+from collections.abc import Mapping
 from time import perf_counter
 
 import numpy as np
@@ -12,6 +13,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.path.step import PathStep
 from delay_mpc_ros.path.vehicle_limits import require_path
+from delay_mpc_ros.problem.bands import checked_parameters
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 
@@ -40,15 +42,19 @@ class PathFollower:
         outputs: ArrayLike = (),
         applied: ArrayLike | None = None,
         *,
+        parameters: Mapping[str, float] | None = None,
         elapsed: float = 0.0,
     ) -> PathStep:
         """`pose` is x, y, yaw, and `speed` is negative in reverse. `outputs` are those after the
-        first two. `applied` and `elapsed` are as for `Controller.step`."""
+        first two. `applied`, `parameters` and `elapsed` are as for `Controller.step`."""
         started = perf_counter()
         sample = self._sample(pose, speed, outputs)
         checked_elapsed(elapsed)
-        if applied is not None:
-            self._driver.core.correct_input(vector("applied", applied, self.problem.n_u))
+        taken = None if applied is None else vector("applied", applied, self.problem.n_u)
+        if parameters is not None:
+            self._driver.core.set_parameters(checked_parameters(parameters, self.problem))
+        if taken is not None:
+            self._driver.core.correct_input(taken)
         return self._driver.step(sample, started, elapsed)
 
     def observe(self, pose: ArrayLike | None, speed: float = 0.0, outputs: ArrayLike = ()) -> None:

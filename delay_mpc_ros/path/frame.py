@@ -35,6 +35,11 @@ class Place(NamedTuple):
     pace: float
     advance: float
 
+    @property
+    def sideways_speed(self) -> float:
+        """The offset changes by speed * sin(heading), which the model takes for this * heading."""
+        return self.speed * (math.sin(self.heading) / self.heading if self.heading else 1.0)
+
 
 class Frame:
     """In reverse the wanted heading is against the travel, so its left is the path's right."""
@@ -118,10 +123,8 @@ class Frame:
         return np.asarray(turns / per)[:, None]
 
     def is_modelled(self, place: Place) -> bool:
-        """The offset changes by speed * sin(heading), which the model takes for speed * heading."""
-        sideways = math.sin(place.heading) / place.heading if place.heading else 1.0
         vehicle = self._vehicle
-        return vehicle.is_modelled(place.speed) and vehicle.is_modelled(place.speed * sideways)
+        return vehicle.is_modelled(place.speed) and vehicle.is_modelled(place.sideways_speed)
 
     def predicted(self, step: Step, places: Array) -> Array | None:
         tube = step._tube

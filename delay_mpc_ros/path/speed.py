@@ -57,25 +57,25 @@ class InFlight:
 
     def __init__(self, vehicle: VehicleLimits, dt: float):
         self._vehicle = vehicle
-        self._speeds: deque[float] = deque(maxlen=round(vehicle.delay / dt) + 1)
+        self.speeds: deque[float] = deque(maxlen=round(vehicle.delay / dt) + 1)
 
     def clear(self) -> None:
         """Something else has commanded, or nothing has."""
-        self._speeds.clear()
+        self.speeds.clear()
 
     def add(self, speed: float) -> None:
-        self._speeds.append(speed)
+        self.speeds.append(speed)
 
     def hold(self) -> None:
         """A tick had no command, and the last one stands."""
-        self._speeds.extend(list(self._speeds)[-1:])
+        self.speeds.extend(list(self.speeds)[-1:])
 
     def are_modelled(self) -> bool:
-        return all(map(self._vehicle.is_modelled, self._speeds))
+        return all(map(self._vehicle.is_modelled, self.speeds))
 
     def distance(self, measured: float, seconds: float = math.inf) -> float:
         """The furthest that the vehicle gets in this time, if it brakes from now on."""
-        braking, speed = self._vehicle.acceleration, max(measured, *self._speeds)
-        late = self._vehicle.delay + max(measured - self._speeds[0], 0.0) / braking
+        braking, speed = self._vehicle.acceleration, max(measured, *self.speeds)
+        late = self._vehicle.delay + max(measured - self.speeds[0], 0.0) / braking
         slowing = min(max(seconds - late, 0.0), speed / braking)
         return speed * (min(seconds, late) + slowing) - braking * slowing**2 / 2

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.errors import ProblemError
-from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.steady_state import Steady
 from delay_mpc_ros.problem.problem import Problem, sampled, speeds_of
 
@@ -14,7 +14,7 @@ SIGNALS = ("curvature", "path_rate")
 _SHARE = (
     0.5  # of the turn rate, and of its rate limit, that a bend may take; the rest is feedback's
 )
-_SPEED_NOISE = 0.02  # of the top speed: this far outside the range is left to the disturbance
+_SPEED_NOISE = 0.02  # of a band's top speed: this far outside the range is left to the disturbance
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,14 @@ def require_path(problem: Problem) -> None:
         raise ProblemError("outputs", "a path problem's first two are the offset and the heading")
 
 
-def vehicle_limits(form: Formulation) -> VehicleLimits:
+def vehicle_limits(core: Core) -> VehicleLimits:
+    form = core.chain.form
     horizon, problem = form.horizon, form.horizon.problem
     settings, inner, limits = problem.path, sampled(problem), horizon.limits
     assert settings is not None
     sign, by_rate = math.copysign(1, settings.speed), problem.signals[0] == "path_rate"
-    slowest, fastest = np.sort(sign * np.array(speeds_of(problem)))
+    slowest, fastest = np.sort(sign * np.array(speeds_of(core.problem)))
+    first_top = min(np.abs(speeds_of(band.chain.form.horizon.problem)).max() for band in core.bands)
     if fastest <= 0:
         raise ProblemError("path.speed", "it must have the sign of the parameter `speed`")
 
@@ -91,7 +93,7 @@ def vehicle_limits(form: Formulation) -> VehicleLimits:
         speed=abs(settings.speed),
         acceleration=settings.acceleration,
         lateral_acceleration=settings.lateral_acceleration,
-        slowest=float(slowest - _SPEED_NOISE * fastest),
+        slowest=float(slowest - _SPEED_NOISE * first_top),
         fastest=float(fastest * (1 + _SPEED_NOISE)),
         by_rate=by_rate,
         tightest=math.inf if by_rate else most,

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, least
-from delay_mpc_ros.certificate.check import Certificate, Doubt, Nominal
+from delay_mpc_ros.certificate.check import Certificate, Doubt, Nominal, tightening
 from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.certificate.policy import Policy
-from delay_mpc_ros.estimation.factory import estimator_for
+from delay_mpc_ros.estimation.factory import estimator_for, with_prior
 from delay_mpc_ros.planning.basis import Basis, gain_response
 from delay_mpc_ros.planning.farkas import beyond
 from delay_mpc_ros.problem.conditioning import require_finite, setting_up
@@ -67,6 +67,13 @@ class Formulation:
         """False if a limit that no input can affect keeps every plan from being certified."""
         return least(start.room.take(self._beyond_reach)) >= 0
 
+    def has_room(self) -> bool:
+        """Whether the narrowest tube of some plain policy fits between the limits."""
+        horizon, limits = self.horizon, self.horizon.limits
+        rest = self.certificate.nominal(np.zeros(horizon.size))
+        room = np.where(horizon.waived_from <= 0, np.inf, (limits.upper - limits.lower) / 2)
+        return any((tightening(rest, policy)[1] <= room).all() for policy in self.plain_policies)
+
     @cached_property
     def plain_policies(self) -> tuple[Policy, ...]:
         """Policies that need no solver: no feedback, the cost's own LQ gain, and two LQ gains that
@@ -113,6 +120,15 @@ class Formulation:
 
 
 def formulate(problem: Problem, exact_states: bool = False) -> Formulation:
-    """With `exact_states` it takes the states as measured, whatever the outputs are."""
+    """With `exact_states` it takes the states as measured, whatever the outputs are.
+
+    The estimator gets a prior where no plan could be certified without one.
+    """
     with setting_up(problem):
-        return Formulation(Horizon(problem, None if exact_states else estimator_for(problem)))
+        form = Formulation(Horizon(problem, None if exact_states else estimator_for(problem)))
+        estimator = form.horizon.estimator
+        if estimator.is_exact or estimator.prior or form.has_room():
+            return form
+        recalling = with_prior(problem)
+        better = recalling and Formulation(Horizon(problem, recalling))
+        return better if better and better.has_room() else form

@@ -34,7 +34,7 @@ def default_gain(form: Formulation) -> float:
     horizon = form.horizon
     if horizon.sampled.offset_gain is not None:
         return horizon.sampled.offset_gain
-    if not horizon.system.errors.any():
+    if not horizon.system.errors.any() or horizon.estimator.prior:
         return USUAL_GAIN
     loop, units = _Loop(form), horizon.units[horizon.window_at(0)]
     errors = models_of(horizon.problem).extremes[..., : len(units)]

@@ -28,7 +28,7 @@ class Setpoints:
         self._steady = self._targets.steady
         system = solver.form.horizon.system
         self._has_feed = system.n_feed > 0
-        self._now = system.n_d
+        self._now, self._drift = system.n_d, system.drift
         self._origin, self._no_bias = np.zeros((1, len(system.C))), np.zeros(system.n_x)
         self._shift = np.zeros(system.n_x + system.n_u)
         if system.has_offset:
@@ -38,6 +38,23 @@ class Setpoints:
 
     def reset(self) -> None:
         self._targets.reset()
+
+    def bias_of(
+        self, drift: Array, references: Array | None, signals: Array, shift: Array | None
+    ) -> Array:
+        """What a model with this drift adds to the nominal one, at its own target.
+
+        `shift` is how far the limits moved the last target.
+        """
+        signal, error = signals[min(self._now, len(signals) - 1)], drift - self._drift
+        reference = self._origin if references is None else self._targets.drawn_in(references[:1])
+        s = self._steady.state(reference[0], signal) + (self._shift if shift is None else shift)
+        loop = np.eye(len(error)) - error[:, : len(s)] @ self._steady.of_bias
+        direct = error @ np.concatenate([s, signal, [1.0]])
+        try:
+            return np.linalg.solve(loop, direct)
+        except np.linalg.LinAlgError:  # that model has no such steady state
+            return self._no_bias
 
     def aim(
         self, references: Array | None, signals: Array, bias: Array, seconds: float = math.inf
@@ -53,5 +70,7 @@ class Setpoints:
             return Setpoint(goal, target, cut)
         if not self._has_feed:
             return Setpoint(cut=cut)
-        goal = self._steady.goal(self._origin, signals, self._no_bias, self._shift)
+        goal = self._steady.goal(
+            self._origin, signals, bias if references is None else self._no_bias, self._shift
+        )
         return Setpoint(goal, cut=cut)

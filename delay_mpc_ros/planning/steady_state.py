@@ -48,9 +48,9 @@ class Steady:
         measure = np.linalg.cholesky(weight).T / sizes
         moved = measure @ self.shown @ along
         self._of_reference = along @ _inverse(moved, _ZERO) @ measure
-        self._of_bias = of_bias - self._of_reference @ self.shown @ of_bias
-        self._of_signals = self._of_bias @ system.drift[:, n:-1]
-        self._of_offset = self._of_bias @ system.drift[:, -1]
+        self.of_bias = of_bias - self._of_reference @ self.shown @ of_bias
+        self._of_signals = self.of_bias @ system.drift[:, n:-1]
+        self._of_offset = self.of_bias @ system.drift[:, -1]
         metric = moved.T @ moved + _IDLE_WEIGHT * np.eye(along.shape[1])
         self.steps: Array = along @ np.linalg.inv(np.linalg.cholesky(metric)).T
 
@@ -77,7 +77,7 @@ class Steady:
     def state(self, reference: Array, signal: Array, bias: Array | None = None) -> Array:
         """s, for one row of each."""
         s = self._of_reference.dot(reference) + self._of_signals.dot(signal) + self._of_offset
-        return np.asarray(s if bias is None else s + self._of_bias.dot(bias))
+        return np.asarray(s if bias is None else s + self.of_bias.dot(bias))
 
     def at_rest(self, s: Array, signal: Array, bias: Array) -> Array:
         """The nominal trajectory that holds the biased plant at s."""
@@ -98,7 +98,7 @@ class Steady:
         count = self._horizon.L + 1
         references = references if len(references) == 1 else held(references, count)
         acting = signals.take(self._acting) if len(signals) > 1 else signals
-        own = references.dot(self._of_reference.T) + (self._of_offset + self._of_bias.dot(bias))
+        own = references.dot(self._of_reference.T) + (self._of_offset + self.of_bias.dot(bias))
         own[0 if len(own) == 1 else (references == references[0]).all(axis=1)] += shift
         flat = np.zeros(count * len(shift) + 1)
         np.add(own, acting.dot(self._of_signals.T), flat[:-1].reshape(count, -1))

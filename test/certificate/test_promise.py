@@ -139,14 +139,15 @@ def test_a_terminal_set_adds_a_step_only_if_the_last_input_is_inside_the_limits(
 
 def followed(problem, state):
     tube = solve(problem, [state], np.zeros((problem.n_b, 1)))._tube
-    promise = Promise()
+    promise, sensor = Promise(), sensor_for(problem, estimator_for(problem))
+    sensor.push(np.array(state), np.zeros(0))
+    promise.advance(sensor, sensor.read())
     promise.make(tube, tube.policy.horizon.safe_steps)
     return promise, tube
 
 
 def advance(promise, state):
-    problem = promise.tube.policy.horizon.problem if promise.tube else slow_plant()
-    sensor = sensor_for(problem, estimator_for(problem))
+    sensor = promise._sensor
     sensor.push(state, np.zeros(0))
     promise.advance(sensor, sensor.read())
 

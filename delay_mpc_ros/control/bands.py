@@ -1,0 +1,103 @@
+"""All that a controller holds for one band of the measured parameters. Without any, it has one."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.certificate.promise import Promise
+from delay_mpc_ros.control.chain import Chain
+from delay_mpc_ros.control.safety_filter import SafetyFilter
+from delay_mpc_ros.control.tracking import Aim
+from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.estimation.exact import needs_estimator
+from delay_mpc_ros.estimation.factory import estimator_for, sensor_for
+from delay_mpc_ros.estimation.sensor import Sensor, Sharing
+from delay_mpc_ros.planning.formulation import Formulation, formulate
+from delay_mpc_ros.problem.bands import cut, each_band, measured_of
+from delay_mpc_ros.problem.problem import Problem, in_band, sampled, system_of
+
+_NARROW = 0.05  # of each range, to either side of its middle: where the default window is chosen
+
+Spans = Mapping[str, tuple[float, float]]
+
+
+class Band(NamedTuple):
+    sensor: Sensor
+    chain: Chain
+    aim: Aim
+    filter: SafetyFilter | None
+
+
+class Banding(NamedTuple):
+    """Each measured parameter's `cuts`; and for each combination, its ranges and its formulation.
+
+    An estimate rests on `past` slots before its own.
+    """
+
+    cuts: list[Array]
+    spans: list[Spans]
+    forms: list[Formulation]
+    past: int
+
+
+def banding(problem: Problem, planned: Callable[[Problem], Problem] = lambda p: p) -> Banding:
+    """`planned` makes the problem to plan for. All bands have one window."""
+    if not measured_of(problem).names:
+        return Banding([], [{}], [formulate(planned(problem))], 0)
+    window = _window(problem)
+    while True:
+        past = (window or 0) + system_of(problem).n_a + 1
+        cuts = cut(problem, past)
+        every: list[Spans] = list(each_band(problem, cuts))
+        forms = []
+        for spans in every:
+            with _naming(spans):
+                forms.append(formulate(planned(in_band(problem, spans, window))))
+            if (own := forms[-1].horizon.estimator.window) > (window or 0):  # for a prior
+                window = own
+                break
+        else:
+            return Banding(cuts, every, forms, past)
+
+
+def bands_of(
+    found: Banding, solver: str, exact: bool, offset_gain: float | None, promise: Promise
+) -> list[Band]:
+    """They share one ring buffer, and the promise."""
+    estimators = [form.horizon.estimator for form in found.forms]
+    shared, bands = Sharing(next((e.prior for e in estimators if e.prior), None)), []
+    for spans, form in zip(found.spans, found.forms, strict=True):
+        problem = form.horizon.problem
+        with _naming(spans):
+            chain = Chain(form, solver, exact, promise)
+            sensor = sensor_for(problem, form.horizon.estimator, shared)
+            guard = SafetyFilter(form, promise) if isinstance(problem.terminal_set, str) else None
+            bands.append(Band(sensor, chain, Aim(chain.planner.exact, offset_gain), guard))
+        shared = shared._replace(buffer=sensor.buffer)
+    return bands
+
+
+def _window(problem: Problem) -> int | None:
+    if not needs_estimator(problem):
+        return None
+    if (given := sampled(problem).window) is not None:
+        return given
+    names, lower, upper, *_ = measured_of(problem)
+    middle, half = (lower + upper) / 2, _NARROW * (upper - lower)
+    spans = dict(zip(names, zip(middle - half, middle + half, strict=True), strict=True))
+    with _naming(spans):
+        return estimator_for(in_band(problem, spans, None)).window
+
+
+@contextmanager
+def _naming(spans: Spans) -> Iterator[None]:
+    try:
+        yield
+    except ProblemError as error:
+        if not spans:
+            raise
+        where = ", ".join(
+            f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in spans.items()
+        )
+        raise ProblemError(error.key, f"with {where}, {error.cause}") from None
