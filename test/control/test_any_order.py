@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from games.plant_game import PlantGame, no_fresh_plans
-from games.problems import FILES, random_controller
+from games.problems import FILES, SCHEDULED, random_controller
 
 from delay_mpc_ros import Controller, load_problem
 
@@ -31,6 +31,14 @@ def test_any_order_of_calls_on_random_plants():
         if controller := random_controller(seed):
             counts += PlantGame(controller.problem, seed, controller).play(150)
     assert counts["certified"] > 2000 and counts["stored"] > 100 and counts["near a limit"] > 300
+
+
+@pytest.mark.parametrize("name", SCHEDULED)
+def test_any_order_of_calls_with_parameters_at_their_full_rate_or_with_a_prior(name):
+    controller = Controller(SCHEDULED[name])
+    games = (PlantGame(controller.problem, seed, controller) for seed in range(8))
+    counts = sum((game.play(200) for game in games), Counter())
+    assert counts["certified"] > 600 and counts["stored"] > 20 and counts["near a limit"] > 100
 
 
 @pytest.mark.parametrize("name", [*FILES, 32, 40, 76])

@@ -7,6 +7,7 @@ the controller is told, at once or some ticks later; only claims made in between
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
+from games.measured import Measured
 from games.referee import ROUNDING, Referee, require
 from random_problems import by_lag
 
@@ -23,7 +24,8 @@ PAST = 60  # ticks that the plant remembers from before the start
 def no_fresh_plans(controller):
     """As if every solver failed, and the unconstrained plan too."""
     core = (core_of if isinstance(controller, Controller) else driver_of)(controller).core
-    seekers = [(core.chain, "_fresh"), *([(core.filter.search, "nearest")] if core.filter else [])]
+    seekers = [(band.chain, "_fresh") for band in core.bands]
+    seekers += [(band.filter.search, "nearest") for band in core.bands if band.filter]
     for seeker, name in seekers:
         setattr(seeker, name, lambda *_: None)
     try:
@@ -41,6 +43,10 @@ class TruePlant:
         if problem.time == "continuous" or problem.parameters:  # sampled at the ranges' corners
             self._exact = models_of(problem).extremes + system_of(problem).whole
         self.states, self.inputs, self.signals = [state] * PAST, [held] * PAST, [signal] * PAST
+
+    def take(self, models):
+        """Those that the measured parameters allow for the coming step."""
+        self._exact = models
 
     @property
     def outputs(self):
@@ -90,6 +96,7 @@ class PlantGame:
         odds = self.random.choice([0, 0.03, 0.1], len(events)) * [1, 1, 1, 0.3, 3, 1, 0.5, 0.2]
         self.odds = dict(zip(events, odds, strict=True))
         self.start()
+        self.can_be_ambushed = not (self.for_ever or self.measured.names)
 
     def happens(self, event):
         return self.random.random() < self.odds[event]
@@ -107,6 +114,9 @@ class PlantGame:
         p, random = self.problem, self.random
         state, held = self.within(p.X, random.choice([0.3, 1])), self.within(p.U, random.random())
         self.plant = plant = TruePlant(p, state, held, np.zeros(len(p.signals)))
+        self.measured = Measured(p, random)
+        if self.measured.names:
+            plant.take(self.measured.models())
         self.truth = random.uniform(-0.05, 0.05, (400, len(p.signals))).cumsum(axis=0)
         if self.for_ever:  # a preview's last row must hold
             self.truth[40:] = self.truth[40]
@@ -246,6 +256,8 @@ class PlantGame:
             options["signals"] = self.truth[min(self.tick, 300) :][: len(miss)] + miss
         sample = plant.outputs + self.leaning(self.lean[0]) * p.noise
         lost, observed = self.happens("lose"), self.happens("observe")
+        if self.measured.names and not lost:
+            options["parameters"] = self.measured.told()
         if lost or observed:
             if applied is not None:
                 self.controller.correct_input(applied)
@@ -319,6 +331,8 @@ class PlantGame:
         plant, referee, step = self.plant, self.referee, self.referee.step
         plant.inputs.append(u)
         plant.signals.append(self.truth[min(self.tick, 300)])
+        if self.measured.names:
+            plant.take(self.measured.move())
         models = plant.models()
         model = self.lean[2] if self.random.random() < self.steadiness else None
         model = models[self.random.integers(len(models)) if model is None else model]
