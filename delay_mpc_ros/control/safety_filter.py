@@ -83,7 +83,8 @@ class SafetyFilter:
 
         None for a history that is beyond all measure.
         """
-        if proposed is None and (choice := self._stored()):
+        proved = self._promise.for_ever and now.promised >= self._horizon.T
+        if proposed is None and proved and (choice := self._stored()):
             self._promise.on_other_command()
             return choice._replace(notice=NO_PROPOSAL)
         if (start := self._start(now)) is None:

@@ -75,6 +75,11 @@ def test_without_a_finite_proposal_it_comes_to_rest_and_says_so(guard, nothing):
     assert robot.drive([0.0])[0][0].notice is None
 
 
+def test_it_is_certified_at_rest_before_any_proposal_has_come(guard):
+    steps, ranges = Robot(guard).drive([np.nan] * 40)
+    assert all(step.safe_steps == math.inf for step in steps[10:]) and np.ptp(ranges) < 0.02
+
+
 def test_beyond_the_limit_it_goes_no_nearer_and_lets_the_robot_back_away(guard):
     steps, ranges = Robot(guard, 0.15).drive([1.5] * 100)
     assert steps[12].notice_kind == "no backup" and not steps[12].certified
