@@ -19,6 +19,7 @@ from delay_mpc_ros.problem.cost import Goal
 from delay_mpc_ros.problem.preview import held
 
 _MARGINS = 3e-4, 1e-3, 3e-3, 1e-2, 2e-2  # of each limit's scale, for each round after a failed one
+_SHARES = 1.0, 0.5, 0.2  # of the tube, where no backup has room for all of it
 # Of one tick's step of an input: an answer this near to a command is taken for it; and one that is
 # `_NEAR` gets a further round, to see whether the command has a backup after all.
 _SAME, _SAME_IF_SOFT, _NEAR = 1e-4, 0.02, 0.1
@@ -120,14 +121,31 @@ class BackupSearch:
         return proposal._replace(u=request.u if same else request.sendable(proposal.u))
 
     def least_excess(self, start: Start, request: Request) -> Proposal | None:
-        """Where there is no backup: the way to rest that breaks the limits least, with its tube."""
+        """Where there is no backup: the way to rest that breaks the limits least, with its tube.
+
+        It takes only as much of the tube as it can without a worse breach by the nominal itself: a
+        breach that is certain must not buy off one that is only possible.
+        """
         bare = self._propose(start, request, self.qp.no_allowances, soft=True)
         if bare is None:
             return None
-        allowances = self.qp.allowances(
-            self._check(start, bare.u, bare.trajectory, 0), _MARGINS[-2]
-        )
-        return self._propose(start, request, allowances, soft=True) or bare
+        checked = self._check(start, bare.u, bare.trajectory, 0)
+        allowances, unavoidable = self.qp.allowances(checked, _MARGINS[-2]), self._breach(checked)
+        excess = bare.excess
+        for share in _SHARES:
+            if (found := self._propose(start, request, share * allowances, soft=True)) is None:
+                break
+            excess = max(excess, found.excess)
+            breach = self._breach(self._check(start, found.u, found.trajectory, 0))
+            if (breach <= unavoidable + _MARGINS[-2]).all():
+                return found._replace(excess=excess)
+        return bare._replace(excess=excess)
+
+    def _breach(self, backup: Backup) -> Array:
+        """Of each limit by the nominal trajectory, as a share of its scale."""
+        limits, values = self.certificate.limits, backup.values
+        beyond = np.maximum(values - limits.upper, limits.lower - values).max(axis=0, initial=0)
+        return np.asarray(beyond / limits.scale)
 
     def plan(self, backup: Backup, history: Array, doubt: Array, goal: Goal | None) -> Tube:
         """The backup's first steps, with the tube that its law has around the present estimate."""

@@ -88,6 +88,17 @@ def test_beyond_the_limit_it_goes_no_nearer_and_lets_the_robot_back_away(guard):
     assert away == pytest.approx(np.maximum(-RATE * np.arange(1, 15), -0.5), abs=1e-6)
 
 
+def test_where_there_is_no_backup_it_breaks_no_limit_that_the_nominal_plant_can_keep():
+    problem = load_problem("truck_trailer_safe")
+    guard, plant = Controller(problem), Plant(problem, 0, "none")
+    guard.reset(problem.initial_history()[0][:-1])
+    steps = []
+    for _ in range(20):
+        steps.append(guard.step(plant.state, proposed=[-3.0]))
+        assert (abs(plant.step(steps[-1].u)) <= 1.01 * problem.X.bounds[1]).all()
+    assert steps[0].notice_kind == "no backup" and steps[-1].safe_steps == math.inf
+
+
 def test_with_no_time_for_any_solver_it_follows_the_backup_to_rest():
     guard = Controller(WALL, deadline=1e3)
     robot = Robot(guard)
