@@ -58,6 +58,13 @@ def test_the_tube_holds_the_worst_case_at_every_step_and_for_ever(certificate, s
     assert tube[-1] < (1.02 if certificate.loop.length > 100 else 3) * worst.max()
 
 
+def test_the_last_row_holds_what_a_move_at_the_very_end_leads_to(certificate):
+    states = ramp(1, 0, certificate.loop.length + 11)[::-1, 0]
+    trajectory = np.column_stack([states, np.diff(states, append=1.0)])
+    backup = checked(certificate, certificate.anchor(np.zeros(1), np.zeros(0)), trajectory)
+    assert backup.tube[-1, 0] >= (ERROR + PUSH) / -(GAIN + ERROR)
+
+
 def test_a_limit_that_breaks_only_long_after_the_trajectory_has_ended_fails(certificate):
     """At rest at 1.48 the tube ends at 1.54, and takes hundreds of steps to get there."""
     trajectory = ramp(1.48, 1.48, certificate.loop.length + 1)
