@@ -10,7 +10,7 @@ from delay_mpc_ros.resources import share_path
 
 # Parameter files that other tests run.
 ELSEWHERE = (
-    *("joint_trajectory", "sim", "joint_state"),
+    *("joint_trajectory", "sim", "joint_state", "range_twist"),
     *("path_twist", "path_twist_stamped", "path_ackermann", "path_steering"),
 )
 pytestmark = pytest.mark.usefixtures("ros")
