@@ -1,5 +1,6 @@
 """The models that a simulated plant may be on one tick, each a matrix like `System.whole`."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -25,6 +26,12 @@ class Vertices:
     def extremes(self) -> Array:
         """The errors that a plant picks from if it does its worst, or never changes."""
         return self._system.whole_errors
+
+    def extreme(self, index: int) -> Array:
+        return np.asarray(self.extremes[index])
+
+    def hold(self, values: Mapping[str, float]) -> None:
+        """From now on these parameters have these values. Stated vertices have none."""
 
     def centre(self, window: Array) -> Array:
         return np.zeros(self._system.n_x)
@@ -53,6 +60,12 @@ class Exact(Vertices):
         self._count, self._vertices = len(self._family.names), np.eye(len(problem.vertices))
         self._delays: Array | None = None  # of the commands that can still act, by age
 
+    def hold(self, values: Mapping[str, float]) -> None:
+        if values:
+            self._family = self._family.narrowed({name: (v, v) for name, v in values.items()})
+            for stale in ("extremes", "_centre"):
+                vars(self).pop(stale, None)
+
     def _sent(self, delay: float) -> Any:
         """The delays that act on this tick, once the newest command has drawn its own."""
         family = self._family
@@ -72,6 +85,13 @@ class Exact(Vertices):
 
     @cached_property
     def extremes(self) -> Array:
+        return np.array([self._error(*choice) for choice in self._choices])
+
+    def extreme(self, index: int) -> Array:
+        return self._error(*self._choices[index])
+
+    @cached_property
+    def _choices(self) -> list[tuple[Array, Any, Array | None]]:
         """Every corner, or a fixed sample of them if they are many; then some points inside."""
         n, random = self._count, np.random.default_rng(0)
         if 2**n <= _MOST_CORNERS:
@@ -83,8 +103,7 @@ class Exact(Vertices):
         delays = [*self._family.some_delays]
         for arrivals in jitters(self._family):
             delays += map(arrivals.delays, arrivals.corners() or ())
-        every = product([*corners, *inside], delays, [*self._vertices] or [None])
-        return np.array([self._error(*choice) for choice in every])
+        return list(product([*corners, *inside], delays, [*self._vertices] or [None]))
 
     @cached_property
     def _centre(self) -> Array:
