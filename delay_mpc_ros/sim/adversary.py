@@ -7,6 +7,7 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.steady_state import outputs_at_rest
+from delay_mpc_ros.sim.sweep import Given
 from delay_mpc_ros.sim.vehicle import Vehicle
 
 
@@ -18,11 +19,11 @@ def corner_size(problem: Problem) -> int:
 class ConstantPlant(Plant):
     """One model, and one corner of the disturbance, the signals' error and the noise, throughout.
 
-    `number` counts through them all.
+    `number` counts through them all. Only the measured parameters move, at their full rate.
     """
 
-    def __init__(self, problem: Problem, number: int):
-        super().__init__(problem)
+    def __init__(self, problem: Problem, number: int, parameters: Given = None):
+        super().__init__(problem, number, "vertices", parameters)
         system = self._system
         corner, model = divmod(number, len(self._models.extremes))
         size = corner_size(problem)
@@ -30,7 +31,8 @@ class ConstantPlant(Plant):
             corner = int(np.random.default_rng(corner).integers(2**62))
         signs = np.array([1 - 2 * (corner >> i % 62 & 1) for i in range(size)])
         push, self._miss, self._share = np.split(signs, [system.n_x, system.n_x + system.n_s])
-        self._error, self._push = self._models.extremes[model], push * self._disturbance
+        self._model, self._push = model, push * self._disturbance
+        self._error = self._models.extreme(model)
 
     def _noise_share(self) -> Array:
         return self._share
@@ -39,6 +41,8 @@ class ConstantPlant(Plant):
         return self._miss
 
     def _perturbation(self, window: Array) -> Array:
+        if self.parameters:
+            self._error = self._models.extreme(self._model)
         return np.asarray(self._error @ window + self._push)
 
 
@@ -51,8 +55,8 @@ class Adversary(Plant):
     It keeps to one facet for a random while, or to whichever is nearest.
     """
 
-    def __init__(self, problem: Problem, seed: int):
-        super().__init__(problem, seed, "vertices")
+    def __init__(self, problem: Problem, seed: int, parameters: Given = None):
+        super().__init__(problem, seed, "vertices", parameters)
         system, limits = self._system, sampled(problem).output_set
         # It aims as if outputs and signals had no lag.
         of_state = outputs_at_rest(system)
@@ -104,8 +108,8 @@ class Adversary(Plant):
 class ConstantVehicle(Vehicle):
     """One corner of the parameters, the push and the noise, throughout."""
 
-    def __init__(self, problem: Problem, seed: int, course: Array):
-        super().__init__(problem, seed, "vertices", course)
+    def __init__(self, problem: Problem, seed: int, course: Array, parameters: Given = None):
+        super().__init__(problem, seed, "vertices", course, parameters)
         self._model = super()._model_share(len(self._family.names) + 1)
         self._push, self._share = super()._push_share(), super()._noise_share()
 
@@ -123,8 +127,8 @@ class AdversaryVehicle(ConstantVehicle):
     """It takes its pushes and its noise from an `Adversary`. Its parameters jump between corners,
     about once in a horizon."""
 
-    def __init__(self, problem: Problem, seed: int, course: Array):
-        super().__init__(problem, seed, course)
+    def __init__(self, problem: Problem, seed: int, course: Array, parameters: Given = None):
+        super().__init__(problem, seed, course, parameters)
         self._adversary = Adversary(problem, seed)
 
     def _read_plan(self, step: Step) -> None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, family_of
 from delay_mpc_ros.sim.summary import Score, Truth
 
 PATIENCE = 10.0  # seconds of standing still, after which a run without `steps` is given up
@@ -15,13 +15,19 @@ class Told(NamedTuple):
     """What the controller is told on a tick, beside its measurement.
 
     `reference` and `signals` are rows from this tick on. A `course` holds until the next one.
-    With a `proposed` input, the controller is a guard.
+    With a `proposed` input, the controller is a guard. `parameters` are the plant's measured ones.
     """
 
     reference: Array | None = None
     signals: Array | None = None
     course: Array | None = None
     proposed: Array | None = None
+    parameters: dict[str, float] | None = None
+
+    def parameters_for(self, problem: Problem) -> dict[str, float] | None:
+        """Those that a controller of this problem measures. It may have another model."""
+        own = family_of(problem).model.parameters.measured
+        return {name: v for name, v in (self.parameters or {}).items() if name in own} or None
 
 
 class Moment(NamedTuple):
@@ -85,6 +91,7 @@ def closed_loop(task: Task, controller: Any, plant: Any) -> Iterator[Moment]:
     standing = 0
     for tick in range(task.most_ticks):
         truth, measured, told = task.truth(plant), plant.measure(), task.told(tick)
+        told = told._replace(parameters=plant.parameters or None)
         step = task.answer(controller, measured, told)
         plant._read_plan(step)
         task.apply(plant, step, told)

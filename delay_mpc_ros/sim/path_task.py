@@ -12,6 +12,7 @@ from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.path.steering import centred, wheelbase_of
+from delay_mpc_ros.problem.bands import checked_parameters
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sim.adversary import AdversaryVehicle, ConstantVehicle
@@ -19,6 +20,7 @@ from delay_mpc_ros.sim.course import default_course, path_settings, random_cours
 from delay_mpc_ros.sim.loop import PATIENCE, Told
 from delay_mpc_ros.sim.path_score import PathScore
 from delay_mpc_ros.sim.summary import Truth
+from delay_mpc_ros.sim.sweep import Given
 from delay_mpc_ros.sim.vehicle import Vehicle
 
 _SLOWEST = 0.05  # of the path's speed, as a mean over a run that is still going somewhere
@@ -31,6 +33,7 @@ class PathTask:
     problem: Problem
     steps: int | None = None
     given_course: Array | None = None
+    parameters: Given = None
 
     failure = "the vehicle did not arrive, and the run ends"
 
@@ -56,10 +59,10 @@ class PathTask:
 
     def plant(self, kind: str, seed: int) -> Vehicle:
         if kind == "constant":
-            return ConstantVehicle(self.problem, seed, self.course)
+            return ConstantVehicle(self.problem, seed, self.course, self.parameters)
         if kind == "adversary":
-            return AdversaryVehicle(self.problem, seed, self.course)
-        return Vehicle(self.problem, seed, kind, self.course)
+            return AdversaryVehicle(self.problem, seed, self.course, self.parameters)
+        return Vehicle(self.problem, seed, kind, self.course, self.parameters)
 
     def score(self) -> PathScore:
         return PathScore(self.problem, self.course)
@@ -78,6 +81,8 @@ class PathTask:
         """A vehicle that steers centres its wheels at speed zero, as ROS's drives do."""
         if told.course is not None:
             controller.set_route(controller.prepare(told.course))
+        if values := told.parameters_for(controller.problem):
+            controller.core.set_parameters(checked_parameters(values, controller.problem))
         step = controller.step(measured, perf_counter(), 0.0)
         if not step.speed and step.u.any() and wheelbase_of(self.problem) > 0:
             step = centred(step, np.zeros(1))

@@ -9,6 +9,7 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.possible_models import models_of
 from delay_mpc_ros.problem.problem import Problem, require_problem, sampled
+from delay_mpc_ros.sim.sweep import Given, Sweep
 
 
 def check_draws(seed: int, uncertainty: str) -> None:
@@ -28,15 +29,25 @@ class Plant:
     varying input delay is drawn whole, unless it is in seconds: then each command has its own, and
     they arrive in order. Parameters with ranges are drawn anywhere, at a corner, or at the centre.
     A signal's error and the noise are drawn like the disturbance.
+
+    A measured parameter goes from end to end of its range within its rate, or stays in the middle
+    with `none`. `parameters` gives some instead: a number, or one per tick of which the last holds.
     """
 
-    def __init__(self, problem: Problem, seed: int = 0, uncertainty: str = "uniform"):
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int = 0,
+        uncertainty: str = "uniform",
+        parameters: Given = None,
+    ):
         require_problem(problem)
         check_draws(seed, uncertainty)
         inner = sampled(problem)
         self._system = system = inner.system
         self._has_outputs = problem.outputs is not None
         self._models = models_of(problem)
+        self._sweep = Sweep(problem, seed, uncertainty, parameters)
         self._disturbance = inner.disturbance
         self._signal_error = inner.signal_error
         self._uncertainty = uncertainty
@@ -57,6 +68,11 @@ class Plant:
         """Without noise. They are the state, for a problem that names none."""
         with np.errstate(over="ignore", invalid="ignore"):
             return self._system.C @ self._history[: self._system.n_past_states]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The measured ones, which hold over the next `step`."""
+        return self._sweep.values
 
     def measure(self) -> Array:
         """The outputs with this tick's noise, which is the same until the next `step`."""
@@ -86,10 +102,12 @@ class Plant:
             self._past_signals = np.tile(self._given, system.n_d)
         feed = np.concatenate([self._past_signals, true])
         window = np.concatenate([self._history, u, feed, np.ones(int(system.has_offset))])
+        self._models.hold(self.parameters)
         with np.errstate(over="ignore", invalid="ignore"):
             state = system.whole @ window + self._perturbation(window)
         self._history, self._past_signals = system.advance(window, state), feed[system.n_s :]
         self._noise = None
+        self._sweep.advance()
         return state
 
     def _draw(self, size: int, random: np.random.Generator) -> Array:

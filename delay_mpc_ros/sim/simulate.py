@@ -1,6 +1,6 @@
 """The public `simulate`: one closed loop, gathered into arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from delay_mpc_ros.sim.motion import line_modes
 from delay_mpc_ros.sim.path_task import PathTask
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.schedule import schedule
+from delay_mpc_ros.sim.sweep import Given
 from delay_mpc_ros.sim.tracking_task import TrackingTask
 from delay_mpc_ros.sim.vehicle import Vehicle
 
@@ -30,7 +31,8 @@ class Run:
 
     They have one row more than `inputs` and `steps`. On a `path`, so have the true `poses` and
     `speeds`; the errors count from the path as given, and a measurement is x, y, yaw, the speed and
-    the further outputs.
+    the further outputs. `parameters` has the measured ones by name, with a value for each state;
+    a vehicle's speed is in `speeds` alone.
     """
 
     states: Array
@@ -41,6 +43,7 @@ class Run:
     path: Array | None = None
     poses: Array | None = None
     speeds: Array | None = None
+    parameters: dict[str, Array] = field(default_factory=dict)
 
 
 def simulate(
@@ -52,11 +55,14 @@ def simulate(
     reference: ArrayLike | None = None,
     signals: ArrayLike | None = None,
     path: ArrayLike | None = None,
+    parameters: Given = None,
 ) -> Run:
     """Run from the problem's `initial`, by default for 150 steps.
 
     A `controller` is reset first, and may have another model. `reference` and `signals` are one
     row, or a row per tick of which the last holds; the controller sees the coming rows.
+    `parameters` gives measured ones by name, each a number or one per tick; the rest move as
+    `Plant` moves them.
 
     A problem with a `path` section drives a nonlinear vehicle along the points of `path`, or along
     a course that suits it; by default to the end. Given a `Controller`, a reference or signals, its
@@ -70,21 +76,27 @@ def simulate(
         if linear or isinstance(controller, Controller):
             raise InputError("path: it takes a PathFollower, and no reference or signals")
         course = default_course(problem) if path is None else checked_course(path)
-        vehicle = Vehicle(problem, seed, uncertainty, course)
+        vehicle = Vehicle(problem, seed, uncertainty, course, parameters)
         driver = driver_of(controller or PathFollower(problem))
         run = _gathered(PathTask(driver.problem, steps, course), driver, vehicle)
         return _counted_from(course, problem, run)
-    plant, controller = Plant(problem, seed, uncertainty), controller or Controller(problem)
+    plant = Plant(problem, seed, uncertainty, parameters)
+    controller = controller or Controller(problem)
     wanted = None if reference is None else checked_reference(reference, controller.problem.n_y)
     known = None if signals is None else schedule("signals", signals, len(problem.signals))
     return _gathered(TrackingTask(problem, steps or STEPS, wanted, known), controller, plant)
 
 
 def _gathered(task: Task, controller: Any, plant: Plant | Vehicle) -> Run:
-    truths, measured, _, steps = zip(*closed_loop(task, controller, plant), strict=True)
+    truths, measured, told, steps = zip(*closed_loop(task, controller, plant), strict=True)
     states, samples = map(np.array, zip(*truths, task.truth(plant), strict=True))
     inputs = np.array([step.u for step in steps])
-    return Run(states, inputs, steps, samples, np.array([*measured, plant.measure()]))
+    parameters = {
+        name: np.array([*(own.parameters[name] for own in told), last])
+        for name, last in plant.parameters.items()
+    }
+    measurements = np.array([*measured, plant.measure()])
+    return Run(states, inputs, steps, samples, measurements, parameters=parameters)
 
 
 def _counted_from(course: Array, problem: Problem, run: Run) -> Run:

@@ -16,6 +16,7 @@ from delay_mpc_ros.sim.random_signals import random_signals
 from delay_mpc_ros.sim.reckless_driver import reckless_proposals
 from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.summary import Truth
+from delay_mpc_ros.sim.sweep import Given
 from delay_mpc_ros.sim.tracking_score import TrackingScore
 
 
@@ -31,6 +32,7 @@ class TrackingTask:
     reference: Array | None = None
     signals: Array | None = None
     proposals: Array | None = None
+    parameters: Given = None
 
     failure = "the state diverged, so the run ends"
 
@@ -53,10 +55,10 @@ class TrackingTask:
 
     def plant(self, kind: str, seed: int) -> Plant:
         if kind == "constant":
-            return ConstantPlant(self.problem, seed)
+            return ConstantPlant(self.problem, seed, self.parameters)
         if kind == "adversary":
-            return Adversary(self.problem, seed)
-        return Plant(self.problem, seed, kind)
+            return Adversary(self.problem, seed, self.parameters)
+        return Plant(self.problem, seed, kind, self.parameters)
 
     def score(self) -> TrackingScore:
         return TrackingScore(self.problem, self.reference, self.signals)
@@ -83,7 +85,11 @@ class TrackingTask:
         """The controller may have another model, with no signals. After a reset they are zero."""
         signals = told.signals if controller.problem.signals and self.signals is not None else None
         return controller.step(
-            measured, reference=told.reference, signals=signals, proposed=told.proposed
+            measured,
+            reference=told.reference,
+            signals=signals,
+            proposed=told.proposed,
+            parameters=told.parameters_for(controller.problem),
         )
 
     def apply(self, plant: Plant, step: Step, told: Told) -> None:

@@ -12,6 +12,7 @@ from delay_mpc_ros.problem.problem import Problem, family_of, sampled
 from delay_mpc_ros.sim.course import checked_course, path_settings, start_of
 from delay_mpc_ros.sim.motion import Draw, motion_of
 from delay_mpc_ros.sim.plant import check_draws
+from delay_mpc_ros.sim.sweep import Given, Sweep
 
 PUSH_SHARE = 0.5  # of the disturbance's bound; the rest is for what the linear model leaves out
 
@@ -21,7 +22,8 @@ class Vehicle:
 
     Without a course it starts on the default one. Parameters, the delay, pushes and noise are drawn
     on each tick, as `Plant` draws them. Pushes fade with the speed, so a vehicle at rest stays
-    there. The speed follows its command exactly, but as late as the first input does.
+    there. The speed follows its command exactly, but as late as the first input does. Other
+    measured parameters move as those of a `Plant` do.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class Vehicle:
         seed: int = 0,
         uncertainty: str = "uniform",
         course: ArrayLike | None = None,
+        parameters: Given = None,
     ):
         self._cruise = path_settings(problem).speed
         check_draws(seed, uncertainty)
@@ -37,6 +40,7 @@ class Vehicle:
         self._random = np.random.default_rng(seed)
         self._noise_random = np.random.default_rng([seed, 2])  # measuring changes no other draw
         self._noise: Array | None = None  # of this tick, once it is drawn
+        self._sweep = Sweep(problem, seed, uncertainty, parameters, driven="speed")
         self._motion = motion_of(problem)
         self._pose = start_of(problem, None if course is None else checked_course(course))
         self._speeds = deque([0.0] * _usual_lag(problem))
@@ -56,6 +60,11 @@ class Vehicle:
     def sample(self) -> Array:
         """x, y, yaw, speed and the further outputs, without noise."""
         return np.concatenate([self._pose, [self.speed], self._motion.outputs[2:]])
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The measured ones but the speed, which is in the sample."""
+        return self._sweep.values
 
     def measure(self) -> Array:
         """The sample with this tick's noise, and the yaw between -pi and pi."""
@@ -79,14 +88,16 @@ class Vehicle:
         cos, sin = math.cos(self._pose[2]), math.sin(self._pose[2])
         self._pose += [ahead * cos - left * sin, ahead * sin + left * cos, turn]
         self._noise = None
+        self._sweep.advance()
         return self.pose
 
     def _draw_tick(self) -> Draw:
         family, count = self._family, len(self._problem.vertices)
         *shares, late = (self._model_share(len(family.names) + 1) + 1) / 2
         values = family.lower + shares * (family.upper - family.lower)
-        if "speed" in family.names:
-            values[family.names.index("speed")] = self.speed
+        for name, value in (self.parameters | {"speed": self.speed}).items():
+            if name in family.names:
+                values[family.names.index(name)] = value
         shortest, longest = family.delays
         fading = min(abs(self.speed / self._cruise), 1.0)
         return Draw(
