@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Mapping
 from functools import lru_cache, partial
 
 import numpy as np
@@ -9,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, equal, samples
 from delay_mpc_ros.control.actuator import Actuator
-from delay_mpc_ros.errors import SolverError
+from delay_mpc_ros.control.bands import Banding, banding
+from delay_mpc_ros.errors import InputError, SolverError
+from delay_mpc_ros.estimation.schedule import Schedule
 from delay_mpc_ros.planning.backup_search import BackupSearch, Request
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.explain import explain
@@ -19,6 +22,7 @@ from delay_mpc_ros.planning.policy_qp import PolicyQp
 from delay_mpc_ros.planning.setpoints import Setpoints
 from delay_mpc_ros.planning.sls_solver import ExactSolver, FullSolver, NoExactSolver
 from delay_mpc_ros.planning.target import Target
+from delay_mpc_ros.problem.bands import checked_parameters, measured_of
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.cost import Goal
 from delay_mpc_ros.problem.preview import checked_reference, checked_signals, held
@@ -32,6 +36,7 @@ def solve(
     reference: ArrayLike | None = None,
     signals: ArrayLike | None = None,
     past_signals: ArrayLike | None = None,
+    parameters: Mapping[str, float] | None = None,
 ) -> Plan:
     """The optimal plan after n_a + 1 `states` and n_b `inputs`, oldest first.
 
@@ -41,7 +46,12 @@ def solve(
     `SolverError`.
 
     With noise, `states` count as an estimate with the error bar of a plant at rest, and the plan is
-    the best that was found.
+    the best that was found. Where the estimator has a prior, that is the bar to which it settles
+    after a long rest. A controller that has just started has a wider one, and may certify less.
+
+    The model is that of the band which holds the measured `parameters`; by default the middle of
+    each range, or `path.speed`. `safe_steps` ends where they could leave the band at their rates,
+    even with a backup. A path's speed is taken to change by `path.acceleration` at most.
 
     `reference` and `signals` are one row, or rows from this tick on. Signals that are left out are
     zero, and past ones the first row.
@@ -55,7 +65,11 @@ def solve(
     if past_signals is not None:
         past = samples("past_signals", past_signals, system.n_d, system.n_s)
     with np.errstate(all="ignore"):
-        exact, noisy = _solvers(problem, threading.get_ident())
+        band, inside, thread = None, math.inf, threading.get_ident()
+        values = parameters_at(problem, parameters)
+        if len(values):
+            band, inside = band_at(problem, _banding(problem, thread), values)
+        exact, noisy = _solvers(problem, thread, band)
         horizon, preview = exact.form.horizon, np.vstack([past, coming])
         known = held(preview, len(horizon.all_d))
         given = horizon.given(history, known)
@@ -70,8 +84,33 @@ def solve(
             else _solve(exact, given, goal, target)
         )
         if plan.feasible and isinstance(problem.terminal_set, str):
-            return _with_backup(plan, (noisy or exact).form, history, preview, goal, target)
-        return plan
+            plan = _with_backup(plan, (noisy or exact).form, history, preview, goal, target)
+        return plan if plan.safe_steps <= inside else Plan(plan._tube, target, inside)
+
+
+def parameters_at(problem: Problem, given: Mapping[str, float] | None = None) -> Array:
+    """The measured ones. Those left out are in the middle of their ranges, or at `path.speed`."""
+    values = checked_parameters({} if given is None else given, problem)
+    for i, (name, low, high) in enumerate(zip(*measured_of(problem)[:3], strict=True)):
+        if np.isnan(values[i]):
+            usual = problem.path.speed if problem.path and name == "speed" else (low + high) / 2
+            values[i] = np.clip(usual, low, high)
+        elif not low <= values[i] <= high:
+            raise InputError(
+                f"parameters: {name} is {values[i]:g}, outside its range of {low:g} to {high:g}"
+            )
+    return values
+
+
+def band_at(problem: Problem, found: Banding, values: Array) -> tuple[int, float]:
+    """The band that a controller starts in, and the steps for which the values must stay in it."""
+    if not found.cuts:
+        return 0, math.inf
+    sizes = found.past, problem.horizon, found.past + 1
+    schedule = Schedule(measured_of(problem), found.cuts, *sizes)
+    schedule.give(values)
+    schedule.push(lost=False)
+    return schedule.band, schedule.steps_inside(schedule.band)
 
 
 def _solve(solver: ExactSolver, history: Array, goal: Goal | None, target: Target | None) -> Plan:
@@ -140,8 +179,17 @@ def _with_backup(
 
 
 @lru_cache(maxsize=4)
-def _solvers(problem: Problem, thread: int) -> tuple[ExactSolver, NoExactSolver | None]:
+def _banding(problem: Problem, thread: int) -> Banding:
+    return banding(problem)
+
+
+@lru_cache(maxsize=4)
+def _solvers(
+    problem: Problem, thread: int, band: int | None
+) -> tuple[ExactSolver, NoExactSolver | None]:
     """For exact states, and for noisy ones if there is noise. Each thread has its own."""
+    if band is not None:
+        problem = _banding(problem, thread).forms[band].horizon.problem
     noisy = NoExactSolver(formulate(problem)) if sampled(problem).noise.any() else None
     return ExactSolver(formulate(problem, exact_states=True)), noisy
 
