@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from delay_mpc_ros.cli import output
+from delay_mpc_ros.cli import bands, output
 from delay_mpc_ros.cli.for_ever import (
     backup_figures,
     guarantee_rows,
@@ -14,10 +14,11 @@ from delay_mpc_ros.cli.for_ever import (
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
 from delay_mpc_ros.cli.vehicle_limits import describe_limits, vehicle_limits
+from delay_mpc_ros.control.bands import banding
+from delay_mpc_ros.control.solve import band_at, parameters_at
 from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.planning.explain import Usage
 from delay_mpc_ros.planning.feasibility import assess
-from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.planning.offset_gain import USUAL_GAIN, default_gain
 from delay_mpc_ros.planning.sls_program import assemble
 from delay_mpc_ros.planning.viability import longest_stop
@@ -30,21 +31,25 @@ _STOP_SECONDS = 2.0  # for the search for the longest stop
 
 
 def run(arguments: argparse.Namespace) -> int:
-    p = load_problem(arguments.problem)
-    form = formulate(p)
-    horizon = form.horizon
+    whole = load_problem(arguments.problem)
+    found = banding(whole)
+    shown, _ = band_at(whole, found, parameters_at(whole))
+    form = found.forms[shown]
+    horizon, p = form.horizon, form.horizon.problem
+    every, prior = bands.band_figures(found), bands.prior_box(whole, found)
     verdict = assess(form, system_of(p).history(*p.initial_history()))
     backup = backup_figures(form) if isinstance(p.terminal_set, str) else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(system_of(p).augmented[0])).max())
-    model, family = sampled_model(p), sampled(p).family
+    model, family = sampled_model(p), sampled(whole).family
     ends = zip(family.names, family.lower, family.upper, strict=True) if family else ()
     ranges = {name: [low, high] for name, low, high in ends}
     errors, lookahead = system_of(p).whole_errors, p.lookahead or p.horizon
     stop = None if p.path else longest_stop(p, _STOP_SECONDS)
     remarks = notes(p, horizon.safe_steps) + short_promise(p, horizon.safe_steps, stop)
+    remarks += bands.band_notes(whole, found, every) + bands.prior_notes(whole, form)
     estimator, gain = horizon.estimator, default_gain(form)
-    vehicle = p.path and vehicle_limits(p)
+    vehicle = p.path and vehicle_limits(whole)
     result = {
         "valid": True,
         "name": p.name,
@@ -58,6 +63,9 @@ def run(arguments: argparse.Namespace) -> int:
         "input_delay": sampled(p).input_lag,
         "vertices": len(errors) if errors.any() else 0,
         "ranges": ranges,
+        "bands": every,
+        "band": shown if every else None,
+        "prior": prior,
         "cover_rows": len(errors) if is_covered(p) else 0,
         "disturbance": sampled(p).disturbance,
         "signal_error": sampled(p).signal_error,
@@ -84,6 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
         output.print_json(result)
         return 0
     spans = ", ".join(f"{name} = {low:g} to {high:g}" for name, (low, high) in ranges.items())
+    details = f"the details are for {bands.ranges(found.spans[shown])}"
     misses = output.named(p.signals, sampled(p).signal_error)
     output.print_rows(
         [
@@ -100,22 +109,25 @@ def run(arguments: argparse.Namespace) -> int:
                 f"{'stable' if radius < 1 else 'not stable'}, spectral radius {radius:.4g}",
             ),
             *([("ranges", spans)] if ranges else []),
+            *([("bands", f"{len(every)}; {details}")] if every else []),
             ("cover", f"{len(errors)} rows for each state")
             if is_covered(p)
             else ("vertices", result["vertices"]),
             ("disturbance", output.named(p.states, sampled(p).disturbance)),
             *([("signal error", misses)] if p.signals else []),
             *(_measurement(p, estimator) if isinstance(estimator, Estimator) else []),
+            *([("prior", f"assumes a start with {bands.ranges(prior)}")] if prior else []),
             *([] if p.path else [("offset gain", _describe_gain(p, gain))]),
             ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
             ("look-ahead", f"{lookahead} ticks"),
-            *guarantee_rows(p, horizon.safe_steps, stop, backup),
+            *guarantee_rows(p, horizon.safe_steps, stop, backup, banded=len(every) > 1),
             *(describe_limits(vehicle) if vehicle else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             ("initial", _VERDICTS[verdict.feasible] + (verdict.reason or "")),
             *(("note", note) for note in remarks),
         ]
     )
+    bands.print_bands(p, every)
     print_model(p, model)
     if verdict.usage:
         print()
@@ -127,10 +139,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _measurement(p: Problem, estimator: Estimator) -> list[tuple[str, str]]:
+    settled = ", once the prior has settled" if estimator.prior else ""
     return [
         ("noise", output.named(p.outputs or p.states, p.noise)),
         ("window", f"{estimator.window} ticks ({estimator.window * p.dt:g} s) behind an estimate"),
-        ("error bar", f"{output.named(p.states, estimator.at_rest_error)}, at rest"),
+        ("error bar", f"{output.named(p.states, estimator.at_rest_error)}, at rest{settled}"),
     ]
 
 

@@ -41,12 +41,14 @@ def solve(parser: argparse.ArgumentParser) -> None:
     """Solve the exact problem once, at its initial history."""
     flags.add_problem(parser)
     flags.add_reference_and_signals(parser)
+    flags.add_measured(parser, "the middle of each range, or path.speed")
 
 
 def simulate(parser: argparse.ArgumentParser) -> None:
     """Run the closed loop without ROS."""
     flags.add_problem(parser)
     flags.add_run(parser, "none")
+    flags.add_measured(parser, "they cross their ranges")
     flags.add_guard(parser)
     flags.add_path(parser, "a course that suits the vehicle")
 
@@ -57,6 +59,7 @@ def verify(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--runs", type=flags.whole(1), help="default: 200, or 20 along a path")
     parser.add_argument("--jobs", type=flags.whole(1), default=cores(), help="default: all cores")
     flags.add_loop(parser, "the worst run; default: a new folder delay_mpc_worst_N")
+    flags.add_measured(parser, "they cross their ranges")
     flags.add_guard(parser)
     flags.add_path(parser, "a random course for each run")
 

@@ -66,6 +66,24 @@ def add_reference_and_signals(parser: argparse.ArgumentParser) -> None:
     add_signals(parser)
 
 
+def add_measured(parser: argparse.ArgumentParser, default: str) -> None:
+    def setting(text: str) -> tuple[str, float]:
+        name, _, value = text.partition("=")
+        try:
+            return name, float(value)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, got {text!r}") from None
+
+    parser.add_argument(
+        "--measured",
+        type=setting,
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help=f"hold measured parameters at these values; default: {default}",
+    )
+
+
 def add_path(parser: argparse.ArgumentParser, default: str) -> None:
     """For a command that runs a path problem to the end, unless --steps is given."""
     parser.add_argument("--path", metavar="FILE", help=f"a CSV file of x, y; default: {default}")

@@ -28,7 +28,7 @@ def backup_figures(form: Formulation) -> dict[str, Any]:
 
 
 def guarantee_rows(
-    p: Problem, safe_steps: float, stop: int | None, backup: dict[str, Any] | None
+    p: Problem, safe_steps: float, stop: int | None, backup: dict[str, Any] | None, banded: bool
 ) -> list[tuple[str, str]]:
     promise = f"{_span(p, safe_steps)} from a fresh certified plan"
     stops = [("a stop", f"can take {_span(p, stop)} or more")] if stop else []
@@ -40,9 +40,13 @@ def guarantee_rows(
         for name, (low, high) in zip(p.states, backup["reach"], strict=True)
     )
     start = "yes" if backup["initial_has_backup"] else "none found; control goes on until one is"
+    lasts = "for as long as the measured parameters must stay in a band" if banded else "for ever"
     return [
-        ("guarantee", "for ever, from the first tick that has a backup: a proved way to rest"),
-        ("for ever", f"holds while the plant keeps to the model{signals}"),
+        ("guarantee", f"{lasts}, from the first tick that has a backup: a proved way to rest"),
+        (
+            "a backup" if banded else "for ever",
+            f"holds while the plant keeps to the model{signals}",
+        ),
         ("without backup", promise),
         ("backup at initial", start),
         ("backups from", f"{ends}; each alone, with the rest at the operating point"),

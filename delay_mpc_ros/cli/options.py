@@ -59,15 +59,18 @@ def task_of(arguments: argparse.Namespace, problem: Problem) -> "Task":
     from delay_mpc_ros.sim.path_task import PathTask
     from delay_mpc_ros.sim.tracking_task import TrackingTask
 
+    held = dict(getattr(arguments, "measured", ()))
     if getattr(arguments, "guard", False):
         require_guard(problem)
         if arguments.reference is not None:
             raise InputError("--guard: a guard follows its driver, so it takes no --reference")
-        task = TrackingTask(problem, arguments.steps, signals=arguments.signals)
+        task = TrackingTask(problem, arguments.steps, signals=arguments.signals, parameters=held)
         return task.driven(arguments.seed)
     if follows_path(arguments, problem):
-        return PathTask(problem, arguments.steps, arguments.path)
-    return TrackingTask(problem, arguments.steps, arguments.reference, arguments.signals)
+        return PathTask(problem, arguments.steps, arguments.path, held)
+    return TrackingTask(
+        problem, arguments.steps, arguments.reference, arguments.signals, parameters=held
+    )
 
 
 def follows_path(arguments: argparse.Namespace, problem: Problem) -> bool:

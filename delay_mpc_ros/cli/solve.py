@@ -8,7 +8,13 @@ from delay_mpc_ros.control.solve import solve
 
 def run(arguments: argparse.Namespace) -> int:
     problem = options.problem_of(arguments)
-    plan = solve(problem, *problem.initial_history(), arguments.reference, arguments.signals)
+    plan = solve(
+        problem,
+        *problem.initial_history(),
+        arguments.reference,
+        arguments.signals,
+        parameters=dict(arguments.measured),
+    )
     if arguments.json:
         names = (
             "feasible",
