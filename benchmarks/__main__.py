@@ -12,6 +12,7 @@ from pathlib import Path
 PARTS = ("peers", "speed", "cost", "deadline", "latency", "memory")
 EXTRA = (
     "backup",
+    "bands",
     "guard",
     "filters",
     "rates",
