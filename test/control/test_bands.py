@@ -97,6 +97,32 @@ def test_a_stored_plan_keeps_its_promise_across_a_change_of_band(cart):
     assert crossed
 
 
+def test_a_stored_plan_goes_by_its_own_bands_estimates(cart):
+    def seen_by_the_law(gains):
+        cart.reset()
+        at_rest(cart, gains[:-3])
+        band = core_of(cart).schedule.band
+        with no_fresh_plans(cart):
+            for gain in gains[-3:]:
+                cart.step([0.003], parameters={"gain": gain})
+        return np.array(core_of(cart).promise._seen), core_of(cart).schedule.band != band
+
+    rising = (0.3 + RATE * np.arange(count) for count in range(13, 80))
+    gains = next(gains for gains in rising if seen_by_the_law(gains)[1])
+    held, crossed = seen_by_the_law(np.minimum(gains, gains[-4]))
+    assert held.all() and not crossed
+    assert seen_by_the_law(gains)[0] == pytest.approx(held, rel=1e-9)
+
+
+def test_no_bar_is_proved_over_a_loss_in_which_the_parameter_may_have_left_its_band(cart):
+    for lost, proved in (2, True), (25, False):
+        cart.reset()
+        at_rest(cart, [1.0] * 10)
+        for _ in range(lost):
+            cart.observe(None)
+        assert np.isfinite(at_rest(cart, [1.0])[0].estimate_error).all() == proved
+
+
 def test_with_a_backup_the_promise_lasts_as_long_as_the_band_must_hold():
     step = at_rest(Controller(SCHEDULED["cart with a backup"]), [1.5] * 10)[-1]
     low, high = band_of(step)
