@@ -9,7 +9,7 @@ float64[] u
 
 # optimal, robust, stored, recovery, fallback or safe_input.
 string status
-# What computed u: unconstrained, held, policy, exact, stored, recovery, fallback or none.
+# What computed u: unconstrained, held, policy, exact, proposed, backup, stored, recovery, fallback or none.
 string rung
 # True when safe_steps > 0.
 bool certified

@@ -225,10 +225,10 @@ class Core:
         sendable = partial(self.actuator.nearest, last=last)
         sound = complete and not reading.violated
         now = Situation(reading, self._preview(), sound, promise.safe_steps, sendable, budget)
-        choice = target = None
+        target = None
         if proposed is not None and self.filter is not None:
             choice = self.filter.guard(proposed if magnitude(proposed) < math.inf else None, now)
-        if choice is None:
+        else:
             choice, target = self._plan(now, margin)
         if not trusted:
             promise.on_failed_assumption()

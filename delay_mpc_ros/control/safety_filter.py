@@ -10,6 +10,7 @@ from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.certificate.stored_backup import StoredBackup
 from delay_mpc_ros.control.chain import Choice
 from delay_mpc_ros.estimation.sensor import Reading
+from delay_mpc_ros.planning.backup_gain import resting_window
 from delay_mpc_ros.planning.backup_qp import Start
 from delay_mpc_ros.planning.backup_search import BackupSearch, Request
 from delay_mpc_ros.planning.budget import Budget
@@ -20,12 +21,15 @@ from delay_mpc_ros.problem.values import LARGEST_NUMBER
 _SLIGHT = 0.1  # of a limit: up to this excess, a controller that has had a backup steers for one
 _UNSURE = 2.0  # times the error bars at rest: what is allowed for while none are proved
 
+# Of each limit: how much further away an alarm keeps a guard, at most; and what a tick gives back.
+_CAUTION, _MOST_CAUTION, _TRUST = 0.1, 0.5, 0.001
+
 NO_PROPOSAL = "no proposal", "there is no finite proposal, so the plant is brought to rest"
 NO_BACKUP = "no backup", "no way to rest keeps the limits, so the plant is steered back to one"
 
 
 def no_new_backup() -> str:
-    return "no new backup was found, so the stored one is followed"
+    return "no new backup came nearer to what was asked, so the stored one is followed"
 
 
 def no_backup() -> str:
@@ -52,11 +56,13 @@ class SafetyFilter:
 
     def __init__(self, form: Formulation, promise: Promise):
         self.search, self._promise, self._horizon = BackupSearch(form), promise, form.horizon
+        system = form.horizon.system
+        self._resting = resting_window(form.horizon)[system.n_history : system.n_window]
         self.reset()
 
     def reset(self) -> None:
         self.search.reset()
-        self._had_backup = False
+        self._had_backup, self._caution = False, 0.0
 
     def follow(self, planned: Choice, goal: Goal | None, now: Situation) -> Choice:
         """For the controller's own plan. Where there is no backup at all, that plan stands."""
@@ -78,19 +84,21 @@ class SafetyFilter:
         self._promise.on_other_command()
         return choice
 
-    def guard(self, proposed: Array | None, now: Situation) -> Choice | None:
-        """For somebody else's command; without one, the plant is brought to rest.
-
-        None for a history that is beyond all measure.
-        """
+    def guard(self, proposed: Array | None, now: Situation) -> Choice:
+        """For somebody else's command; without one, the plant is brought to rest."""
+        change = _CAUTION if now.reading.violated else -_TRUST
+        self._caution = min(max(self._caution + change, 0.0), _MOST_CAUTION)
         proved = self._promise.for_ever and now.promised >= self._horizon.T
         if proposed is None and proved and (choice := self._stored()):
             self._promise.on_other_command()
             return choice._replace(notice=NO_PROPOSAL)
-        if (start := self._start(now)) is None:
-            return None
+        if (start := self._start(now)) is None:  # the history is beyond all measure
+            self._promise.on_uncovered_command()
+            return Choice(self._resting, "fallback", "fallback", reason=no_backup, notice=NO_BACKUP)
         u = now.sendable(start.u if proposed is None else proposed)
         request = Request(u, now.sendable, self._proved(now), now.budget)
+        if self._caution:  # the model has just been wrong, and is most likely so near the limits
+            request = request._replace(u=self.search.cautious(start, request, self._caution))
         choice = self._with_backup(start, request, None, now)
         if choice is None and now.promised and (own := self._promise.input()) is not None:
             self._promise.on_no_backup()  # the controller's own last plan has a promise to keep

@@ -71,6 +71,7 @@ class BackupQp:
         first = self._first / stopping.step[:, None]
         self._hard = _Qp(scaled[live], first, _DISTANCE, np.zeros((len(live), 0)))
         on_input = certificate.horizon.limits.on_input[limits.place][row]
+        self._row, self._on_states = row, ~on_input
         self._yields = ~on_input | (self._edges[block] > _SINGLE)
         shared = np.where(self._yields, row * _SPANS + block * _SPANS // len(self._steps), -1)
         self._give = (shared[:, None] == np.unique(shared[self._yields])) / _EXCESS
@@ -119,6 +120,13 @@ class BackupQp:
         )
         found[:, self._on_command] = 0
         return found
+
+    def distances(self, start: Start, share: float) -> Array:
+        """Allowances that keep a `share` of each state limit's scale clear, or as much of it as
+        is clear now."""
+        limits, now = self._limits, start.values[0]
+        room = np.array([now - limits.lower, limits.upper - now])
+        return np.asarray(room[:, self._row].clip(0, share * self._scale) * self._on_states)
 
     def _values(self, anchor: Anchor, trajectory: Array, signals: Array) -> Array:
         entries, steps = self._certificate.laid_out(anchor, trajectory, signals)

@@ -120,6 +120,13 @@ class BackupSearch:
         same = self.distance(proposal.u, request.u) < (_SAME_IF_SOFT if soft else _SAME)
         return proposal._replace(u=request.u if same else request.sendable(proposal.u))
 
+    def cautious(self, start: Start, request: Request, share: float) -> Array:
+        """The nearest command that keeps away from the limits by this share of their scale."""
+        distances = self.qp.distances(start, share)
+        found = self._propose(start, request, distances, soft=False)
+        found = found or self._propose(start, request, distances, soft=True)
+        return request.u if found is None else found.u
+
     def least_excess(self, start: Start, request: Request) -> Proposal | None:
         """Where there is no backup: the way to rest that breaks the limits least, with its tube.
 

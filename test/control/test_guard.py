@@ -99,6 +99,21 @@ def test_where_there_is_no_backup_it_breaks_no_limit_that_the_nominal_plant_can_
     assert steps[0].notice_kind == "no backup" and steps[-1].safe_steps == math.inf
 
 
+def test_after_an_alarm_it_keeps_its_distance_for_a_while_and_moves_nowhere_by_itself(guard):
+    robot = Robot(guard)
+    resting = robot.drive([1.5] * 200)[1][-1]
+    assert all(guard.step([3.0 + k % 2], proposed=[0.0]).model_violated for k in range(5))
+    assert abs(robot.drive([0.0] * 30)[1] - resting).max() < 0.04
+    assert commands(robot.drive([-0.5] * 30)[0])[-1] == -0.5
+    ranges = robot.drive([1.5] * 600)[1]
+    assert ranges[100] > resting + 0.02 and 0.3 < ranges[-1] < 0.35
+
+
+def test_a_sample_beyond_all_measure_does_not_make_it_steer(guard):
+    steps = [guard.step([1e300 * sign], proposed=[1.0]) for sign in [1, -1] * 20]
+    assert steps[-1].u == pytest.approx([0], abs=1e-9) and steps[-1].notice_kind == "no backup"
+
+
 def test_with_no_time_for_any_solver_it_follows_the_backup_to_rest():
     guard = Controller(WALL, deadline=1e3)
     robot = Robot(guard)
