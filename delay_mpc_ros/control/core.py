@@ -111,10 +111,10 @@ class Core:
         own = sampled(self.problem).signal_error
         self._band = own + (own if error is None else error)  # by which two previews can differ
 
-    def set_parameters(self, values: Array) -> None:
-        """The measured ones, from the next tick on. NaN leaves one as it is."""
+    def set_parameters(self, values: Array, ages: Array | float = 0.0) -> None:
+        """The measured ones, `ages` ticks old at the next tick. NaN leaves one as it is."""
         if self.schedule:
-            self.schedule.give(values)
+            self.schedule.give(values, ages)
 
     def propose(self, u: Array) -> None:
         """The next tick guards this command. If it is not finite, that brings the plant to rest."""

@@ -3,7 +3,7 @@
     lower <= past values <= upper,      lower <= value -+ rate * time ahead <= upper
 
 A band's model covers the plant while both hold. Between two samples a parameter can stray from
-them by half of what its rate allows, and over a lost sample by all of it.
+them by half of what its rate allows, and over a lost sample or a value's age by all of it.
 """
 
 import itertools
@@ -39,7 +39,7 @@ class Schedule:
         self._spread, self._length = np.outer([-1, 1], self._step), length
         self._slots: deque[Array] = deque(maxlen=length)  # each (2, parameters); the newest first
         self.values = np.full(len(cuts), np.nan)
-        self._given = self.values.copy()
+        self._given, self._ages = self.values.copy(), np.zeros(len(cuts))
         self._places = [count // 2 for count in self._counts]
         self.band, self.outside = int(np.ravel_multi_index(self._places, self._counts)), 0
         self.fault: str | None = None
@@ -55,8 +55,9 @@ class Schedule:
         self._also: list[tuple[int, float]] = []
         self._coming = np.zeros((2, len(self.values)))
 
-    def give(self, values: Array) -> None:
-        """For the next slot. NaN leaves a parameter as it is."""
+    def give(self, values: Array, ages: Array | float = 0.0) -> None:
+        """For the next slot, at which they are `ages` ticks old. NaN leaves one as it is."""
+        self._ages = np.where(np.isnan(values), self._ages, ages)
         self._given = np.where(np.isnan(values), self._given, values)
 
     def allow(self, place: int, value: float) -> None:
@@ -72,8 +73,9 @@ class Schedule:
         if self.fault or not self._doubted:
             self.notice = ("parameter", self.fault) if self.fault else None
         self.values = np.where(given, self._given, self.values)
-        self._since[given], self._given = 0, np.full(len(given), np.nan)
-        self._record(lost)
+        ages, self._ages = self._ages, np.zeros(len(given))
+        self._since[given], self._given = ages[given], np.full(len(given), np.nan)
+        self._record(lost, ages)
         self._coming = self._slots[0].copy()
         while self._also:
             i, value = self._also.pop()
@@ -87,11 +89,15 @@ class Schedule:
         lower, upper = self._ends[self.band]
         beyond = ((slots[:, 0] < lower) | (slots[:, 1] > upper)).any(axis=1)
         self.outside = int.from_bytes(np.packbits(beyond, bitorder="little").tobytes(), "little")
+        if ages.any() and not self.notice and self.steps_inside(self.band) < self._ahead:
+            name, age = self.measured.names[ages.argmax()], ages.max()
+            self.notice = "parameter", f"{name} is {age:.3g} ticks old, and may have left its band"
 
-    def _record(self, lost: bool) -> None:
+    def _record(self, lost: bool, ages: Array) -> None:
         """The new slot's interval. By their rate, it also bounds the slots that had no value."""
         blind, self._lost = self._lost, self._lost + 1 if lost else 0
-        now = self.known + self._spread * (0.5 + np.minimum(self._lost, self._since))
+        unseen = np.maximum(np.minimum(self._lost, self._since), ages)
+        now = self.known + self._spread * (0.5 + unseen)
         if not self._slots:
             self._slots.extend(now + self._spread * age for age in range(1, self._length))
         elif not lost and not self.fault:
@@ -136,7 +142,7 @@ class Schedule:
                 return f"the measured parameter {name} has not been given"
             if not low - tolerance[i] <= value <= high + tolerance[i]:
                 return f"{name} is {value:.4g}, outside its range of {low:g} to {high:g}"
-            ticks = self._since[i]
-            if ticks < np.inf and abs(value - last) > measured.step[i] * ticks + tolerance[i]:
+            ticks, step = abs(self._since[i] - self._ages[i]), measured.step[i]
+            if max(ticks, step) < np.inf and abs(value - last) > step * ticks + tolerance[i]:
                 return f"{name} went from {last:.4g} to {value:.4g}, faster than its rate allows"
         return None
