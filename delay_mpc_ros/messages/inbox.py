@@ -17,7 +17,7 @@ from delay_mpc_ros.messages.range_finder import RangeFinder, is_range
 from delay_mpc_ros.messages.sent_commands import SentCommands
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.stream.merging import Merger
-from delay_mpc_ros.stream.sample_names import sample_names
+from delay_mpc_ros.stream.sample_names import entry_names, sample_names
 from delay_mpc_ros.stream.ticker import SECOND, Tick, Ticker
 
 _OTHERS = ("command", "applied_input", "proposed", *PREVIEWS)  # the rest carry parts of a sample
@@ -44,7 +44,8 @@ class Inbox:
         self.sent = SentCommands(layouts.get("command"), ticker)
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
         self._goal: tuple[Array, int, frozenset[str]] | None = None  # waits for those frames
-        self._names = names = sample_names(ticker.problem)
+        self._names = names = entry_names(ticker.problem)
+        self._width = len(sample_names(ticker.problem))  # the measured parameters follow
         self._entries = {
             topic: [names.index(name) for name in layout.names]
             for topic, layout in layouts.items()
@@ -57,7 +58,7 @@ class Inbox:
             if settings.guard and is_range(layouts[topic])
         }
         timeout = round(settings.state_timeout * SECOND)
-        self._merger = Merger(len(names), settings.angles, ticker.period, timeout)
+        self._merger = Merger(self._width, settings.angles, ticker.period, timeout)
         self._patience = max(SECOND, 3 * ticker.period)
         self._whole_at: int | None = None  # when a message last held the whole sample
         self._waiting_since: int | None = None  # for the rest of a sample
@@ -146,20 +147,22 @@ class Inbox:
     def _take_state(self, topic: str, message: Any, now: int, elapsed: float) -> Tick | None:
         if (part := self._read_part(topic, message, now)) is None:
             return None
-        values, stamp = part
+        (values, parameters), stamp = self._spread(topic, part[0]), part[1]
         given = ~np.isnan(values)
+        if not np.isnan(parameters).all():
+            self._ticker.on_parameters(parameters, stamp, now)
+            if not given.any():
+                return None
         if topic == "state" and given.any():
             self._frames = frames(self._layouts[topic], message)
             self._pass_on_goal(now)
         has_frame = self._layouts[topic].stamp[:1] == ("header",)
         if self.paths is not None and has_frame and 0 in self._entries[topic] and given.any():
             self.paths.on_pose(message.header.frame_id)
-        if len(values) == len(self._names) and given.all():
+        if given.all():
             self._whole_at, self._waiting_since = now, None
             return self._ticker.on_state(values, stamp, now, elapsed)
-        spread = np.full(len(self._names), np.nan)
-        spread[self._entries[topic]] = values
-        if given.any() and (merged := self._merger.add(spread, stamp or now)):
+        if given.any() and (merged := self._merger.add(values, stamp or now)):
             self._waiting_since = None
             return self._ticker.on_state(merged.x, merged.stamp, now, elapsed, merged.known)
         if self._waiting_since is None or now < self._waiting_since:
@@ -167,6 +170,12 @@ class Inbox:
         elif now - self._waiting_since > self._patience:
             self.reject(topic, self.missing() or "")
         return None
+
+    def _spread(self, topic: str, values: Array) -> tuple[Array, Array]:
+        """The sample and the measured parameters, with NaN for what this topic does not carry."""
+        spread = np.full(len(self._names), np.nan)
+        spread[self._entries[topic]] = values
+        return spread[: self._width], spread[self._width :]
 
     def _read_part(self, topic: str, message: Any, now: int) -> tuple[Array, int] | None:
         """Among whole samples, a message with only some of our joints is a faulty one."""
@@ -179,7 +188,8 @@ class Inbox:
             except adapters.AbsentError as error:
                 part = adapters.read_part(layout, message)
                 whole = self._whole_at is not None and abs(now - self._whole_at) < self._patience
-                if whole and not np.isnan(part[0]).all():
+                absent = np.isnan(self._spread(topic, part[0])[0])
+                if whole and absent.any() and not absent.all():
                     raise
                 self._absent = f"; {error}"
                 return part

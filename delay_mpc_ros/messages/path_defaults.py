@@ -8,7 +8,7 @@ from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, JOINT_STA
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
 from delay_mpc_ros.path.steering import wheelbase_of
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.stream.sample_names import sample_names
+from delay_mpc_ros.stream.sample_names import entry_names
 
 ODOMETRY, TWIST = "nav_msgs/msg/Odometry", "geometry_msgs/msg/Twist"
 JOINTS = "joint_states"
@@ -52,7 +52,7 @@ def with_defaults(values: Mapping[str, Any], problem: Problem) -> dict[str, Any]
                 filled[kind], filled[fields] = FLOAT_ARRAY, ["data"]
         if topic != "state" and problem.n_u == 1:
             filled[fields] = list(_STEERING_AND_SPEED.get(full_type_name(filled[kind]), ()))
-    names = sample_names(problem)
+    names = entry_names(problem)
     known = dict(zip(names, _POSE_AND_SPEED, strict=False))
     sources = parse_sources(filled[KEY])
     left = left_for_state(sources, names)

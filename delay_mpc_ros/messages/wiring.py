@@ -19,7 +19,7 @@ from delay_mpc_ros.messages.twist import check_command, steered
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.stream.sample_names import reference_names, sample_names
+from delay_mpc_ros.stream.sample_names import entry_names, reference_names, sample_names
 from delay_mpc_ros.stream.settings import Settings
 from delay_mpc_ros.stream.ticker import Ticker
 
@@ -45,7 +45,7 @@ def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema
 
 def _fields_of(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
     sources = parse_sources(values[KEY])
-    on_state = left_for_state(sources, sample_names(problem))
+    on_state = left_for_state(sources, entry_names(problem))
     if source := sources.get(topic):
         kind = full_type_name(values.get(f"{topic}.type", source.type))
         return layout(f"{KEY}: {topic}", schema, kind, source.fields, source.names)
@@ -137,7 +137,8 @@ def make_ticker(
         "guard",
     )
     sources, names = parse_sources(values[KEY]), sample_names(problem)
-    fields = dict(zip(left_for_state(sources, names), values["state.fields"], strict=False))
+    on_state = left_for_state(sources, entry_names(problem))
+    fields = dict(zip(on_state, values["state.fields"], strict=False))
     for source in sources.values():
         fields.update(zip(source.names, source.fields, strict=False))
     angles = np.array([fields.get(name, "").strip().endswith(".yaw") for name in names])

@@ -19,6 +19,7 @@ _NOTICES = {
     "far": (ERROR, "off the path"),
     "bend": (WARN, "too tight"),
     "speed": (WARN, "not certified"),
+    "parameter": (WARN, "measured parameter"),
     "turning": (WARN, "aligning"),
     "missed": (ERROR, "cannot stop at the end"),
     "no proposal": (WARN, "no proposal"),

@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.problem.polytope import Polytope
-from delay_mpc_ros.problem.problem import sampled
+from delay_mpc_ros.problem.problem import Sampled, sampled
 
 TOO_NEAR = (
     "states are resampled, and the tube is nearer to a limit than their error: publish them "
@@ -28,19 +29,20 @@ class ResamplingMargin:
 
     def on_slot(self) -> None:
         """Before the core gets a resampled state."""
-        core = self._core
-        self._errors.append(sampled(core.problem).system.error_bound(core.sensor.whole()))
+        system = self._model(self._core.chain.form.horizon).system
+        self._errors.append(system.error_bound(self._core.sensor.whole()))
 
     def cut(self, step: Step, lag: float) -> Step:
         """The step that was just made, with the `safe_steps` that hold. `lag` is in periods."""
-        inner, tube = sampled(self._core.problem), step._tube
-        system, window = inner.system, self._core.sensor.whole()
+        tube, window = step._tube, self._core.sensor.whole()
         error = np.max(self._errors, axis=0)
         if step.estimate_error is not None:
             step = replace(step, estimate_error=step.estimate_error + lag * error)
         if not step.certified or tube is None:
             return step
         horizon, (lower, upper), age = tube.policy.horizon, tube.bounds(), step.plan_age
+        inner = self._model(horizon)
+        system = inner.system
         count = int(min(step.safe_steps, max(horizon.T - age, 0)))  # a backup outlives its tube
         states, inputs = np.asarray(horizon.z)[age + 1 :], np.asarray(horizon.v)[age:]
         sizes, gains = np.maximum(abs(lower), abs(upper)), abs(system.whole_errors)
@@ -62,6 +64,10 @@ class ResamplingMargin:
                 count = t
                 break
         return replace(step, safe_steps=count, status=step.status if count else "recovery")
+
+    def _model(self, horizon: Horizon) -> Sampled:
+        """With measured parameters, that of the horizon's band."""
+        return horizon.sampled if self._core.schedule else sampled(self._core.problem)
 
 
 def _holds(limits: Polytope, rows: Array, middle: Array, radius: Array) -> bool:

@@ -16,6 +16,7 @@ from delay_mpc_ros.stream.grid import Grid
 from delay_mpc_ros.stream.input_reports import Command
 from delay_mpc_ros.stream.interlock import Interlock
 from delay_mpc_ros.stream.jitter import JitterMonitor
+from delay_mpc_ros.stream.measured_parameters import MeasuredParameters
 from delay_mpc_ros.stream.outliers import OutlierCheck
 from delay_mpc_ros.stream.resampling_margin import ResamplingMargin
 from delay_mpc_ros.stream.tick import SECOND, Sample, Tick
@@ -31,6 +32,7 @@ class Slots:
     period: int
     interlock: Interlock
     exogenous: ExogenousInputs
+    parameters: MeasuredParameters
     inputs: AppliedInputs
     angles: Angles
     outliers: OutlierCheck
@@ -75,6 +77,7 @@ class Slots:
         self.inputs.close(self.newest, self.newest >= self.first, after_loss)
         while self.newest < slot - 1:
             skipped = self._next_sample(samples, grid)
+            self._give_parameters(skipped, grid)
             self.feedback.observe(None if skipped is None else skipped.x)
             self._open_slot(None)
         sample = self._next_sample(samples, grid)
@@ -82,6 +85,7 @@ class Slots:
             sample = sample.shifted(turns)
             samples.shift(turns)
             self.outliers.forget()
+        self._give_parameters(sample, grid)
         if stale or not self.interlock.allows_control:
             return self._observe(sample, now)
         stamp = grid.time_of(slot) if sample is None else sample.stamp
@@ -107,6 +111,13 @@ class Slots:
             return samples.take(slot, None)
         self.margin.on_slot()
         return samples.take(slot, self.feedback.core.sensor.expected())
+
+    def _give_parameters(self, sample: Sample | None, grid: Grid) -> None:
+        if sample is None:
+            self.parameters.on_slot(grid.time_of(self.newest + 1), None)
+        else:
+            self.parameters.on_slot(sample.stamp, sample.x)
+        self.faults.set("parameters", self.parameters.fault)
 
     def _observe(self, sample: Sample | None, now: int) -> Tick | None:
         """Fill the next slot with no step. A halted controller sends its safe action."""

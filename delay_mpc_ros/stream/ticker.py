@@ -4,6 +4,7 @@
              is it absurd?   which slot?         when?      fill the buffer, and answer
     clock -> Watchdog -> the Interlock's safe action -> tick
     reference, signals, proposed -> ExogenousInputs, which tell the controller on each tick
+    measured parameters -> MeasuredParameters, which do so too
     applied input -> AppliedInputs, which correct the buffer
 
 Times are whole nanoseconds. `now` is the node's clock, which may be simulated; a `stamp` is the
@@ -27,6 +28,7 @@ from delay_mpc_ros.stream.grid import Grid
 from delay_mpc_ros.stream.input_reports import InputReports, Report
 from delay_mpc_ros.stream.interlock import Interlock
 from delay_mpc_ros.stream.jitter import JitterMonitor
+from delay_mpc_ros.stream.measured_parameters import MeasuredParameters
 from delay_mpc_ros.stream.outliers import OutlierCheck
 from delay_mpc_ros.stream.resampling import Resampler
 from delay_mpc_ros.stream.resampling_margin import ResamplingMargin
@@ -40,6 +42,7 @@ from delay_mpc_ros.stream.watchdog import Watchdog
 __all__ = ["SECOND", "Tick", "Ticker"]
 
 _REMINDER = SECOND // 4  # after which a state that comes again is no mere duplicate
+_PARAMETER_LIFETIME = 3 * SECOND  # so that a topic at 1 Hz may lose a message
 
 
 class Ticker:
@@ -70,6 +73,8 @@ class Ticker:
         self.exogenous = ExogenousInputs(
             feedback, self._angles, period, max(timeout, SECOND), settings.guard
         )
+        self._parameters = MeasuredParameters(core, period, max(timeout, _PARAMETER_LIFETIME))
+        self._clock_offset = 0  # of the last state's stamp from its arrival
         reports = InputReports(period, model.input_lag > 0)
         self._inputs = AppliedInputs(
             core, reports, self.faults, self.warnings, self.counts, self._continuity.longest_gap
@@ -79,6 +84,7 @@ class Ticker:
             period=period,
             interlock=self.interlock,
             exogenous=self.exogenous,
+            parameters=self._parameters,
             inputs=self._inputs,
             angles=self._angles,
             outliers=self._outliers,
@@ -152,6 +158,7 @@ class Ticker:
             return None
         self.warnings.on_state(sample.stamp)
         self.watchdog.feed()
+        self._clock_offset = sample.stamp - now
         self._continuity.on_usable(sample.stamp, now)
         if (stamp or self._wants_resampling) and not self._on_timer:
             self._jitter.on_sample(sample)
@@ -194,6 +201,10 @@ class Ticker:
     def on_signals(self, rows: Array, stamp: int, now: int) -> None:
         """Checked rows. The first is for the time of `stamp`; if that is zero, the next tick."""
         self.exogenous.on_signals(rows, stamp, now)
+
+    def on_parameters(self, values: Array, stamp: int, now: int) -> None:
+        """Checked values for `parameter_names`, or NaN. They go before a state of the same time."""
+        self._parameters.add(values, stamp or now + self._clock_offset)
 
     def on_proposed(self, u: Array | None, now: int) -> None:
         """A checked proposal for a guard; None for a message that cannot be used."""
