@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.estimation.exact import exact_measurement
-from delay_mpc_ros.estimation.factory import sensor_for
+from delay_mpc_ros.estimation.factory import estimator_for, sensor_for
 from delay_mpc_ros.estimation.model_check import ModelCheck
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 from delay_mpc_ros.stream.tick import Tick
@@ -58,11 +58,15 @@ class ModelFit:
         }
 
 
-class PathFit:
-    """The replayed follower's verdicts: only it turns the poses into the model's outputs."""
+class ReplayedFit:
+    """The replayed controller's verdicts.
 
-    def __init__(self, problem: Problem):
-        self._window = Estimator(problem).window + system_of(problem).n_b
+    Only it turns poses into the model's outputs, knows each tick's band, and keeps a prior.
+    """
+
+    def __init__(self, core: Core):
+        window = core.chain.form.horizon.estimator.window
+        self._window = max(window, 1) + system_of(core.problem).n_b
         self._doubted = 0  # ticks whose window still holds an input that the bag lacks
         self.steps = self.outside = self.unchecked = 0
 
@@ -81,11 +85,13 @@ class PathFit:
         return counts | {"excess": None, "covering_disturbance": None}
 
 
-Fit = ModelFit | PathFit
+Fit = ModelFit | ReplayedFit
 
 
-def fit_for(problem: Problem) -> Fit:
-    return ModelFit(problem) if problem.path is None else PathFit(problem)
+def fit_for(core: Core) -> Fit:
+    if core.problem.path or core.schedule or core.chain.form.horizon.estimator.prior:
+        return ReplayedFit(core)
+    return ModelFit(core.problem)
 
 
 class _OfStates:
@@ -129,7 +135,7 @@ class _OfWindows:
     """For all others. As in the controller, the plant holds its input over a lost sample."""
 
     def __init__(self, problem: Problem):
-        system, estimator = system_of(problem), Estimator(problem)
+        system, estimator = system_of(problem), estimator_for(problem)
         self._sensor = sensor_for(problem, estimator)
         self._has_signals = system.n_s > 0
         self.first = max(estimator.window, estimator.n_steps + max(system.n_b, system.n_d))

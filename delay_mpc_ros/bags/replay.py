@@ -83,7 +83,7 @@ class Replay:
 
     def run(self, skip: int = 0, each: Callable[[Pair], None] = lambda _: None) -> ReplayResult:
         result = ReplayResult()
-        fit = fit_for(self.problem)
+        fit = fit_for(self._feedback.core)
         limited = -math.inf  # the last tick that the deadline decided
         for pair in self.pairs():
             each(pair)

@@ -16,7 +16,7 @@ from delay_mpc_ros.messages.path_defaults import JOINTS, ODOMETRY, TWIST
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message, simulated_topics
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.stream.sample_names import sample_names
+from delay_mpc_ros.stream.sample_names import entries_of, entry_names
 from delay_mpc_ros.stream.ticker import Tick
 
 # The record of a vehicle that began with the problem file's past inputs. A node cannot know that.
@@ -69,10 +69,14 @@ class SimulationWriter(BagWriter):
         message = path_message(np.reshape(points, (-1, 2)), at, types.blank)
         self.write("/path", at, types.serialised(message))
 
-    def add_tick(self, tick: Tick, status: Mapping[str, Any]) -> None:
+    def add_tick(
+        self, tick: Tick, status: Mapping[str, Any], parameters: Mapping[str, float] | None = None
+    ) -> None:
+        """`parameters` are the measured ones."""
         problem = self._problem
+        x = entries_of(problem, status["x"], parameters or {})
         later = tick.stamp + round(min(status["latency"], problem.dt / 2) * 1e9)
-        (self._add_vehicle if problem.path else self._add_plant)(tick, status["x"], later)
+        (self._add_vehicle if problem.path else self._add_plant)(tick, x, later)
         self._put(_STATUS, STATUS, later, tick.stamp, status)
         if estimated := reports.estimate_fields(tick, problem):
             self._put(_ESTIMATE, ESTIMATE, later, tick.stamp, estimated)
@@ -81,12 +85,12 @@ class SimulationWriter(BagWriter):
 
     def _add_plant(self, tick: Tick, x: Array, later: int) -> None:
         problem = self._problem
-        self._put("/state", JOINT_STATE, tick.stamp, tick.stamp, _joints(sample_names(problem), x))
+        self._put("/state", JOINT_STATE, tick.stamp, tick.stamp, _joints(entry_names(problem), x))
         self._put("/command", FLOAT_ARRAY, later, None, self._array(tick.u))
         self._put("/applied_input", JOINT_STATE, later, tick.stamp, _joints(problem.inputs, tick.u))
 
     def _add_vehicle(self, tick: Tick, x: Array, later: int) -> None:
-        if names := sample_names(self._problem)[POSE_AND_SPEED:]:
+        if names := entry_names(self._problem)[POSE_AND_SPEED:]:
             further = _joints(names, x[POSE_AND_SPEED:])
             self._put(f"/{JOINTS}", JOINT_STATE, tick.stamp, tick.stamp, further)
         odometry = self._odometry.write(x[:POSE_AND_SPEED], tick.stamp)
