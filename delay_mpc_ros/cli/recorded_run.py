@@ -32,7 +32,7 @@ def recorded_run(
             status = reports.status_fields(tick, step.solve_time, deadline)
             if bag:
                 _record_told(bag, moment.told, k, stamp)
-                bag.add_tick(tick, status)
+                bag.add_tick(tick, status, moment.told.parameters)
             if arguments.plot:
                 _trace_told(trace, moment.told, k)
                 trace.add_status(status)

@@ -21,6 +21,7 @@ from delay_mpc_ros.sim.course import default_course, path_settings, read_course
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.schedule import coming, schedule
 from delay_mpc_ros.sim.vehicle import Vehicle
+from delay_mpc_ros.stream.sample_names import entries_of, entry_names
 
 _PREVIEW = 200  # rows of signals in a message, unless a plan looks further
 _AT_REST = 1.0  # simulated seconds at the end, in which the controller sees that too
@@ -71,7 +72,8 @@ class PlantSide:
             signals.publish(Float64MultiArray(data=self._preview().ravel().tolist()))
         if self.truth:
             self.truth.publish(self._plant.state, stamp)
-        self.state_out.publish(self._writer.write(self._plant.measure(), stamp))
+        entries = entries_of(self._problem, self._plant.measure(), self._plant.parameters)
+        self.state_out.publish(self._writer.write(entries, stamp))
 
     def _preview(self) -> Array:
         ahead = max(_PREVIEW, (self._problem.lookahead or self._problem.horizon) + 1)
@@ -87,14 +89,15 @@ class VehicleSide:
         file = values["course"]
         course = read_course("course", file) if file else default_course(problem)
         self._vehicle = Vehicle(problem, values["seed"], values["uncertainty"], course)
-        self._dt, self._goal = problem.dt, course[-1]
+        self._problem, self._dt, self._goal = problem, problem.dt, course[-1]
         self._near = abs(path_settings(problem).speed) / 2
         self._moved, self._standing = False, 0.0
         self._writer = default_writer("state", problem)
         self.first_command = np.append(problem.U.project(np.zeros(problem.n_u)), 0.0)
         self.needed = [node.create_publisher(Path, "path", qos.LATCHED)]
         self.needed[0].publish(path_message(course, 0, installed_types.make))
-        self._joints = default_writer(JOINTS, problem) if problem.n_y > 2 else None
+        has_joints = len(entry_names(problem)) > POSE_AND_SPEED
+        self._joints = default_writer(JOINTS, problem) if has_joints else None
         if self._joints:
             self.needed.append(qos.publisher(node, JointState, JOINTS))
         self.truth = true_state.Source(node, problem)
@@ -119,7 +122,7 @@ class VehicleSide:
 
     def publish(self, stamp: int) -> None:
         vehicle = self._vehicle
-        sample = vehicle.measure()
+        sample = entries_of(self._problem, vehicle.measure(), vehicle.parameters)
         self.truth.publish(np.concatenate([vehicle.sample, vehicle.state]), stamp)
         if self._joints:
             self.needed[1].publish(self._joints.write(sample[POSE_AND_SPEED:], stamp))
