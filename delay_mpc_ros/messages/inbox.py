@@ -20,7 +20,7 @@ from delay_mpc_ros.stream.merging import Merger
 from delay_mpc_ros.stream.sample_names import entry_names, sample_names
 from delay_mpc_ros.stream.ticker import SECOND, Tick, Ticker
 
-_OTHERS = ("command", "applied_input", "proposed", *PREVIEWS)  # the rest carry parts of a sample
+_OTHERS = ("command", "applied_input", *PREVIEWS)  # the rest carry parts of a sample
 
 
 class Inbox:
@@ -46,12 +46,13 @@ class Inbox:
         self._goal: tuple[Array, int, frozenset[str]] | None = None  # waits for those frames
         self._names = names = entry_names(ticker.problem)
         self._width = len(sample_names(ticker.problem))  # the measured parameters follow
+        settings = ticker.settings
+        others = (*_OTHERS, "proposed") if settings.guard else _OTHERS
         self._entries = {
             topic: [names.index(name) for name in layout.names]
             for topic, layout in layouts.items()
-            if topic not in _OTHERS
+            if topic not in others
         }
-        settings = ticker.settings
         self._range_finders = {
             topic: RangeFinder(topic, entries[0], ticker)
             for topic, entries in self._entries.items()

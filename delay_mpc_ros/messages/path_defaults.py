@@ -37,6 +37,8 @@ def with_defaults(values: Mapping[str, Any], problem: Problem) -> dict[str, Any]
     filled = dict(values)
     if filled[WHEELBASE] == "auto":
         filled[WHEELBASE] = wheelbase_of(problem)
+    if source := parse_sources(filled[KEY]).get("proposed"):  # only a guard reserves that name
+        filled["proposed.type"] = filled["proposed.type"] or source.type
     if problem.path is None:
         filled["proposed.type"] = kind = filled["proposed.type"] or filled["command.type"]
         if full_type_name(kind) == full_type_name(filled["command.type"]):

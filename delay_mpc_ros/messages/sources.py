@@ -10,7 +10,7 @@ from delay_mpc_ros.problem.file.document import suggestion
 KEY = "state.sources"
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TAKEN = (
-    *("state", "command", "applied_input", "reference", "signals", "path", "proposed"),
+    *("state", "command", "applied_input", "reference", "signals", "path"),
     *("status", "estimate", "prediction", "clock"),
 )
 

@@ -36,7 +36,8 @@ def problem_of(values: Mapping[str, Any]) -> Problem:
 def topic_layout(topic: str, values: Mapping[str, Any], problem: Problem, schema: Schema) -> Layout:
     values = with_defaults(values, problem)
     found = _fields_of(topic, values, problem, schema)
-    if topic in ("command", "applied_input", "proposed"):
+    is_source = topic in parse_sources(values[KEY])
+    if topic in ("command", "applied_input", "proposed") and not is_source:
         found = steered(found, values[WHEELBASE])
     if topic == "command":
         check_command(found, values, problem)
@@ -72,6 +73,8 @@ def check_guard(values: Mapping[str, Any], problem: Problem) -> None:
     if not values["guard"]:
         return
     require_guard(problem)
+    if "proposed" in parse_sources(values[KEY]):
+        raise InputError(f"{KEY}: the name proposed is in use in a guard; choose another")
     if values["safe_action"] == "hold":
         raise InputError(
             "safe_action: a guard cannot hold: without states, the last proposal would go on "

@@ -131,6 +131,7 @@ class ControllerNode(ServedNode, LifecycleNode):
             elif part == "fields" and (value or topic not in ("signals", "proposed")):
                 wiring.topic_layout(topic, values, problem, installed_types.schema)
             elif name == KEY:
+                wiring.check_guard(values, problem)
                 for topic in parse_sources(value):
                     wiring.topic_layout(topic, values, problem, installed_types.schema)
             elif name in ("command.constants", WHEELBASE):
