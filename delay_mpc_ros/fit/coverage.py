@@ -1,27 +1,40 @@
 """Predict the data a horizon ahead, with the controller's own estimator and certificate."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
+from delay_mpc_ros.arrays import Array, Mask
 from delay_mpc_ros.certificate.check import Doubt
 from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.estimation.factory import sensor_for
+from delay_mpc_ros.fit.bands import by_band
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.result import BOUNDED, Predictions
 from delay_mpc_ros.planning.basis import gain_response
-from delay_mpc_ros.planning.formulation import formulate
+from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.problem.problem import Problem
 
 MOST = 1500  # predictions
 WANTED = 0.99
 _FEWEST = 30  # predictions that make a test
 
+_Prediction = tuple[int, Array, Array, Array]  # the row, as predicted, as measured, the half-width
+
 
 def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
     """Of the rows from `since` on. The inputs are the recorded ones, with no feedback."""
-    form = formulate(replace(problem, lookahead=None, terminal_set=None, terminal_cost=None))
+    found: dict[int, _Prediction] = {}
+    for form, masks in by_band(problem, log):
+        found |= {own[0]: own for own in _in_band(form, masks, log, since)}
+    if not found:
+        return Predictions(np.zeros(0), *(np.zeros((0, problem.n_y)),) * 3)
+    return Predictions(*map(np.array, zip(*map(found.__getitem__, sorted(found)), strict=True)))
+
+
+def _in_band(form: Formulation, masks: list[Mask], log: Log, since: int) -> list[_Prediction]:
+    """From the rows whose window and horizon lie in the band."""
+    problem = form.horizon.problem
     horizon, system, T = form.horizon, form.horizon.system, problem.horizon
     sensor, policy = sensor_for(problem, horizon.estimator), Policy(horizon, gain_response(horizon))
     last = np.zeros((len(system.C), horizon.size))
@@ -33,9 +46,11 @@ def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
     of_known = policy.loop.bars(last)
     stride, depth = max((len(log) - since) // MOST, 1), sensor.span
     found, before = [], 0
-    for stretch in log.stretches:
+    for stretch, inside in zip(log.stretches, masks, strict=True):
         pushed = -1
         for k in range(max(since - before - T, 0), len(stretch) - T, stride):
+            if not inside[max(k - horizon.estimator.window - system.n_a, 0) : k + T].all():
+                continue
             if k - pushed > depth or pushed < 0:
                 sensor.fill(None, None, None)
                 pushed = max(k - depth, 0) - 1
@@ -54,9 +69,7 @@ def predict(problem: Problem, log: Log, since: int = 0) -> Predictions:
             width = of_channels @ tube.widths + problem.noise + of_known @ tube.known[:-1]
             found.append((before + k + T, last @ tube.y, stretch.outputs[k + T], width))
         before += len(stretch)
-    if not found:
-        return Predictions(np.zeros(0), *(np.zeros((0, problem.n_y)),) * 3)
-    return Predictions(*map(np.array, zip(*found, strict=True)))
+    return found
 
 
 def tube_of(problem: Problem, predictions: Predictions) -> dict[str, float]:

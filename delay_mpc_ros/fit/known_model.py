@@ -9,7 +9,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.errors import InputError, ProblemError
-from delay_mpc_ros.fit.bounds import least_bounds
+from delay_mpc_ros.fit.bands import bounds_for_all_bands, unshown
 from delay_mpc_ros.fit.coverage import bound_and_test, predict, tube_of
 from delay_mpc_ros.fit.glitches import without_glitches
 from delay_mpc_ros.fit.log import Log
@@ -36,6 +36,7 @@ def fit_known_model(
     log, warnings = at_modelled_speeds(log, given)
     # A path's signal is made from the track, so it moves with the input, and its effect is known.
     warnings += screen(_without_signals(log) if given.path else log)
+    warnings += unshown(given, log)
     equations = Equations(given, decode(find_problem(problem_source).read_bytes()))
     search = Search(equations, Windows(equations, log.between(0, FITTED)))
     spans = search.spans(progress)
@@ -46,7 +47,7 @@ def fit_known_model(
     clean, rows, outliers = without_glitches(Equations(model, text), log)
 
     def make(part: Log) -> Problem:
-        disturbance, noise = least_bounds(model, part)
+        disturbance, noise = bounds_for_all_bands(model, part)
         disturbed = list(family_of(model).model.disturbed)
         return replace(model, disturbance=disturbance[disturbed], noise=noise)
 

@@ -103,7 +103,7 @@ class Equations:
             is_delay = any(expression.spelling(str(lag.entry).strip()) == name for lag in own)
             if name in model.parameters.derived:
                 continue
-            if problem.path and name == "speed":
+            if name in model.parameters.measured or (problem.path and name == "speed"):
                 self.kept[given] = "it is measured, and its range is yours to choose"
             elif name in pinned:
                 self.kept[given] = pinned[name]

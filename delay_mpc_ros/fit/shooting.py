@@ -15,10 +15,12 @@ from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.parametric_model import Equations
 from delay_mpc_ros.fit.track import Drive
 from delay_mpc_ros.problem.formulas import Point
+from delay_mpc_ros.problem.problem import speeds_of
 
 _GROWTH = 5.0  # e-foldings of an unstable model within a window, at most
 _FEWEST, _MOST = 4, 240  # windows
 _SPEEDS = 4  # at which the model is sampled; between them it is a polynomial
+_PIECES = 16  # likewise for a speed that is cut into bands; between them the model is linear
 _HOPELESS = 1e6  # the error of a model that cannot be run
 
 
@@ -59,7 +61,9 @@ class Windows:
         self._speeds: list[Any] = [None]
         self._weights = np.ones((len(parts), length, 1))
         drives = [part.speeds[self.lead :] for part in parts if isinstance(part, Drive)]
-        if drives and "speed" in problem.parameters:
+        if drives and "speed" in equations.family.model.parameters.measured:
+            self._speeds, self._weights = _piecewise(np.clip(drives, *speeds_of(problem)))
+        elif drives and "speed" in problem.parameters:
             self._speeds, self._weights = _polynomial(np.array(drives))
         steps = np.diff(self._outputs, axis=1).std(axis=(0, 1))
         self.scale = np.where(steps > 0, steps, 1.0)
@@ -124,6 +128,16 @@ class Windows:
 
 def _spread(count: int, most: int = _MOST) -> Any:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def _piecewise(speeds: Array) -> tuple[list[Any], Array]:
+    """As `_polynomial`, for a wide range. Pieces are short near rest, as slip needs."""
+    low, high = speeds.min(), max(speeds.max(), speeds.min() + 1e-6)
+    first, last = np.sign([low, high]) * np.sqrt(np.abs([low, high]))
+    roots = np.linspace(first, last, _PIECES)
+    nodes = roots * abs(roots)
+    weights = [np.interp(speeds, nodes, own) for own in np.eye(_PIECES)]
+    return list(nodes.tolist()), np.stack(weights, axis=-1)
 
 
 def _polynomial(speeds: Array) -> tuple[list[Any], Array]:
