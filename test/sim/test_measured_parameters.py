@@ -89,3 +89,42 @@ def test_verify_attacks_across_the_bands(file, capsys):
     assert main(["verify", str(file), *words.split()]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["uncertified"] == found["model_violations"] == found["false_certificates"] == 0
+
+
+def test_a_vehicle_moves_its_other_measured_parameters_and_tells_the_follower():
+    car = load_problem("path_car")
+    lag = {"min": 0.2, "max": 0.3, "measured": True, "rate": 0.5}
+    car = replace(car, parameters={**car.parameters, "lag": lag})
+    run = simulate(car, 160, uncertainty="vertices")
+    assert list(run.parameters) == ["lag"]
+    assert (run.parameters["lag"].min(), run.parameters["lag"].max()) == (0.2, 0.3)
+    assert all(step.certified for step in run.steps[-20:])
+    with pytest.raises(InputError, match="commands the speed"):
+        simulate(load_problem("tyre_car"), 1, parameters={"speed": 1})
+
+
+TANKS = """
+dt: 1
+states: [level, store]
+outputs: [level]
+inputs: [valve]
+model: {A: [[0.8, 0.01], [0, 0.9]], B: [0.05, 0.04], C: [[1, 0]]}
+uncertainty: {disturbance: 0.002, noise: 0.02}
+constraints: {input: {lower: -1, upper: 1}}
+cost: {Q: 1, R: 1}
+horizon: 4
+estimator: {window: 6}
+"""
+
+
+def test_check_suggests_a_prior_and_says_what_it_assumes(file, capsys):
+    file.write_text(TANKS)
+    main(["check", str(file), "--json"])
+    without = json.loads(capsys.readouterr().out)
+    assert without["prior"] is None and without["bands"] == []
+    assert any("`estimator.prior: true` would cut" in note for note in without["notes"])
+    file.write_text(TANKS.replace("window: 6", "window: 6, prior: true"))
+    main(["check", str(file), "--json"])
+    found = json.loads(capsys.readouterr().out)
+    assert found["prior"]["store"] == pytest.approx([-0.42, 0.42])  # (0.04 + 0.002) / (1 - 0.9)
+    assert found["estimate_error"][1] < without["estimate_error"][1] / 3
