@@ -53,6 +53,11 @@ class VehicleLimits:
 def require_path(problem: Problem) -> None:
     if problem.path is None:
         raise ProblemError("path", "this key is required to follow a path")
+    if isinstance(problem.terminal_set, str):
+        raise ProblemError(
+            "constraints.terminal",
+            "`invariant` does not go with a path: a backup knows neither its end nor its speeds",
+        )
     if len(problem.signals) != 1 or problem.signals[0] not in SIGNALS:
         raise ProblemError("signals", "a path problem has one signal: curvature or path_rate")
     if problem.n_y < 2:

@@ -12,6 +12,7 @@ from games.problems import random_controller
 
 from delay_mpc_ros import (
     Controller,
+    PathFollower,
     Plant,
     Polytope,
     Problem,
@@ -140,6 +141,14 @@ def test_a_changed_preview_costs_no_tick():
 def test_where_there_is_no_backup_the_reason_and_a_remedy_are_given(safe, changes, cause):
     with pytest.raises(ProblemError, match=rf"constraints\.terminal: .*{cause}"):
         Controller(replace(safe.problem, **changes))
+
+
+def test_a_follower_refuses_it_even_where_its_linear_model_has_a_backup():
+    car = load_problem("path_car")
+    problem = replace(car, parameters=car.parameters | {"speed": (9, 10)}, terminal_set="invariant")
+    assert for_ever(simulate(problem, 30, controller=Controller(problem)).steps) == 1
+    with pytest.raises(ProblemError, match=r"constraints\.terminal: .* does not go with a path"):
+        PathFollower(problem)
 
 
 def test_from_a_start_with_no_backup_control_is_as_without_one_until_there_is_one(safe):
