@@ -68,6 +68,11 @@ def task_of(arguments: argparse.Namespace, problem: Problem) -> "Task":
         return task.driven(arguments.seed)
     if follows_path(arguments, problem):
         return PathTask(problem, arguments.steps, arguments.path, held)
+    if problem.path is not None and getattr(arguments, "record", None):
+        raise InputError(
+            "--record: a bag of a path problem holds a vehicle's poses, and with --reference or "
+            "--signals only its linear model is run. Leave one of them out"
+        )
     return TrackingTask(
         problem, arguments.steps, arguments.reference, arguments.signals, parameters=held
     )

@@ -141,3 +141,8 @@ def test_check_describes_the_backup(cli, start, has_backup):
     distance, speed, _ = backup["tube_at_rest"]
     assert distance["share"] is None and distance["width"] > result["estimate_error"][0]
     assert 0 < speed["share"] == pytest.approx(speed["width"])  # the limits are 2 apart
+
+
+def test_the_linear_model_of_a_path_problem_is_not_recorded_as_a_vehicle(cli):
+    status, _, errors = cli("simulate", "path_car", "--signals=0", "--steps=5", "--record=bag")
+    assert status == 2 and "--record: a bag of a path problem holds a vehicle's poses" in errors
