@@ -21,11 +21,12 @@ from scipy import fft
 
 from delay_mpc_ros.arrays import Array, Indices, least, magnitude
 from delay_mpc_ros.certificate.check import ROUNDING
-from delay_mpc_ros.certificate.closed_loop import ClosedLoop
+from delay_mpc_ros.certificate.closed_loop import LONGEST, ClosedLoop
 from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.problem.preview import held
 
 _FARTHER = 100.0  # times what the estimator allows for: how far a backup may move, for its rounding
+_CUT = 0.02  # of the kernel: the most that is cut off, where a longer one is affordable
 _FFT = 1e-13  # of a tube's widest: the rounding of its convolution
 
 
@@ -97,7 +98,11 @@ class BackupCertificate:
 
     def __init__(self, horizon: Horizon, gain: Array):
         self.horizon, self.limits = horizon, window_limits(horizon)
-        self.loop = loop = ClosedLoop(horizon, gain, self.limits.rows)
+        loop = ClosedLoop(horizon, gain, self.limits.rows)
+        # Model errors that feed on themselves make G die down more slowly than the loop does.
+        while 2 * loop.length <= LONGEST and (loop.kernel.rest > _CUT * loop.total).any():
+            loop = ClosedLoop(horizon, gain, self.limits.rows, 2 * loop.length)
+        self.loop = loop
         self._system = system = horizon.system
         self._units = system.newest(loop.units)
         n_feed, n_x = system.n_feed, system.n_x

@@ -61,9 +61,12 @@ class Response(NamedTuple):
 
 
 class ClosedLoop:
-    """`gain` (n_u, history) is K, and `limits` (m, window) are the rows that are bounded."""
+    """`gain` (n_u, history) is K, and `limits` (m, window) are the rows that are bounded.
 
-    def __init__(self, horizon: Horizon, gain: Array, limits: Array):
+    N is `length`, which is at `least` that many steps.
+    """
+
+    def __init__(self, horizon: Horizon, gain: Array, limits: Array, least: int = 0):
         system, self._estimator = horizon.system, horizon.estimator
         assert self._estimator.prior is None  # with one, the estimator is no finite filter
         self.system, self.gain, self.m = system, gain, len(limits)
@@ -78,7 +81,7 @@ class ClosedLoop:
         # The steps in which estimates can be off.
         self._lead = self._estimator.window + self._estimator.n_steps + system.n_a + 2
         self._closed_rows = self._rows @ np.vstack([np.eye(len(A)), gain])
-        self.length, power = self._decay()
+        self.length, power = self._decay(least)
         size = np.abs(power)
         if np.abs(np.linalg.eigvals(size)).max() >= 0.5:
             raise Unbounded("the loop dies down too slowly")
@@ -104,10 +107,13 @@ class ClosedLoop:
             )
         return found
 
-    def _decay(self) -> tuple[int, Array]:
+    def _decay(self, least: int) -> tuple[int, Array]:
         stride = np.linalg.matrix_power(self.A, 16)
         steps, power, ratios = 16, stride, self.units / self.units[:, None]
-        while steps <= self._lead or not np.abs(power * ratios).sum(axis=1).max() < _DECAYED:
+        while (
+            steps < max(self._lead + 1, least)
+            or not np.abs(power * ratios).sum(axis=1).max() < _DECAYED
+        ):
             if steps >= LONGEST or not np.isfinite(power).all():
                 raise Unbounded("the loop dies down too slowly")
             steps, power = steps + 16, power @ stride

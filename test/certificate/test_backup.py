@@ -27,6 +27,7 @@ DRIFT = Problem(
 def certificate(request, monkeypatch):
     """Cut early, most of the tube comes from the bound on the rest of time."""
     monkeypatch.setattr(closed_loop, "_DECAYED", request.param)
+    monkeypatch.setattr("delay_mpc_ros.certificate.backup._CUT", np.inf)
     return BackupCertificate(formulate(DRIFT).horizon, np.array([[GAIN]]))
 
 
