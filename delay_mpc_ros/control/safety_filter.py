@@ -100,6 +100,9 @@ class SafetyFilter:
         if self._caution:  # the model has just been wrong, and is most likely so near the limits
             request = request._replace(u=self.search.cautious(start, request, self._caution))
         choice = self._with_backup(start, request, None, now)
+        if choice is None and not equal(request.u, gentlest := now.sendable(start.u)):
+            # A tube grows with the motion, so a calm start may have the backup that others lack.
+            choice = self._with_backup(start, request._replace(u=gentlest), None, now)
         if choice is None and now.promised and (own := self._promise.input()) is not None:
             self._promise.on_no_backup()  # the controller's own last plan has a promise to keep
             return Choice(own, "stored", "stored", reason=no_backup, notice=NO_BACKUP)

@@ -19,6 +19,7 @@ from delay_mpc_ros.problem.cost import Goal
 from delay_mpc_ros.problem.preview import held
 
 _MARGINS = 3e-4, 1e-3, 3e-3, 1e-2, 2e-2  # of each limit's scale, for each round after a failed one
+_FULL = 0.7  # of the room between two limits: a tube this wide leaves little to gain by moving it
 _SHARES = 1.0, 0.5, 0.2  # of the tube, where no backup has room for all of it
 # Of one tick's step of an input: an answer this near to a command is taken for it; and one that is
 # `_NEAR` gets a further round, to see whether the command has a backup after all.
@@ -138,7 +139,9 @@ class BackupSearch:
             return None
         checked = self._check(start, bare.u, bare.trajectory, 0)
         allowances, unavoidable = self.qp.allowances(checked, _MARGINS[-2]), self._breach(checked)
-        excess = bare.excess
+        limits, excess = self.certificate.limits, bare.excess
+        if (2 * checked.tube > _FULL * (limits.upper - limits.lower)).any():
+            request = request._replace(u=request.sendable(start.u))  # only calm narrows the tube
         for share in _SHARES:
             if (found := self._propose(start, request, share * allowances, soft=True)) is None:
                 break

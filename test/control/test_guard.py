@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,6 +113,18 @@ def test_after_an_alarm_it_keeps_its_distance_for_a_while_and_moves_nowhere_by_i
 def test_a_sample_beyond_all_measure_does_not_make_it_steer(guard):
     steps = [guard.step([1e300 * sign], proposed=[1.0]) for sign in [1, -1] * 20]
     assert steps[-1].u == pytest.approx([0], abs=1e-9) and steps[-1].notice_kind == "no backup"
+
+
+@pytest.mark.parametrize("name", ["frigate", "mecanum"])
+def test_a_plant_whose_tube_grows_with_its_motion_is_calmed_until_it_has_a_backup(name):
+    problem = load_problem(Path(__file__).parents[1] / "faults" / f"{name}.yaml")
+    problem = replace(problem, terminal_set="invariant", path=None)
+    guard, plant = Controller(problem), Plant(problem, 1, "vertices")
+    for _ in range(60):
+        step = guard.step(plant.measure(), proposed=problem.U.bounds[1])
+        assert step.safe_steps == math.inf or not step.history_complete
+        plant.step(step.u)
+    assert step.history_complete and plant.outputs[0] > 0.02
 
 
 def test_with_no_time_for_any_solver_it_follows_the_backup_to_rest():
