@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -12,7 +13,7 @@ from delay_mpc_ros.choices import SOLVERS
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.problem.bands import checked_parameters
+from delay_mpc_ros.problem.bands import checked_parameters, measured_of
 from delay_mpc_ros.problem.preview import checked_reference, checked_signals
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
 
@@ -41,6 +42,8 @@ class Controller:
         if not (offset_gain is None or (isinstance(offset_gain, _REAL) and 0 <= offset_gain <= 1)):
             raise InputError(f"offset_gain: expected 0 to 1, got {offset_gain!r:.60}")
         self.problem = problem
+        if problem.path is not None and "speed" in measured_of(problem).names:
+            problem = replace(problem, path=None)  # only a follower commands the speed
         self._core = Core(problem, seconds, solver, exact, offset_gain)
 
     @property

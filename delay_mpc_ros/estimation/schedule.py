@@ -89,9 +89,18 @@ class Schedule:
         lower, upper = self._ends[self.band]
         beyond = ((slots[:, 0] < lower) | (slots[:, 1] > upper)).any(axis=1)
         self.outside = int.from_bytes(np.packbits(beyond, bitorder="little").tobytes(), "little")
-        if ages.any() and not self.notice and self.steps_inside(self.band) < self._ahead:
+        in_window = beyond[: self._past + 1].any()
+        if not self.notice and (in_window or self.steps_inside(self.band) < self._ahead):
+            self.notice = "parameter", self._why_outside(ages)
+
+    def _why_outside(self, ages: Array) -> str:
+        if ages.any():
             name, age = self.measured.names[ages.argmax()], ages.max()
-            self.notice = "parameter", f"{name} is {age:.3g} ticks old, and may have left its band"
+            return f"{name} is {age:.3g} ticks old, and may have left its band"
+        return (
+            "no band holds the measured parameters over the window and the horizon: samples were "
+            "lost, or on a path the speed changed faster than path.acceleration"
+        )
 
     def _record(self, lost: bool, ages: Array) -> None:
         """The new slot's interval. By their rate, it also bounds the slots that had no value."""

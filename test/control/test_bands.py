@@ -9,7 +9,16 @@ from games.measured import Measured
 from games.plant_game import no_fresh_plans
 from games.problems import SCHEDULED, measured
 
-from delay_mpc_ros import Controller, InputError, Polytope, Problem, ProblemError
+from delay_mpc_ros import (
+    Controller,
+    InputError,
+    PathFollower,
+    PathSettings,
+    Polytope,
+    Problem,
+    ProblemError,
+    load_problem,
+)
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.problem.bands import cut
 
@@ -184,3 +193,19 @@ def test_a_band_that_cannot_be_controlled_is_named():
 def test_bad_parameters_are_refused(cart, given, cause):
     with pytest.raises(InputError, match=cause):
         cart.step([0], parameters=given)
+
+
+def test_where_no_follower_commands_the_speed_its_bands_go_by_its_rate():
+    rover = load_problem("path_rover")
+    speed = {"speed": measured(0.2, 6, 2)}
+    problem = replace(rover, parameters=rover.parameters | speed, path=PathSettings(1, 0.2))
+    speeds = np.clip(4 - 0.1 * np.arange(-20, 40), 0.2, 4)
+    controller = Controller(problem)
+    steps = [controller.step([0, 0], parameters={"speed": each}) for each in speeds]
+    assert all(step.certified for step in steps[15:])
+
+    follower = PathFollower(problem)
+    follower.set_path([[0, 0], [99, 0]])
+    along = speeds.cumsum() * problem.dt
+    steps = [follower.step([x, 0, 0], each) for x, each in zip(along, speeds, strict=True)]
+    assert not steps[30].certified and "faster than path.acceleration" in steps[30].notice
