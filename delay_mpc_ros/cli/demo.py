@@ -17,8 +17,8 @@ from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.ros import processes
 from delay_mpc_ros.ros.availability import require_ros
-from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.summary import Summary, Truth
+from delay_mpc_ros.sim.timetable import coming
 from delay_mpc_ros.stream.sample_names import sample_names
 
 

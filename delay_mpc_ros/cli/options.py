@@ -12,7 +12,7 @@ from delay_mpc_ros.problem.preview import checked_reference
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import NO_ANIMATION, check_plot_path
 from delay_mpc_ros.sim.course import read_course
-from delay_mpc_ros.sim.schedule import schedule
+from delay_mpc_ros.sim.timetable import schedule
 from delay_mpc_ros.tables.numbers import number
 from delay_mpc_ros.tables.rows import read_row, read_table
 

@@ -19,7 +19,7 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos, true_state
 from delay_mpc_ros.sim.course import default_course, path_settings, read_course
 from delay_mpc_ros.sim.plant import Plant
-from delay_mpc_ros.sim.schedule import coming, schedule
+from delay_mpc_ros.sim.timetable import coming, schedule
 from delay_mpc_ros.sim.vehicle import Vehicle
 from delay_mpc_ros.stream.sample_names import entries_of, entry_names
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.steady_state import outputs_at_rest, steady_map
+from delay_mpc_ros.sim.timetable import coming
 
 
 class Cost:

@@ -19,8 +19,8 @@ from delay_mpc_ros.sim.loop import Task, closed_loop
 from delay_mpc_ros.sim.motion import line_modes
 from delay_mpc_ros.sim.path_task import PathTask
 from delay_mpc_ros.sim.plant import Plant
-from delay_mpc_ros.sim.schedule import schedule
 from delay_mpc_ros.sim.sweep import Given
+from delay_mpc_ros.sim.timetable import schedule
 from delay_mpc_ros.sim.tracking_task import TrackingTask
 from delay_mpc_ros.sim.vehicle import Vehicle
 

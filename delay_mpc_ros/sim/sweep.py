@@ -9,7 +9,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.bands import checked_parameters, measured_of
 from delay_mpc_ros.problem.problem import Problem
-from delay_mpc_ros.sim.schedule import coming, schedule
+from delay_mpc_ros.sim.timetable import coming, schedule
 
 Given = Mapping[str, ArrayLike] | None  # by name: a number, or one per tick of which the last holds
 

@@ -14,9 +14,9 @@ from delay_mpc_ros.sim.loop import Told
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.random_signals import random_signals
 from delay_mpc_ros.sim.reckless_driver import reckless_proposals
-from delay_mpc_ros.sim.schedule import coming
 from delay_mpc_ros.sim.summary import Truth
 from delay_mpc_ros.sim.sweep import Given
+from delay_mpc_ros.sim.timetable import coming
 from delay_mpc_ros.sim.tracking_score import TrackingScore
 
 
