@@ -124,7 +124,7 @@ def close_loop(controller, slope, x, waiting, ticks, given, noise=0.0):
         waiting.append(step.u)
         x = odeint(slope, x, [t, t + problem.dt], (waiting.pop(0),), rtol=1e-9, atol=1e-10)[-1]
     states, steps, bands, times = zip(*rows, strict=True)
-    has_prior = any(band.chain.form.horizon.estimator.prior for band in core.bands)
+    has_prior = any(band.chain.form.horizon.estimator.prior for band in core.bands.each)
     return Loop(problem, np.array(states), list(steps), np.array(bands), np.array(times), has_prior)
 
 

@@ -1,5 +1,6 @@
 """All that a controller holds for one band of the measured parameters. Without any, it has one."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -12,10 +13,11 @@ from delay_mpc_ros.control.tracking import Aim
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.estimation.exact import needs_estimator
 from delay_mpc_ros.estimation.factory import estimator_for, sensor_for
+from delay_mpc_ros.estimation.schedule import Schedule
 from delay_mpc_ros.estimation.sensor import Sensor, Sharing
 from delay_mpc_ros.planning.formulation import Formulation, formulate
 from delay_mpc_ros.problem.bands import cut, each_band, measured_of
-from delay_mpc_ros.problem.problem import Problem, in_band, sampled, system_of
+from delay_mpc_ros.problem.problem import Problem, in_band, sampled, system_of, unbanded
 
 _NARROW = 0.05  # of each range, to either side of its middle: where the default window is chosen
 
@@ -61,21 +63,65 @@ def banding(problem: Problem, planned: Callable[[Problem], Problem] = lambda p: 
             return Banding(cuts, every, forms, past)
 
 
-def bands_of(
-    found: Banding, solver: str, exact: bool, offset_gain: float | None, promise: Promise
-) -> list[Band]:
-    """They share one ring buffer, and the promise."""
-    estimators = [form.horizon.estimator for form in found.forms]
-    shared, bands = Sharing(next((e.prior for e in estimators if e.prior), None)), []
-    for spans, form in zip(found.spans, found.forms, strict=True):
-        problem = form.horizon.problem
-        with _naming(spans):
-            chain = Chain(form, solver, exact, promise)
-            sensor = sensor_for(problem, form.horizon.estimator, shared)
-            guard = SafetyFilter(form, promise) if isinstance(problem.terminal_set, str) else None
-            bands.append(Band(sensor, chain, Aim(chain.planner.exact, offset_gain), guard))
-        shared = shared._replace(buffer=sensor.buffer)
-    return bands
+class Bands:
+    """`each` of them, with the one ring buffer and the one promise that they share.
+
+    The `schedule` says which is `active`. It is None if no parameter is measured.
+    """
+
+    def __init__(self, found: Banding, solver: str, exact: bool, offset_gain: float | None):
+        self.promise, self.each = Promise(self.steps_inside), list[Band]()
+        estimators = [form.horizon.estimator for form in found.forms]
+        shared = Sharing(next((e.prior for e in estimators if e.prior), None))
+        for spans, form in zip(found.spans, found.forms, strict=True):
+            problem = form.horizon.problem
+            with _naming(spans):
+                chain = Chain(form, solver, exact, self.promise)
+                sensor = sensor_for(problem, form.horizon.estimator, shared)
+                has_backup = isinstance(problem.terminal_set, str)
+                guard = SafetyFilter(form, self.promise) if has_backup else None
+                self.each.append(Band(sensor, chain, Aim(chain.planner.exact, offset_gain), guard))
+            shared = shared._replace(buffer=sensor.buffer)
+        self.buffer = sensor.buffer
+        self.buffer.on_change = self.promise.on_change
+        self.schedule: Schedule | None = None
+        if found.cuts:
+            sizes = found.past, problem.horizon, self.buffer.length
+            self.schedule = Schedule(measured_of(unbanded(problem)), found.cuts, *sizes)
+        self.active = self.each[self.schedule.band if self.schedule else 0]
+
+    def reset(self) -> None:
+        """Forget what the planners have found."""
+        for band in self.each:
+            band.chain.reset()
+            if band.filter is not None:
+                band.filter.reset()
+
+    def fill(self, states: Array | None, inputs: Array | None, signals: Array | None) -> None:
+        """Start again, from a past where that is known."""
+        self.active.sensor.fill(states, inputs, signals)
+        if self.schedule:
+            self.schedule.restart()
+
+    def push(self, sample: Array | None, signal: Array) -> Array:
+        """Open the next slot, in its band. The result is its sample, or a lost one's prediction."""
+        if schedule := self.schedule:
+            schedule.push(lost=sample is None)
+            self.active = self.each[schedule.band]
+            self.buffer.expect(schedule.outside)
+        if sample is None:
+            sample = self.active.sensor.push_lost(signal)
+        else:
+            self.active.sensor.push(sample, signal)
+        if schedule and schedule.fault:
+            self.buffer.mark_unmodelled()
+        return sample
+
+    def steps_inside(self, sensor: Sensor) -> float:
+        """For which the measured parameters must stay in this sensor's band."""
+        if self.schedule is None:
+            return math.inf
+        return self.schedule.steps_inside([band.sensor for band in self.each].index(sensor))
 
 
 def _window(problem: Problem) -> int | None:

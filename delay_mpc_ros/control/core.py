@@ -8,24 +8,22 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, Mask, equal, magnitude
 from delay_mpc_ros.certificate.check import Doubt
-from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.control.actuator import Actuator
-from delay_mpc_ros.control.bands import banding, bands_of
-from delay_mpc_ros.control.chain import Choice
+from delay_mpc_ros.control.bands import Bands, banding
+from delay_mpc_ros.control.chain import Chain, Choice
 from delay_mpc_ros.control.downstream import Downstream
 from delay_mpc_ros.control.real_time import RealTime
-from delay_mpc_ros.control.safety_filter import Situation
+from delay_mpc_ros.control.safety_filter import SafetyFilter, Situation
 from delay_mpc_ros.control.sample_format import of_outputs
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.estimation.ring_buffer import GUESSED_SIGNAL
-from delay_mpc_ros.estimation.schedule import Schedule
 from delay_mpc_ros.estimation.sensor import Reading, Sensor
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.explain import explain
 from delay_mpc_ros.planning.target import Target
-from delay_mpc_ros.problem.bands import drift_at, measured_of
+from delay_mpc_ros.problem.bands import drift_at
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.preview import held, moved_on
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
@@ -50,17 +48,12 @@ class Core:
         single: Mask | None = None,
     ):
         self.problem, self.deadline, self._system = problem, deadline, system_of(problem)
-        self.actuator, self.promise = Actuator(problem, single), Promise(self._steps_inside)
+        self.actuator = Actuator(problem, single)
         with RealTime(), setting_up(problem):
-            found = banding(problem, self.actuator.planned)
-            self.bands = bands_of(found, solver, exact, offset_gain, self.promise)
-        self.buffer = self.bands[0].sensor.buffer
-        self.buffer.on_change = self.promise.on_change
-        self.schedule: Schedule | None = None
-        if found.cuts:
-            sizes = found.past, problem.horizon, self.buffer.length
-            self.schedule = Schedule(measured_of(problem), found.cuts, *sizes)
-        self._enter(self.schedule.band if self.schedule else 0)
+            self.bands = bands = Bands(
+                banding(problem, self.actuator.planned), solver, exact, offset_gain
+            )
+        self.buffer, self.promise, self.schedule = bands.buffer, bands.promise, bands.schedule
         self._tracking = Tracking(problem.n_x)
         self.samples = of_outputs(self.chain.form.horizon)
         self.starts_steady = self._system.has_offset  # unknown past inputs hold the first state
@@ -72,36 +65,41 @@ class Core:
     def core(self) -> "Core":
         return self
 
+    @property
+    def sensor(self) -> Sensor:
+        return self.bands.active.sensor
+
+    @property
+    def chain(self) -> Chain:
+        return self.bands.active.chain
+
+    @property
+    def filter(self) -> SafetyFilter | None:
+        return self.bands.active.filter
+
     def reset(
         self, states: Array | None, inputs: Array | None, signals: Array | None = None
     ) -> None:
-        self.sensor.fill(states, inputs, signals)
+        self.bands.fill(states, inputs, signals)
         self._downstream = Downstream()
         self.set_signals(np.zeros((1, self._system.n_s)))
         self._proposed: Array | None = None
-        for band in self.bands:
-            band.chain.reset()
-            if band.filter is not None:
-                band.filter.reset()
+        self.bands.reset()
         self.set_reference(None)
-        if self.schedule:
-            self.schedule.restart()
 
     def restart(self, last_input: Array | None = None) -> None:
         """`last_input` stands in for all past inputs, if there is a rate limit."""
-        self.sensor.fill(None, None, None)
+        self.bands.fill(None, None, None)
         self._downstream = Downstream()
         if last_input is not None and self.actuator.has_rates:
             self.buffer.assume_inputs(last_input)
         self._tracking.forget_bias()
-        if self.schedule:
-            self.schedule.restart()
 
     def set_reference(self, rows: Array | None) -> None:
         """A preview from the next tick on."""
         if rows is None:
             self._tracking.clear()
-            for band in self.bands:
+            for band in self.bands.each:
                 band.aim.setpoints.reset()
         self._tracking.references = None if rows is None else np.atleast_2d(rows)
 
@@ -109,7 +107,7 @@ class Core:
         """A preview from the next tick on. Its `error` is by default the problem's."""
         self._signals = rows
         own = sampled(self.problem).signal_error
-        self._band = own + (own if error is None else error)  # by which two previews can differ
+        self._apart = own + (own if error is None else error)  # by which two previews can differ
 
     def set_parameters(self, values: Array, ages: Array | float = 0.0) -> None:
         """The measured ones, `ages` ticks old at the next tick. NaN leaves one as it is."""
@@ -158,26 +156,14 @@ class Core:
     def push(self, sample: Array | None) -> Array:
         """Open the next slot. The result is its sample, or the prediction of a lost one."""
         self._lost = sample is None
-        if schedule := self.schedule:
-            schedule.push(self._lost)
-            self._enter(schedule.band)
-            self.buffer.expect(schedule.outside)
-        sample = self._push(sample)
-        if schedule and schedule.fault:
-            self.buffer.mark_unmodelled()
-        return sample
-
-    def _push(self, sample: Array | None) -> Array:
         if sample is None:
             self.promise.on_missed_tick()
-            return self.sensor.push_lost(self._signals[0])
-        if self.starts_steady and self.buffer.lacks_inputs:
+        elif self.starts_steady and self.buffer.lacks_inputs:
             horizon = self.chain.form.horizon
             units = horizon.units[horizon.z[0]]
             holding = self.sensor.holding_input(sample, self._signals[0], units)
             self.buffer.assume_inputs(self.problem.U.project(holding))
-        self.sensor.push(sample, self._signals[0])
-        return sample
+        return self.bands.push(sample, self._signals[0])
 
     def skip(self) -> None:
         """Something else commands, or nothing does."""
@@ -210,14 +196,11 @@ class Core:
         The caller may know that the model does not hold over the coming horizon, and may draw the
         first output's limits in by a `margin`.
         """
-        promise, buffer, budget = (
-            self.promise,
-            self.buffer,
-            Budget(started - elapsed, self.deadline),
-        )
+        promise, buffer = self.promise, self.buffer
+        budget = Budget(started - elapsed, self.deadline)
         reading = self._read(modelled_ahead)
-        modelled_ahead = modelled_ahead and self._steps_inside(self.sensor) >= self.problem.horizon
-        complete = bool(reading.complete and not self._lost and modelled_ahead)
+        stays_in_band = self.bands.steps_inside(self.sensor) >= self.problem.horizon
+        complete = bool(reading.complete and not self._lost and modelled_ahead and stays_in_band)
         last, proposed = buffer.input(1), self._proposed
         withheld = self._downstream.withheld(last, buffer.input(3), buffer.count)
         if withheld is not None:
@@ -276,15 +259,6 @@ class Core:
             _reason=choice.reason,
         )
 
-    def _enter(self, band: int) -> None:
-        self.sensor, self.chain, self._aim, self.filter = self.bands[band]
-
-    def _steps_inside(self, sensor: Sensor) -> float:
-        """For which the measured parameters must stay in this sensor's band."""
-        if self.schedule is None:
-            return math.inf
-        return self.schedule.steps_inside([band.sensor for band in self.bands].index(sensor))
-
     def _read(self, modelled_ahead: bool) -> Reading:
         """The newest slot, of which the promise is told."""
         reading = self.sensor.read()
@@ -293,18 +267,19 @@ class Core:
             self.promise.on_model_violation()
         self.promise.advance(self.sensor, reading)
         if self._system.n_s:
-            self.promise.on_signals(self._signals, self._band)
+            self.promise.on_signals(self._signals, self._apart)
         return reading
 
     def _plan(self, now: Situation, margin: float) -> tuple[Choice, Target | None]:
         """The controller's own command, toward its reference."""
         reading, form, tracking = now.reading, self.chain.form, self._tracking
+        aim = self.bands.active.aim
         signals = held(now.signals, len(form.horizon.all_d)) if self._system.n_s else now.signals
         if self.schedule:
-            tracking.know(self._aim, signals, drift_at(self.problem, self.schedule.known))
+            tracking.know(aim, signals, drift_at(self.problem, self.schedule.known))
         if self.checked and tracking.references is not None:
-            tracking.learn(self._aim, reading.departure)
-        goal, target, _ = tracking.aim(self._aim, signals, now.budget)
+            tracking.learn(aim, reading.departure)
+        goal, target, _ = tracking.aim(aim, signals, now.budget)
         past = form.horizon.given(reading.history, signals)
         doubt = Doubt(reading.doubt, now.promised, margin)
         choice = self.chain.choose(past, goal, now.sound, now.budget, doubt)

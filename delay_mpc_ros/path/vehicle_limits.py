@@ -71,7 +71,9 @@ def vehicle_limits(core: Core) -> VehicleLimits:
     assert settings is not None
     sign, by_rate = math.copysign(1, settings.speed), problem.signals[0] == "path_rate"
     slowest, fastest = np.sort(sign * np.array(speeds_of(core.problem)))
-    first_top = min(np.abs(speeds_of(band.chain.form.horizon.problem)).max() for band in core.bands)
+    first_top = min(
+        np.abs(speeds_of(band.chain.form.horizon.problem)).max() for band in core.bands.each
+    )
     if fastest <= 0:
         raise ProblemError("path.speed", "it must have the sign of the parameter `speed`")
 

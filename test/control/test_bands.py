@@ -64,7 +64,7 @@ def test_each_claims_band_holds_the_window_and_all_that_the_rate_allows(cart, lo
             elif len(past) > 20:
                 claims.append(False)
             gain.move()
-    assert len(bands) == len(core_of(cart).bands) > 3
+    assert len(bands) == len(core_of(cart).bands.each) > 3
     assert np.mean(claims) == 1 if not lost else np.mean(claims) > 0.95
 
 
@@ -166,7 +166,9 @@ def test_the_command_follows_the_measured_value_and_not_the_band(reference):
 def test_without_a_rate_there_is_one_band_and_the_value_may_jump():
     free = CART.parameters | {"gain": {"min": 1, "max": 1.5, "measured": True}}
     controller = Controller(replace(CART, parameters=free))
-    assert at_rest(controller, [1, 1.5] * 6)[-1].certified and len(core_of(controller).bands) == 1
+    assert (
+        at_rest(controller, [1, 1.5] * 6)[-1].certified and len(core_of(controller).bands.each) == 1
+    )
 
 
 def test_too_many_bands_are_refused():

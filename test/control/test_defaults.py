@@ -83,7 +83,7 @@ def test_a_bad_gain_is_refused_by_its_key(bad):
 def test_the_nodes_parameter_tells_a_number_from_the_default(given, gain):
     values, problem = checked(CONTROLLER, {"offset_gain": given}), late_lag(0.1)
     core = wiring.make_feedback(values, replace(problem, offset_gain=0.4), np.inf, None)
-    assert core._aim.gain == gain
+    assert core.bands.active.aim.gain == gain
 
 
 def test_a_window_that_is_plainly_too_short_is_lengthened():

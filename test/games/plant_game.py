@@ -24,8 +24,8 @@ PAST = 60  # ticks that the plant remembers from before the start
 def no_fresh_plans(controller):
     """As if every solver failed, and the unconstrained plan too."""
     core = (core_of if isinstance(controller, Controller) else driver_of)(controller).core
-    seekers = [(band.chain, "_fresh") for band in core.bands]
-    seekers += [(band.filter.search, "nearest") for band in core.bands if band.filter]
+    seekers = [(band.chain, "_fresh") for band in core.bands.each]
+    seekers += [(band.filter.search, "nearest") for band in core.bands.each if band.filter]
     for seeker, name in seekers:
         setattr(seeker, name, lambda *_: None)
     try:
