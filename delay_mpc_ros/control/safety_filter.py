@@ -1,5 +1,6 @@
 """Let a command out only with a backup, whoever proposed it."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from delay_mpc_ros.problem.values import LARGEST_NUMBER
 _SLIGHT = 0.1  # of a limit: up to this excess, a controller that has had a backup steers for one
 _UNSURE = 2.0  # times the error bars at rest: what is allowed for while none are proved
 
-# Of each limit: how much further away an alarm keeps a guard, at most; and what a tick gives back.
+# Of each limit: how much further an alarm near it keeps a guard; the most; what a tick returns.
 _CAUTION, _MOST_CAUTION, _TRUST = 0.1, 0.5, 0.001
 
 NO_PROPOSAL = "no proposal", "there is no finite proposal, so the plant is brought to rest"
@@ -63,6 +64,7 @@ class SafetyFilter:
     def reset(self) -> None:
         self.search.reset()
         self._had_backup, self._caution = False, 0.0
+        self._free_for = math.inf  # ticks since a limit last held a proposal back
 
     def follow(self, planned: Choice, goal: Goal | None, now: Situation) -> Choice:
         """For the controller's own plan. Where there is no backup at all, that plan stands."""
@@ -86,7 +88,9 @@ class SafetyFilter:
 
     def guard(self, proposed: Array | None, now: Situation) -> Choice:
         """For somebody else's command; without one, the plant is brought to rest."""
-        change = _CAUTION if now.reading.violated else -_TRUST
+        self._free_for += 1
+        is_pressed = self._free_for <= self._horizon.T
+        change = _CAUTION if now.reading.violated and is_pressed else -_TRUST
         self._caution = min(max(self._caution + change, 0.0), _MOST_CAUTION)
         proved = self._promise.for_ever and now.promised >= self._horizon.T
         if proposed is None and proved and (choice := self._stored()):
@@ -97,7 +101,7 @@ class SafetyFilter:
             return Choice(self._resting, "fallback", "fallback", reason=no_backup, notice=NO_BACKUP)
         u = now.sendable(start.u if proposed is None else proposed)
         request = Request(u, now.sendable, self._proved(now), now.budget)
-        if self._caution:  # the model has just been wrong, and is most likely so near the limits
+        if self._caution:  # the model has just been wrong near a limit
             request = request._replace(u=self.search.cautious(start, request, self._caution))
         choice = self._with_backup(start, request, None, now)
         if choice is None and not equal(request.u, gentlest := now.sendable(start.u)):
@@ -107,6 +111,8 @@ class SafetyFilter:
             self._promise.on_no_backup()  # the controller's own last plan has a promise to keep
             return Choice(own, "stored", "stored", reason=no_backup, notice=NO_BACKUP)
         choice = choice or self._unproved(start, request)
+        if not equal(choice.u, u):
+            self._free_for = 0
         self._promise.on_other_command()
         if proposed is None:
             return choice._replace(notice=NO_PROPOSAL)
