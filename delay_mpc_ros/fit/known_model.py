@@ -22,6 +22,7 @@ from delay_mpc_ros.fit.track import at_modelled_speeds
 from delay_mpc_ros.fit.unknowns import Search
 from delay_mpc_ros.path.follower import PathFollower
 from delay_mpc_ros.problem import size_limits
+from delay_mpc_ros.problem.bands import measured_of
 from delay_mpc_ros.problem.expression import spelling
 from delay_mpc_ros.problem.file.document import decode
 from delay_mpc_ros.problem.file.load import find_problem, load_problem, parse_problem
@@ -211,6 +212,10 @@ def _found(equations: Equations, spans: dict[str, Span], problem: Problem) -> di
         found[unknown.label] = (
             f"{words(spans[name])} (was {before})" if name in spans else f"{before}, as it was"
         )
+        if name in spans and name in measured_of(given).names:
+            found[unknown.label] = (
+                f"{before}, as it was: it is measured. The data show {words(spans[name])}"
+            )
     for name, reason in equations.kept.items():
         found[name] = f"{words(stated[spelling(name)])}, as it was: {reason}"
     if problem.horizon != given.horizon:

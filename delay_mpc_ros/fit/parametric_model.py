@@ -103,7 +103,7 @@ class Equations:
             is_delay = any(expression.spelling(str(lag.entry).strip()) == name for lag in own)
             if name in model.parameters.derived:
                 continue
-            if name in model.parameters.measured or (problem.path and name == "speed"):
+            if problem.path and name == "speed":
                 self.kept[given] = "it is measured, and its range is yours to choose"
             elif name in pinned:
                 self.kept[given] = pinned[name]
@@ -198,6 +198,8 @@ class Equations:
         text = with_nodes(text, changes)
         for name, (low, high) in spans.items():
             unknown, ends = self.unknowns[name], {"min": low, "max": high}
+            if name in self.family.model.parameters.measured:
+                continue  # its value in the log is fitted only so that the others come out right
             if name == INPUT_DELAY:
                 if high or self.problem.input_delay:
                     text = with_value(text, name.split("."), ends)

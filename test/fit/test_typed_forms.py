@@ -13,7 +13,7 @@ states: [x]
 inputs: [u]
 parameters:
   gain: 1 / mass
-  mass: {min: 2, max: 3, measured: true, rate: rate}
+  mass: {min: 2, max: 6, measured: true, rate: rate}
   keep: max(1 - loss, 0)
   loss: 0.2
   rate: 0.5
@@ -43,9 +43,8 @@ def test_names_arithmetic_and_measured_ranges_outlive_a_fit(tmp_path):
     (tmp_path / "own.yaml").write_text(TYPED)
     fit = fit_known_model(tmp_path / "own.yaml", log)
     before, after = yaml.safe_load(TYPED), yaml.safe_load(fit.text)
-    mass = after["parameters"].pop("mass")
-    assert 4.5 < mass.pop("min") < 5 < mass.pop("max") < 5.5
-    assert mass == {"measured": True, "rate": "rate"}
+    assert after["parameters"]["mass"] == before["parameters"]["mass"]
+    assert "as it was: it is measured. The data show 4." in fit.found["mass"]
     assert after["parameters"].pop("loss") == pytest.approx(0.1, abs=0.005)
     assert after["parameters"].items() <= before["parameters"].items()
     assert all(after[key] == before[key] for key in ("dt", "model", "constraints", "cost"))
