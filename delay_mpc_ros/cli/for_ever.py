@@ -40,14 +40,11 @@ def guarantee_rows(
         for name, (low, high) in zip(p.states, backup["reach"], strict=True)
     )
     start = "yes" if backup["initial_has_backup"] else "none found; control goes on until one is"
-    lasts = "for as long as the measured parameters must stay in a band" if banded else "for ever"
+    lasts = "while the parameters must stay in their band" if banded else "for ever"
     return [
-        ("guarantee", f"{lasts}, from the first tick that has a backup: a proved way to rest"),
-        (
-            "a backup" if banded else "for ever",
-            f"holds while the plant keeps to the model{signals}",
-        ),
-        ("without backup", promise),
+        ("guarantee", f"{lasts}, once a tick has a backup (a proved way to rest)"),
+        ("it assumes", f"that the plant keeps to the model{signals}"),
+        ("with no backup", promise),
         ("backup at initial", start),
         ("backups from", f"{ends}; each alone, with the rest at the operating point"),
         *stops,

@@ -54,7 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
         _print(kinds | {"all": totals}, next(iter(report.figures(findings))))
         if remarks := report.remarks(totals):
             print("", *remarks, sep="\n")
-        print(f"\nThe worst run is {worst.trial.kind} {worst.trial.seed}: see {arguments.record}.")
+        run, bag = f"{worst.trial.kind} {worst.trial.seed}", arguments.record
+        print(f"\nThe worst run is {run}. To see its bag: delay-mpc report {bag}")
         if totals["violating_runs"] and not totals["false_certificates"]:
             print("Limits were broken, but only after the guarantee had run out.")
     if totals["false_certificates"] or totals["input_violations"]:
