@@ -36,7 +36,7 @@ def test_any_order_of_calls_on_random_plants():
 @pytest.mark.parametrize("name", SCHEDULED)
 def test_any_order_of_calls_with_parameters_at_their_full_rate_or_with_a_prior(name):
     controller = Controller(SCHEDULED[name])
-    games = (PlantGame(controller.problem, seed, controller) for seed in range(8))
+    games = (PlantGame(controller.problem, seed, controller) for seed in range(12))
     counts = sum((game.play(200) for game in games), Counter())
     assert counts["certified"] > 600 and counts["stored"] > 20 and counts["near a limit"] > 100
 

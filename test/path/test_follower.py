@@ -130,12 +130,14 @@ def test_a_car_at_speed_comes_back_from_outside_its_corridor(drive, offset):
     assert max(abs(step.offset) for step in steps) < offset + 0.1
 
 
-def test_a_corridor_too_narrow_for_a_tube_does_not_throw_the_car_about():
+@pytest.mark.parametrize("prior", [False, None])
+def test_a_corridor_too_narrow_for_a_tube_does_not_throw_the_car_about(prior):
+    """A prior, which it gets by itself, makes the tube fit now and then."""
     narrow = Polytope.box([-0.25, -np.inf, -np.inf], [0.25, np.inf, np.inf])
-    follower = PathFollower(replace(load_problem("path_car"), state_set=narrow))
+    follower = PathFollower(replace(load_problem("path_car"), state_set=narrow, prior=prior))
     follower.set_path(course((30, 0), (39, 0.04), (20, 0), (39, -0.04), (110, 0), spacing=0.5))
     steps = Drive(follower, speed=10).run(220).steps
-    assert not any(step.certified for step in steps)
+    assert any(step.certified for step in steps) == (prior is None)
     assert max(abs(step.offset) for step in steps) < 0.35
 
 
