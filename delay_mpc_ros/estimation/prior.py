@@ -1,9 +1,10 @@
-"""What is assumed of the states that no output measures, before any estimate of them is proved:
+"""What is known of the states that no output measures, on a tick that proves no estimate:
 
     |state - centre| <= spread
 
-That is the state's limits. On a side that has none, it is the furthest that inputs inside their
-limits and the disturbance can drive it:  b = |A| b + |B| |u| + w,  over the extreme models.
+For a state that decays, that is a box which holds the limits and which no input inside U can lead
+out of:  b >= |A| b + |B| |u| + w,  over the extreme models. So it rests on the start alone. Any
+other state is assumed to be inside its limits on such a tick.
 """
 
 from typing import NamedTuple
@@ -35,31 +36,34 @@ def prior_of(problem: Problem) -> Prior | None:
     if not hidden.any():
         return None
     lower, upper = problem.X.bounds
-    driven = _driven(problem, np.maximum(abs(lower), abs(upper)))
-    start = problem.initial_state
-    lower = np.minimum(np.where(np.isfinite(lower), lower, np.minimum(-driven, upper)), start)
-    upper = np.maximum(np.where(np.isfinite(upper), upper, np.maximum(driven, lower)), start)
+    lower, upper = (
+        np.minimum(lower, problem.initial_state),
+        np.maximum(upper, problem.initial_state),
+    )
+    ends = np.array([lower, upper, problem.initial_state])
+    kept = _never_left(problem, abs(ends).max(axis=0, where=np.isfinite(ends), initial=0))
+    lower, upper = np.where(np.isfinite(kept), [-kept, kept], [lower, upper])
     states = np.flatnonzero(hidden & np.isfinite(lower) & np.isfinite(upper) & (upper > lower))
     lower, upper = lower[states], upper[states]
     return Prior(states, (lower + upper) / 2, (upper - lower) / 2) if len(states) else None
 
 
-def _driven(problem: Problem, limited: Array) -> Array:
-    """The largest size of each state; infinite where nothing bounds it, as with a signal."""
+def _never_left(problem: Problem, start: Array) -> Array:
+    """The largest size of each state from that `start`; infinite where nothing bounds it."""
     system = system_of(problem)
     n_x, split, end = system.n_x, system.n_past_states, system.n_window
-    models, free = abs(system.whole + models_of(problem).extremes), np.isinf(limited)
+    models = abs(system.whole + models_of(problem).extremes)
     links = models[..., :split].reshape(len(models), n_x, -1, n_x).sum(axis=2).max(axis=0)
     sizes = np.concatenate(
         [
-            np.tile(np.where(free, 0.0, limited), system.n_a + 1),
+            np.zeros(split),
             np.tile(abs(np.array(problem.U.bounds)).max(axis=0), system.n_b + 1),
-            np.full(models.shape[2] - end - system.has_offset, np.inf),
+            np.full(models.shape[2] - end - system.has_offset, np.inf),  # the signals
             np.ones(int(system.has_offset)),
         ]
     )
     drive = (models * np.where(models > 0, sizes, 0.0)).sum(axis=2).max(axis=0) + system.disturbance
-    links, found = links * free, np.full(n_x, np.inf)
+    drive, found = np.maximum(drive, start - links @ start), np.full(n_x, np.inf)
     for state, sources in enumerate(reach(links)):
         own = links[np.ix_(sources, sources)]
         if np.isfinite(drive[sources]).all() and abs(np.linalg.eigvals(own)).max() < 1 - 1e-9:

@@ -28,7 +28,7 @@ def test_check_gives_the_window_and_the_error_bar(cli):
 def test_check_names_a_limited_state_that_no_output_shows(cli, tmp_path):
     (tmp_path / "hidden.yaml").write_text(HIDDEN)
     result = json.loads(cli("check", tmp_path / "hidden.yaml", "--json")[1])
-    assert result["prior"] == {"unseen": [-1, 1]}
+    assert result["prior"] == {"unseen": pytest.approx([-10, 10])}  # as far as inputs can drive it
     (tmp_path / "hidden.yaml").write_text(HIDDEN + "estimator: {prior: false}")
     status, _, error = cli("check", tmp_path / "hidden.yaml")
     assert status == 2 and "no output shows the state 'unseen'" in error

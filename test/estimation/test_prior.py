@@ -103,3 +103,23 @@ def test_a_correction_from_before_the_window_voids_the_plan():
     assert core_of(controller).promise.safe_steps
     controller.correct_input([0.01], 14)
     assert not core_of(controller).promise.safe_steps
+
+
+@pytest.mark.parametrize("reported", [False, True])
+def test_the_bar_holds_after_a_pilot_has_driven_the_hidden_state_far_beyond_its_limit(reported):
+    problem = replace(TANKS, parameters={}, A=[[0.5, 0], [0, 0.98]], B=[0.3, 0.1], prior=None)
+    controller, x, u = Controller(problem), np.zeros(2), np.array([0.8])
+    for k in range(120):
+        if k < 60:
+            controller.observe(x[:1])
+            if reported:
+                controller.correct_input(u)
+        else:
+            if k == 60:
+                assert x[1] > 2.5
+                controller.correct_input(u, age=30)
+            step = controller.step(x[:1])
+            assert abs(x[1] - step.estimate[1]) <= step.estimate_error[1]
+            u = step.u
+        x = problem.A[0] @ x + problem.B[0] @ u
+    assert step.estimate_error[1] < 3
