@@ -13,7 +13,7 @@ present state and the command itself, which the actuator keeps within its limits
 """
 
 import math
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +120,7 @@ class BackupCertificate:
         ]
         self.settled: Indices = np.cumprod(~np.array(reached), axis=0).sum(axis=0) - 1
         self._early = np.arange(horizon.T)[:, None]
-        self._layout, self._spectrum = cache(self._lay_out), cache(self._transform)
+        self._layout, self._spectrum = lru_cache(8)(self._lay_out), lru_cache(8)(self._transform)
 
     def anchor(self, history: Array, doubt: Array) -> Anchor:
         """At the present estimate."""
