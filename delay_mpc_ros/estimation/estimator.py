@@ -199,7 +199,7 @@ class Estimator:
     def _recalling(self, problem: Problem, prior: Prior) -> tuple[_Candidate, int]:
         """The fit whose prior is weighed best. Its window is at least a horizon long, so that all
         the priors of a plan's coming estimates are known when the plan is made."""
-        N = max(self._inner.window or 0, problem.horizon, lags_of(self._inner)[1] + 1)
+        N = max(self._inner.window or 0, problem.horizon, problem.n_a + 1)
         if N * problem.n_x > LARGEST:
             raise ProblemError("estimator.prior", f"a window of {N} ticks is too large")
         tried = [
@@ -218,8 +218,8 @@ class Estimator:
 
     def _candidates(self, problem: Problem) -> Iterator[tuple[_Candidate, float]]:
         """Ever longer fits, each with the sum of its typical error bars. There is at least one."""
-        n_c, n_dynamic = lags_of(self._inner)
-        least, given = max(n_dynamic - n_c, 0), self._inner.window
+        n_c = lags_of(self._inner)[0]
+        least, given = problem.n_a - n_c, self._inner.window
         most = LARGEST // problem.n_x - n_c - 1
         if given is not None and not least <= given <= most:
             raise ProblemError("estimator.window", f"expected {least} to {most} ticks, got {given}")

@@ -123,7 +123,7 @@ class WindowFit:
 
 
 def lags_of(inner: Sampled) -> tuple[int, int]:
-    """The longest lag of a state in the outputs, and in the dynamics. One of them is n_a."""
+    """The longest lag of a state in the outputs, and in the dynamics. Both are n_a at most."""
     system = inner.system
 
     def longest(matrix: Array) -> int:
