@@ -50,6 +50,7 @@ class Promise:
         """A backup for this tick's command."""
         self.backup: StoredBackup | None = backup
         self.for_ever, self._backup_sensor = proved, self._sensor
+        self._backup_steps = self._steps_inside(self._sensor)
         if proved:
             self.anchor = backup.backup.anchor
         self._certificate: BackupCertificate = backup.certificate
@@ -57,7 +58,12 @@ class Promise:
     @property
     def safe_steps(self) -> float:
         of_plan = max(self._promised - self.age, 0) if self._claimed else 0
-        return max(self._steps_inside(self._backup_sensor), of_plan) if self.for_ever else of_plan
+        return max(self._backup_steps, of_plan) if self.for_ever else of_plan
+
+    @property
+    def is_current(self) -> bool:
+        """Whether there is a proved backup, of the band that is in use."""
+        return self.for_ever and self._backup_sensor is self._sensor
 
     @property
     def leads(self) -> bool:
@@ -97,8 +103,12 @@ class Promise:
     def _drop_what_left_its_band(self) -> None:
         if self.anchor is not None and self._backup_sensor is not self._sensor:
             self.anchor = None
-        if self.backup is not None and not self._steps_inside(self._backup_sensor):
-            self._drop_backup()
+        if self.backup is not None:
+            # Another band's count must not grow, or the next fresh backup would promise less.
+            most = math.inf if self._backup_sensor is self._sensor else self._backup_steps - 1
+            self._backup_steps = min(self._steps_inside(self._backup_sensor), most)
+            if self._backup_steps <= 0:
+                self._drop_backup()
         if self.leads and self._steps_inside(self._plan_sensor) < self._promised - self.age - 1:
             self._drop_plan()
 
@@ -150,7 +160,9 @@ class Promise:
         if self.tube is not None and age <= self.age + self.tube.policy.horizon.memory:
             self._drop()
         if self.backup is not None or self.anchor is not None:
-            since = self.anchor.age if self.anchor else self.backup.age if self.backup else 0
+            since = self.anchor.age if self.anchor else 0
+            if self.backup is not None:
+                since = max(since, self.backup.age + self.backup.backup.anchor.age)
             horizon = self._certificate.horizon
             if age <= since + horizon.memory + horizon.T:  # it may take over proved steps too
                 self._drop()

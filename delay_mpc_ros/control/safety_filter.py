@@ -92,8 +92,7 @@ class SafetyFilter:
         is_pressed = self._free_for <= self._horizon.T
         change = _CAUTION if now.reading.violated and is_pressed else -_TRUST
         self._caution = min(max(self._caution + change, 0.0), _MOST_CAUTION)
-        proved = self._promise.for_ever and now.promised >= self._horizon.T
-        if proposed is None and proved and (choice := self._stored()):
+        if proposed is None and self._promise.is_current and (choice := self._stored()):
             self._promise.on_other_command()
             return choice._replace(notice=NO_PROPOSAL)
         if (start := self._start(now)) is None:  # the history is beyond all measure
@@ -159,7 +158,8 @@ class SafetyFilter:
 
         best = min(filter(None, found), key=distance, default=None)
         stored = self._stored() if promise.for_ever else None
-        if best is None or (stored and search.distance(stored.u, request.u) < distance(best)):
+        rival = stored if promise.is_current else None
+        if best is None or (rival and search.distance(rival.u, request.u) < distance(best)):
             return stored
         plan = partial(search.plan, best, now.reading.history, now.reading.doubt, goal)
         promise.store(backup := StoredBackup(search.certificate, best, plan), now.sound)
