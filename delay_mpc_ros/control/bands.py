@@ -103,17 +103,20 @@ class Bands:
         if self.schedule:
             self.schedule.restart()
 
-    def push(self, sample: Array | None, signal: Array) -> Array:
-        """Open the next slot, in its band. The result is its sample, or a lost one's prediction."""
+    def choose(self, lost: bool) -> None:
+        """The band of the coming slot."""
         if schedule := self.schedule:
-            schedule.push(lost=sample is None)
+            schedule.push(lost)
             self.active = self.each[schedule.band]
             self.buffer.expect(schedule.outside)
+
+    def push(self, sample: Array | None, signal: Array) -> Array:
+        """Open that slot. The result is its sample, or a lost one's prediction."""
         if sample is None:
             sample = self.active.sensor.push_lost(signal)
         else:
             self.active.sensor.push(sample, signal)
-        if schedule and schedule.fault:
+        if self.schedule and self.schedule.fault:
             self.buffer.mark_unmodelled()
         return sample
 

@@ -23,7 +23,7 @@ from delay_mpc_ros.estimation.sensor import Reading, Sensor
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.explain import explain
 from delay_mpc_ros.planning.target import Target
-from delay_mpc_ros.problem.bands import drift_at
+from delay_mpc_ros.problem.bands import model_at
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.preview import held, moved_on
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of
@@ -156,13 +156,11 @@ class Core:
     def push(self, sample: Array | None) -> Array:
         """Open the next slot. The result is its sample, or the prediction of a lost one."""
         self._lost = sample is None
+        self.bands.choose(self._lost)
         if sample is None:
             self.promise.on_missed_tick()
         elif self.starts_steady and self.buffer.lacks_inputs:
-            horizon = self.chain.form.horizon
-            units = horizon.units[horizon.z[0]]
-            holding = self.sensor.holding_input(sample, self._signals[0], units)
-            self.buffer.assume_inputs(self.problem.U.project(holding))
+            self.buffer.assume_inputs(self.problem.U.project(self._holding_input(sample)))
         return self.bands.push(sample, self._signals[0])
 
     def skip(self) -> None:
@@ -259,6 +257,14 @@ class Core:
             _reason=choice.reason,
         )
 
+    def _holding_input(self, sample: Array) -> Array:
+        horizon, signal = self.chain.form.horizon, self._signals[0]
+        units = horizon.units[horizon.z[0]]
+        if self.schedule is None:
+            return self.sensor.holding_input(sample, signal, units)
+        state = self.sensor.resting_state(sample, signal)
+        return model_at(self.problem, self.schedule.known).holding_input(state, signal, units)
+
     def _read(self, modelled_ahead: bool) -> Reading:
         """The newest slot, of which the promise is told."""
         reading = self.sensor.read()
@@ -276,7 +282,7 @@ class Core:
         aim = self.bands.active.aim
         signals = held(now.signals, len(form.horizon.all_d)) if self._system.n_s else now.signals
         if self.schedule:
-            tracking.know(aim, signals, drift_at(self.problem, self.schedule.known))
+            tracking.know(aim, signals, model_at(self.problem, self.schedule.known).drift)
         if self.checked and tracking.references is not None:
             tracking.learn(aim, reading.departure)
         goal, target, _ = tracking.aim(aim, signals, now.budget)

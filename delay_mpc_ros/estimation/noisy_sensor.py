@@ -61,7 +61,8 @@ class NoisySensor(Sensor):
     def _predict(self, age: int) -> None:
         buffer, system, estimator, last = self.buffer, self._system, self._estimator, age + 1
         whole, bar = self.whole(last), None
-        if buffer.is_real(self._data, last) and buffer.is_real(self._rest, last):
+        is_real = buffer.is_real(self._data, last) and buffer.is_real(self._rest, last)
+        if is_real and not buffer.is_outside(age):
             doubt = self._window.fit(last).doubt
             errors = abs(system.whole_errors @ whole).max(axis=0) + system.disturbance
             step = errors[estimator.live] + estimator.next_error_bars @ doubt
@@ -142,6 +143,9 @@ class NoisySensor(Sensor):
 
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         return self._guess.rest(sample, signal)[self._system.n_x :]
+
+    def resting_state(self, sample: Array, signal: Array) -> Array:
+        return self._guess.rest(sample, signal)[: self._system.n_x]
 
     def _is_spoilt(self, age: int) -> bool:
         """Whether that slot's estimate takes in anything that is known to be doubtful."""

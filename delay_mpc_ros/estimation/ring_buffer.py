@@ -118,6 +118,10 @@ class RingBuffer:
             or (marks[UNMODELLED] | self._outside) >> age & steps
         )
 
+    def is_outside(self, age: int) -> bool:
+        """Of the band in use."""
+        return bool(self._outside >> age & 1)
+
     def marked(self, mark: int, count: int = 1, age: int = 0) -> int:
         """A bit for each of `count` slots from that age back, with the newest lowest."""
         return self._marks[mark] >> age & (1 << count) - 1

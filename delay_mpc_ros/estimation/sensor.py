@@ -135,6 +135,10 @@ class Sensor(ABC):
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         """The input under which a plant rests at this sample."""
 
+    def resting_state(self, sample: Array, signal: Array) -> Array:
+        """Of a plant that rests at this sample."""
+        return self.entry_of(sample)
+
     def shift(self, offset: Array) -> None:
         """Samples are measured from another origin from now on, such as a whole turn away."""
         system = self._system

@@ -8,6 +8,7 @@ equal steps of the sampled model's relative change.
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem import size_limits
 from delay_mpc_ros.problem.family import Family
 from delay_mpc_ros.problem.problem import Problem, family_of, system_of
+from delay_mpc_ros.problem.system import System
 
 _MOST = 8, 5, 3  # bands of each parameter, where one, two or more are cut
 _CHANGE = 0.25  # of the model's entries from one cut to the next, if that many allow
@@ -66,13 +68,12 @@ def cut(problem: Problem, past: int) -> list[Array]:
     return found
 
 
-def drift_at(problem: Problem, measured: Array) -> Array:
-    """`System.drift` at these values of the measured parameters, and the middle of all others."""
-    family, system = family_of(problem), system_of(problem)
+def model_at(problem: Problem, measured: Array) -> System:
+    """Sampled exactly, at these values of the measured parameters and the middle of all others."""
+    family = family_of(problem)
     values = (family.lower + family.upper) / 2
     values[[*map(family.names.index, family.model.parameters.measured)]] = measured
-    whole = family.whole(values, family.delays[0])
-    return np.asarray(system.drift + (whole - system.whole) @ system.at_rest)
+    return replace(system_of(problem), whole=family.whole(values, family.delays[0]))
 
 
 def checked_parameters(given: Any, problem: Problem) -> Array:

@@ -211,3 +211,47 @@ def test_where_no_follower_commands_the_speed_its_bands_go_by_its_rate():
     along = speeds.cumsum() * problem.dt
     steps = [follower.step([x, 0, 0], each) for x, each in zip(along, speeds, strict=True)]
     assert not steps[30].certified and "faster than path.acceleration" in steps[30].notice
+
+
+def test_the_past_input_is_assumed_to_hold_the_measured_load():
+    problem = replace(SCHEDULED["hoist"], input_rate=(-0.01, 0.01))
+    controller = Controller(problem)
+    for load, pull in (1, 0.5), (0.3, 2):
+        controller.reset()
+        step = controller.step([0], parameters={"load": load, "pull": pull})
+        assert step.u[0] == pytest.approx(load / pull / 3, abs=0.0101)
+
+
+def test_a_backup_from_the_last_band_promises_no_more_than_the_next_one_will():
+    problem = Problem(
+        parameters={"gain": measured(0.5, 1.5, 0.005)},
+        A=[[1]],
+        B=[["gain"]],
+        noise=0.01,
+        window=19,
+        state_set=Polytope.box([-1], [1]),
+        input_set=Polytope.box([-0.1], [0.1]),
+        horizon=4,
+        terminal_set="invariant",
+    )
+    controller, gain = Controller(problem), 0.55
+    schedule = core_of(controller).schedule
+    while (step := at_rest(controller, [gain])[0]).safe_steps != 4:
+        gain += 0.005
+    band, back = schedule.band, gain + 0.005 * (1 - np.arange(18))
+    with no_fresh_plans(controller):
+        steps = [step, *at_rest(controller, back[:16])]
+    steps += at_rest(controller, back[16:])
+    assert schedule.band != band and np.diff([step.safe_steps for step in steps]).min() == -1
+
+
+def test_a_measured_delay_of_a_state_gets_a_window_that_holds_the_longest():
+    parameters = {"tau": measured(0.05, 0.75, 0.08)}
+    A = {0: [[-1]], "tau": [[0.3]]}
+    problem = Problem(
+        time="continuous", dt=0.1, parameters=parameters, A=A, B=[[1]], noise=0.01, horizon=10
+    )
+    controller = Controller(problem)
+    assert [controller.step([0], parameters={"tau": 0.1}) for _ in range(30)][-1].certified
+    with pytest.raises(ProblemError, match=r"estimator\.window: .*expected 8 to"):
+        Controller(replace(problem, window=4))
