@@ -47,7 +47,8 @@ class Promise:
         self._inputs = [tube.y.take(tube.policy.horizon.v[0])]
 
     def store(self, backup: StoredBackup, proved: bool) -> None:
-        """A backup for this tick's command."""
+        """A backup for this tick's command; `proved` if all that it was checked from is sound."""
+        proved = proved and backup.backup.certified
         self.backup: StoredBackup | None = backup
         self.for_ever, self._backup_sensor = proved, self._sensor
         self._backup_steps = self._steps_inside(self._sensor)
