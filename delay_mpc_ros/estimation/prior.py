@@ -4,7 +4,7 @@
 
 For a state that decays, that is a box which holds the limits and which no input inside U can lead
 out of:  b >= |A| b + |B| |u| + w,  over the extreme models. So it rests on the start alone. Any
-other state is assumed to be inside its limits on such a tick.
+other state must be assumed to be inside its limits on such a tick, which a problem must ask for.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, Indices
 from delay_mpc_ros.problem.possible_models import models_of
-from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.problem import Problem, sampled, system_of
 from delay_mpc_ros.problem.sampling import reach
 
 
@@ -43,6 +43,7 @@ def prior_of(problem: Problem) -> Prior | None:
     ends = np.array([lower, upper, problem.initial_state])
     kept = _never_left(problem, abs(ends).max(axis=0, where=np.isfinite(ends), initial=0))
     lower, upper = np.where(np.isfinite(kept), [-kept, kept], [lower, upper])
+    hidden &= np.isfinite(kept) | bool(sampled(problem).prior)
     states = np.flatnonzero(hidden & np.isfinite(lower) & np.isfinite(upper) & (upper > lower))
     lower, upper = lower[states], upper[states]
     return Prior(states, (lower + upper) / 2, (upper - lower) / 2) if len(states) else None

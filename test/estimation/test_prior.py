@@ -123,3 +123,8 @@ def test_the_bar_holds_after_a_pilot_has_driven_the_hidden_state_far_beyond_its_
             u = step.u
         x = problem.A[0] @ x + problem.B[0] @ u
     assert step.estimate_error[1] < 3
+
+
+def test_a_state_that_only_its_limits_bound_gets_a_prior_only_if_that_is_asked_for():
+    drifting = replace(TANKS, parameters={}, A=[[0.8, 0.1], [0, 1]])
+    assert prior_of(drifting).spread == [1] and prior_of(replace(drifting, prior=None)) is None
