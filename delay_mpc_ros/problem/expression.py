@@ -129,7 +129,8 @@ def _parse(text: str) -> Tree:
         raise RefusalError(f"has a decimal comma, which is not understood; {advice}")
     if plain.count("(") > plain.count(")"):
         raise RefusalError(f"lacks a closing parenthesis; {QUOTE_HINT}")
-    if re.search(r"(?<![\w.])[\d.]++(e[-+]?\d+)?+\s*([^\W\d_]|[%°])", plain, re.I):
+    numbers = re.finditer(r"(?<![\w.])[\d.]+(?:e[-+]?\d+)?\s*([^\W\d_]|[%°])?", plain, re.I)
+    if any(number[1] for number in numbers):
         raise RefusalError("is not a number: leave out the unit, or write * for a product")
     try:
         if not re.fullmatch(r"[\w\s.,+\-*/()]+", plain):
