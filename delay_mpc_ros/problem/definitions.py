@@ -71,7 +71,7 @@ def in_order(definitions: Mapping[str, Any]) -> list[str]:
     by_spelling = {expression.spelling(name): name for name in definitions}
     if len(by_spelling) < len(definitions):
         raise ProblemError("parameters", "two names are spellings of the same one")
-    sorter = graphlib.TopologicalSorter[str]()
+    sorter: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
     for name, value in definitions.items():
         key, parts = f"parameters.{name}", value if isinstance(value, tuple) else [value]
         trees = [expression.parsed(key, part) for part in parts if isinstance(part, str)]
