@@ -24,7 +24,7 @@ def node_at(text: str, place: Place) -> Any:
 def words_at(text: str, place: Place, keys: bool = True) -> set[str]:
     """The words in a value, but for the names of functions."""
     node = node_at(text, place)
-    words = [] if node is None else re.findall(r"\w++(?!\s*\()", spelling(_plain(node, keys)))
+    words = [] if node is None else re.findall(r"\w+\b(?!\s*\()", spelling(_plain(node, keys)))
     return set(words)
 
 
