@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.certificate.check import tightening
 from delay_mpc_ros.cli import output
 from delay_mpc_ros.control.bands import Banding
 from delay_mpc_ros.estimation.factory import with_prior
@@ -26,7 +25,7 @@ def band_figures(found: Banding) -> list[dict[str, Any]]:
             "ranges": dict(spans),
             "estimate_error": form.horizon.estimator.at_rest_error,
             "prior": form.horizon.estimator.prior is not None,
-            "tube_share": _tube_share(form),
+            "tube_share": form.tube_share(),
             "has_room": form.has_room(),
             "initial_has_backup": _has_backup(form),
         }
@@ -93,15 +92,6 @@ def print_bands(p: Problem, bands: list[dict[str, Any]]) -> None:
         print()
         heading = "band", "tube takes", "backup", f"error bar of {', '.join(p.states)}"
         output.print_table([heading, *map(cells, bands)])
-
-
-def _tube_share(form: Formulation) -> float:
-    """Of the tightest pair of limits, at rest, under the best of the plain policies."""
-    horizon, limits = form.horizon, form.horizon.limits
-    rest = form.certificate.nominal(np.zeros(horizon.size))
-    room = np.where(horizon.waived_from <= 0, np.inf, (limits.upper - limits.lower) / 2)
-    shares = (tightening(rest, policy)[1] / room.clip(1e-300) for policy in form.plain_policies)
-    return min(float(share.max(initial=0)) for share in shares)
 
 
 def _has_backup(form: Formulation) -> bool | None:

@@ -1,5 +1,6 @@
 """Everything about a problem that its solvers share, computed once."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
@@ -69,10 +70,20 @@ class Formulation:
 
     def has_room(self) -> bool:
         """Whether the narrowest tube of some plain policy fits between the limits."""
+        room, widths = self._tubes_at_rest()
+        return any((width <= room).all() for width in widths)
+
+    def tube_share(self) -> float:
+        """Of the tightest pair of limits, at rest, under the best of the plain policies."""
+        room, widths = self._tubes_at_rest()
+        return min(float((width / room.clip(1e-300)).max(initial=0)) for width in widths)
+
+    def _tubes_at_rest(self) -> tuple[Array, Iterator[Array]]:
+        """Half the distance between each pair of limits, and each plain policy's half-widths."""
         horizon, limits = self.horizon, self.horizon.limits
         rest = self.certificate.nominal(np.zeros(horizon.size))
         room = np.where(horizon.waived_from <= 0, np.inf, (limits.upper - limits.lower) / 2)
-        return any((tightening(rest, policy)[1] <= room).all() for policy in self.plain_policies)
+        return room, (tightening(rest, policy)[1] for policy in self.plain_policies)
 
     @cached_property
     def plain_policies(self) -> tuple[Policy, ...]:
