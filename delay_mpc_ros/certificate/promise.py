@@ -16,7 +16,7 @@ from delay_mpc_ros.certificate.backup import Anchor, BackupCertificate
 from delay_mpc_ros.certificate.stored_backup import StoredBackup
 from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.estimation.sensor import Reading, Sensor
-from delay_mpc_ros.problem.preview import held
+from delay_mpc_ros.problem.preview import within
 
 
 class Promise:
@@ -131,8 +131,7 @@ class Promise:
             horizon = self.tube.policy.horizon
             n_d = horizon.system.n_d
             own = self.tube.y.take(horizon.all_d[n_d + self.age : n_d + horizon.T])
-            rounded = band + 1e-12 * (abs(own) + band)
-            if not (abs(held(preview, len(own)) - own) <= rounded).all():
+            if not within(preview, band, of=own):
                 self._drop_plan()
 
     def on_missed_tick(self) -> None:

@@ -10,7 +10,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.backup import Backup, BackupCertificate
 from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.estimation.sensor import Sensor
-from delay_mpc_ros.problem.preview import held
+from delay_mpc_ros.problem.preview import held, within
 
 
 class StoredBackup:
@@ -47,9 +47,7 @@ class StoredBackup:
     def fits(self, preview: Array, band: Array) -> bool:
         """Whether its signals are within `band` of these, for all time."""
         own = self._own_signals()
-        count = max(len(own), len(preview))
-        own = held(own, count)
-        return bool((abs(held(preview, count) - own) <= band + 1e-12 * (abs(own) + band)).all())
+        return within(preview, band, of=held(own, max(len(own), len(preview))))
 
     def _own_signals(self) -> Array:
         signals = self.backup.signals

@@ -32,6 +32,11 @@ def held(rows: Array, count: int) -> Array:
     return rows[:count] if len(rows) >= count else rows.take(np.arange(count), axis=0, mode="clip")
 
 
+def within(rows: Array, band: Array, of: Array) -> bool:
+    """Whether the held `rows` are within `band` of each row `of` another preview, to rounding."""
+    return bool((abs(held(rows, len(of)) - of) <= band + 1e-12 * (abs(of) + band)).all())
+
+
 def moved_on(rows: Array) -> Array:
     """The preview, one tick later."""
     return rows[1:] if len(rows) > 1 else rows
