@@ -11,7 +11,6 @@ from delay_mpc_ros.certificate.promise import Promise
 from delay_mpc_ros.certificate.stored_backup import StoredBackup
 from delay_mpc_ros.control.chain import Choice
 from delay_mpc_ros.estimation.sensor import Reading
-from delay_mpc_ros.planning.backup_gain import resting_window
 from delay_mpc_ros.planning.backup_qp import Start
 from delay_mpc_ros.planning.backup_search import BackupSearch, Request
 from delay_mpc_ros.planning.budget import Budget
@@ -58,7 +57,7 @@ class SafetyFilter:
     def __init__(self, form: Formulation, promise: Promise):
         self.search, self._promise, self._horizon = BackupSearch(form), promise, form.horizon
         system = form.horizon.system
-        self._resting = resting_window(form.horizon)[system.n_history : system.n_window]
+        self._resting = self.search.rest[system.n_history : system.n_window]
         self.reset()
 
     def reset(self) -> None:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.planning.backup_gain import resting_window
 from delay_mpc_ros.planning.backup_qp import Start
 from delay_mpc_ros.planning.backup_search import BackupSearch, Request
 from delay_mpc_ros.planning.budget import Budget
@@ -34,7 +33,7 @@ def has_backup(search: BackupSearch, history: Array) -> bool:
 def tube_at_rest(search: BackupSearch) -> list[RestingTube]:
     """For each limit or pair of limits, the tube that stays for ever at the operating point."""
     horizon, limits = search.certificate.horizon, search.certificate.limits
-    start = _start(search, resting_window(horizon)[: horizon.system.n_history])
+    start = _start(search, search.rest[: horizon.system.n_history])
     backup = search.certificate.check(start.anchor, start.u, start.trajectory, start.signals, 0)
     found = []
     for row, width, *ends in zip(
@@ -51,7 +50,7 @@ def tube_at_rest(search: BackupSearch) -> list[RestingTube]:
 
 def _start(search: BackupSearch, history: Array) -> Start:
     horizon = search.certificate.horizon
-    window = resting_window(horizon)
+    window = search.rest.copy()
     window[: len(history)] = history
     anchor = search.certificate.anchor(history, horizon.estimator.at_rest(window))
     return search.qp.start(anchor, np.zeros((1, horizon.system.n_s)))
@@ -60,8 +59,8 @@ def _start(search: BackupSearch, history: Array) -> Start:
 def reach(search: BackupSearch) -> Array:
     """(n_x, 2): the lowest and the highest value of each state that has a backup, while that state
     has been constant and all else is at the operating point."""
-    horizon, system = search.certificate.horizon, search.certificate.loop.system
-    rest, sizes = resting_window(horizon), system.newest(search.qp.stopping.sizes)
+    system = search.certificate.loop.system
+    rest, sizes = search.rest, system.newest(search.qp.stopping.sizes)
     centre, along = rest[: system.n_history], system.at_rest[: system.n_history, : system.n_x]
 
     def farthest(way: Array) -> float:

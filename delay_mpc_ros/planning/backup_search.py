@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array, equal, magnitude
+from delay_mpc_ros.arrays import Array, equal, frozen, magnitude
 from delay_mpc_ros.certificate.backup import Backup, BackupCertificate
 from delay_mpc_ros.certificate.check import Doubt
 from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.certificate.tube import Tube
-from delay_mpc_ros.planning.backup_gain import backup_gain
+from delay_mpc_ros.planning.backup_gain import backup_gain, resting_window
 from delay_mpc_ros.planning.backup_qp import BackupQp, Proposal, Start
 from delay_mpc_ros.planning.basis import gain_response
 from delay_mpc_ros.planning.budget import Budget
@@ -43,6 +43,7 @@ class BackupSearch:
         self._form = form
         self.certificate = BackupCertificate(form.horizon, backup_gain(form.horizon))
         self.qp = BackupQp(self.certificate)
+        self.rest = frozen(resting_window(form.horizon))
         self._policy = Policy(form.horizon, gain_response(form.horizon, self.certificate.loop.gain))
         self._of_offset = _of_offset(form, self.certificate.loop.gain)
         horizon, system = form.horizon, form.horizon.system
