@@ -188,9 +188,9 @@ def _solvers(
     problem: Problem, thread: int, band: int | None
 ) -> tuple[ExactSolver, NoExactSolver | None]:
     """For exact states, and for noisy ones if there is noise. Each thread has its own."""
-    if band is not None:
-        problem = _banding(problem, thread).forms[band].horizon.problem
-    noisy = NoExactSolver(formulate(problem)) if sampled(problem).noise.any() else None
+    form = None if band is None else _banding(problem, thread).forms[band]
+    problem = form.horizon.problem if form else problem
+    noisy = NoExactSolver(form or formulate(problem)) if sampled(problem).noise.any() else None
     return ExactSolver(formulate(problem, exact_states=True)), noisy
 
 
