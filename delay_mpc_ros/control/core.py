@@ -263,7 +263,7 @@ class Core:
         if self.schedule is None:
             return self.sensor.holding_input(sample, signal, units)
         state = self.sensor.resting_state(sample, signal)
-        return model_at(self.problem, self.schedule.known).holding_input(state, signal, units)
+        return model_at(self.problem, self.schedule.by_name).holding_input(state, signal, units)
 
     def _read(self, modelled_ahead: bool) -> Reading:
         """The newest slot, of which the promise is told."""
@@ -282,7 +282,7 @@ class Core:
         aim = self.bands.active.aim
         signals = held(now.signals, len(form.horizon.all_d)) if self._system.n_s else now.signals
         if self.schedule:
-            tracking.know(aim, signals, model_at(self.problem, self.schedule.known).drift)
+            tracking.know(aim, signals, model_at(self.problem, self.schedule.by_name).drift)
         if self.checked and tracking.references is not None:
             tracking.learn(aim, reading.departure)
         goal, target, _ = tracking.aim(aim, signals, now.budget)

@@ -121,6 +121,11 @@ class Schedule:
         values = np.where(np.isnan(self.values), (measured.lower + measured.upper) / 2, self.values)
         return np.asarray(values.clip(measured.lower, measured.upper))
 
+    @property
+    def by_name(self) -> dict[str, float]:
+        """The `known` values."""
+        return dict(zip(self.measured.names, self.known, strict=True))
+
     def steps_inside(self, band: int) -> float:
         """For how many coming steps the parameters must stay in a band."""
         lower, upper = self._ends[band]

@@ -8,7 +8,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.path.at_speed import system_at
+from delay_mpc_ros.problem.bands import model_at
 from delay_mpc_ros.problem.problem import Problem, speeds_of
 
 _SHORTEST = 1e-3  # metres; an input that a steady bend needs less of is the angle's rate
@@ -37,7 +37,7 @@ def wheelbase_of(problem: Problem) -> float:
 
 
 def _input_per_curvature(problem: Problem, speed: float) -> float:
-    drift, n = system_at(problem, speed).drift, problem.n_x + 1
+    drift, n = model_at(problem, {"speed": speed}).drift, problem.n_x + 1
     signal = 1.0 if "curvature" in problem.signals else speed
     return float(np.linalg.lstsq(drift[:, :n], -signal * drift[:, n], rcond=None)[0][-1])
 

@@ -68,12 +68,16 @@ def cut(problem: Problem, past: int) -> list[Array]:
     return found
 
 
-def model_at(problem: Problem, measured: Array) -> System:
-    """Sampled exactly, at these values of the measured parameters and the middle of all others."""
+def model_at(problem: Problem, given: Mapping[str, float]) -> System:
+    """Sampled exactly, as near to these values as their ranges allow, and amid the other ranges.
+
+    The nominal model is only the centre of their cover, which need not move as any plant does.
+    """
     family = family_of(problem)
-    values = (family.lower + family.upper) / 2
-    values[[*map(family.names.index, family.model.parameters.measured)]] = measured
-    return replace(system_of(problem), whole=family.whole(values, family.delays[0]))
+    middle = (family.lower + family.upper) / 2
+    values = np.array([*map(given.get, family.names, middle)], dtype=float)
+    whole = family.whole(values.clip(family.lower, family.upper), family.delays[0])
+    return replace(system_of(problem), whole=whole)
 
 
 def checked_parameters(given: Any, problem: Problem) -> Array:

@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.path.at_speed import system_at
+from delay_mpc_ros.problem.bands import model_at
 from delay_mpc_ros.problem.problem import Problem, family_of, system_of
 from delay_mpc_ros.problem.sampling import periods
 from delay_mpc_ros.problem.system import System
@@ -63,7 +63,7 @@ def bend_mode(system: System, shift: Array, tilt: Array) -> Array:
 
 def _require_own_outputs(problem: Problem) -> None:
     """A vehicle knows no path, so it cannot show a further output that counts from one."""
-    system = system_at(problem, path_settings(problem).speed)
+    system = model_at(problem, {"speed": path_settings(problem).speed})
     by_pose = replace(system, C=system.C[:2])
     shift, tilt, _ = line_modes(by_pose, system.whole)
     shown = np.abs(system.C[2:] @ np.column_stack([shift, tilt, bend_mode(by_pose, shift, tilt)]))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.path.at_speed import system_at
+from delay_mpc_ros.problem.bands import model_at
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.course import errors_from, path_settings, signal_at
@@ -29,7 +29,7 @@ class PathScore:
 
     def __init__(self, problem: Problem, course: Array):
         self._problem, self._course = problem, course
-        system = system_at(problem, path_settings(problem).speed)
+        system = model_at(problem, {"speed": path_settings(problem).speed})
         line = line_modes(system, system.whole)[:2]
         modes = system.newest(np.array([*line, bend_mode(system, *line)]))
         self._modes = np.where(np.abs(modes) < _NEGLIGIBLE, 0.0, modes)
