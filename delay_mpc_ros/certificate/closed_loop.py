@@ -89,12 +89,12 @@ class ClosedLoop:
         self._for_ever = free @ np.linalg.inv(np.eye(len(A)) - size).clip(0) * _UP
         self.of_channels = self._of_channels()
         total = self.of_channels.total
-        self._W_total = total[self.m :]
-        self.feedback = float(np.abs(np.linalg.eigvals(self._W_total)).max())
+        W_total = total[self.m :]
+        self.feedback = float(np.abs(np.linalg.eigvals(W_total)).max())
         if not self.feedback < 0.999:
             cause = "the model errors feed on themselves faster than the gain damps them"
             raise Unbounded(cause, self.feedback)
-        closure = np.linalg.inv(np.eye(len(self._W_total)) - self._W_total).clip(0)
+        closure = np.linalg.inv(np.eye(len(W_total)) - W_total).clip(0)
         self.total: Array = total[: self.m] @ closure * _UP  # the sum of all of G: (m, c)
 
     def rollout(self, rows: Array, steps: int) -> Array:

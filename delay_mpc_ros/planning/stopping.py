@@ -39,8 +39,7 @@ class Stopping:
         )
         swing = (inputs / self.step.clip(1e-300)).max()
         self.span = int(np.clip(max(8 * swing, 2 * horizon.L), _SPAN, _LONGEST_SPAN))
-        self._settling = loop.length + 1
-        self.count = count = self.span + self._settling
+        self.count = count = self.span + loop.length + 1
 
         shown = np.vstack([system.newest(np.eye(system.n_history)).T, loop.gain])
         free, (_, B, E) = loop.rollout(shown, count), system.augmented
