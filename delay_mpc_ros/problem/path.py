@@ -1,29 +1,87 @@
-"""How fast a path is to be driven."""
+"""How a path is to be driven: how fast, which way, and how near to its goal."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import values
 
 
+class Tolerance(NamedTuple):
+    """In metres and radians. None is the corridor's half-width, and any yaw."""
+
+    position: float | None = None
+    yaw: float | None = None
+
+
 @dataclass(frozen=True)
 class PathSettings:
-    """`speed` is negative in reverse. An infinite `lateral_acceleration` is no limit."""
+    """The keys of `path` in the problem file. `speed` is negative in reverse.
+
+    An infinite `lateral_acceleration` is no limit. `braking` is None where it is `acceleration`,
+    and `reverse_speed` where the vehicle never drives against the direction of `speed`.
+    `tolerance` may be given as a mapping with `position` and `yaw`.
+    """
 
     speed: float
     acceleration: float = 1.0
     lateral_acceleration: float = math.inf
+    braking: float | None = None
+    speed_error: float = 0.1
+    reverse_speed: float | None = None
+    least_speed: float = 0.0
+    tolerance: Tolerance = field(default_factory=Tolerance)
 
     def __post_init__(self) -> None:
         speed = values.numbers("path.speed", self.speed)
         if speed.ndim or not speed:
             raise ProblemError("path.speed", "expected one number in m/s, other than zero")
-        lateral = self.lateral_acceleration
         self.__dict__.update(
             speed=float(speed),
             acceleration=values.positive("path.acceleration", self.acceleration),
-            lateral_acceleration=math.inf
-            if lateral is None or (isinstance(lateral, float) and lateral == math.inf)
-            else values.positive("path.lateral_acceleration", lateral),
+            lateral_acceleration=_limit("lateral_acceleration", self.lateral_acceleration)
+            or math.inf,
+            braking=_optional("braking", self.braking),
+            speed_error=values.share("path.speed_error", self.speed_error),
+            reverse_speed=_optional("reverse_speed", self.reverse_speed),
+            tolerance=_tolerance(self.tolerance),
         )
+        if self.speed_error == 1:
+            raise ProblemError("path.speed_error", "expected a share below 1, such as 0.1 for 10 %")
+        least = values.numbers("path.least_speed", self.least_speed)
+        most = min(abs(self.speed), self.reverse_speed or math.inf)
+        if least.ndim or not 0 <= least <= most:
+            raise ProblemError(
+                "path.least_speed",
+                f"expected one number from 0 to the {most:g} m/s that the vehicle may drive at, "
+                f"got {self.least_speed!r:.60}",
+            )
+        self.__dict__.update(least_speed=float(least))
+
+
+def _optional(name: str, value: Any) -> float | None:
+    return None if value is None else values.positive(f"path.{name}", value)
+
+
+def _limit(name: str, value: Any) -> float | None:
+    """Infinity is as good as none."""
+    return None if isinstance(value, float) and value == math.inf else _optional(name, value)
+
+
+def _tolerance(given: Any) -> Tolerance:
+    if isinstance(given, Tolerance):
+        given = given._asdict()
+    if given is None:
+        return Tolerance()
+    if not isinstance(given, Mapping):
+        raise ProblemError("path.tolerance", f"expected position and yaw, got {given!r:.60}")
+    for name in given:
+        if name not in Tolerance._fields:
+            hint = values.suggestion(str(name), Tolerance._fields)
+            raise ProblemError(f"path.tolerance.{name}", f"unknown key; {hint}")
+    return Tolerance(
+        _optional("tolerance.position", given.get("position")),
+        _limit("tolerance.yaw", given.get("yaw")),
+    )

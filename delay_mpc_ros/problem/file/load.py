@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from delay_mpc_ros.problem import arguments, values
 from delay_mpc_ros.problem.file.document import Value, parse_document, read_document
 from delay_mpc_ros.problem.file.model_keys import model_arguments
 from delay_mpc_ros.problem.file.reader import Axis, Reader
-from delay_mpc_ros.problem.path import PathSettings
+from delay_mpc_ros.problem.path import PathSettings, Tolerance
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.resources import example_names, share_path
@@ -95,8 +96,7 @@ def _problem(top: Value, default_name: str) -> Problem:
         for name, value in keys["estimator"].fields((), readers).items():
             found[name] = readers[name](value)
     if "path" in keys:
-        path = keys["path"].fields(("speed",), ("acceleration", "lateral_acceleration"))
-        found["path"] = PathSettings(**{name: reader.number(value) for name, value in path.items()})
+        found["path"] = _path(reader, keys["path"])
     return Problem(
         name=keys["name"].text() if "name" in keys else default_name,
         dt=reader.number(keys["dt"]),
@@ -110,6 +110,18 @@ def _problem(top: Value, default_name: str) -> Problem:
             reader, keys.get("initial"), states, inputs, outputs if "transfer" in found else None
         ),
     )
+
+
+def _path(reader: Reader, value: Value) -> PathSettings:
+    required, *optional = (field.name for field in fields(PathSettings))
+    found: dict[str, Any] = {}
+    for name, given in value.fields((required,), optional).items():
+        if name == "tolerance":
+            parts = given.fields((), Tolerance._fields)
+            found[name] = {part: reader.number(number) for part, number in parts.items()}
+        else:
+            found[name] = reader.number(given)
+    return PathSettings(**found)
 
 
 def _constraints(
