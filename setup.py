@@ -76,6 +76,7 @@ setup(
         ],
         "test": [
             "commonroad-vehicle-models>=3.0",
+            "rsplan>=1.0.10",
             "cvxpy>=1.4",
             "control>=0.10",
             "gymnasium[mujoco]>=1.0",

@@ -14,7 +14,7 @@ from delay_mpc_ros.messages.adapters import nanoseconds
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.path_defaults import ODOMETRY
 from delay_mpc_ros.messages.path_message import PATH, read_path
-from delay_mpc_ros.path.route import checked_points
+from delay_mpc_ros.path.waypoints import checked_points
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 

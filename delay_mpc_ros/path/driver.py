@@ -14,11 +14,12 @@ from delay_mpc_ros.control.sample_format import SampleFormat
 from delay_mpc_ros.estimation.ring_buffer import UNMODELLED
 from delay_mpc_ros.path.frame import Frame, Place
 from delay_mpc_ros.path.localiser import Localiser, Notice
-from delay_mpc_ros.path.route import Route, checked_points, wrapped
+from delay_mpc_ros.path.route import Route, wrapped
 from delay_mpc_ros.path.speed import InFlight, Preview
 from delay_mpc_ros.path.step import PathStep, on_a_path
 from delay_mpc_ros.path.throttle import Throttle
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, vehicle_limits
+from delay_mpc_ros.path.waypoints import Waypoints, checked_speed_limit
 from delay_mpc_ros.problem.bands import measured_of
 from delay_mpc_ros.problem.problem import Problem
 
@@ -46,12 +47,22 @@ class Driver:
         self._throttle, self._in_flight = Throttle(vehicle, dt), InFlight(vehicle, dt)
         self._driving = False
 
-    def prepare(self, points: ArrayLike) -> Route | None:
+    def prepare(
+        self,
+        points: ArrayLike,
+        yaws: ArrayLike | None = None,
+        speeds: ArrayLike | None = None,
+        widths: ArrayLike | None = None,
+    ) -> Route | None:
         """All the work that grows with a path. It changes nothing, so any thread may call it."""
-        rows, known = checked_points(points), self._localiser.route
-        if known is not None and np.array_equal(rows, known.points):
+        given, known = Waypoints(points, yaws, speeds, widths), self._localiser.route
+        if known is not None and given == known.waypoints:
             return known
-        return Route(rows, self.vehicle) if len(rows) else None
+        return Route(given, self.vehicle) if len(given) else None
+
+    def set_speed_limit(self, limit: float | None) -> None:
+        """In m/s, either way. None lifts it."""
+        self._throttle.limit = checked_speed_limit(limit)
 
     def set_route(self, route: Route | None) -> None:
         self._localiser.route = route

@@ -27,12 +27,27 @@ class PathFollower:
         require_path(problem)
         self._driver = Driver(Core(problem, seconds, solver, False, 0))
 
-    def set_path(self, points: ArrayLike) -> None:
-        """Rows of x, y, in the order of travel. With no rows, the vehicle stops."""
-        self._driver.set_route(self._driver.prepare(points))
+    def set_path(
+        self,
+        points: ArrayLike,
+        yaws: ArrayLike | None = None,
+        speeds: ArrayLike | None = None,
+        widths: ArrayLike | None = None,
+    ) -> None:
+        """`points` are rows of x, y, in the order of travel. With no rows, the vehicle stops.
+
+        The others go by point. `yaws` are the vehicle's: one that faces against the travel marks
+        reverse, and the last is the goal's. `speeds` are the most to drive at, in m/s. `widths`
+        are metres to the (right, left), and narrow the corridor.
+        """
+        self._driver.set_route(self._driver.prepare(points, yaws, speeds, widths))
+
+    def set_speed_limit(self, metres_per_second: float | None) -> None:
+        """It holds either way and on every path, until None lifts it. Zero halts the vehicle."""
+        self._driver.set_speed_limit(metres_per_second)
 
     def reset(self) -> None:
-        """Forget the past, and the place on the path. The path stays."""
+        """Forget the past, and the place on the path. The path and the speed limit stay."""
         self._driver.reset(None, None)
 
     def step(

@@ -1,36 +1,23 @@
 """A path made ready to follow: each question that a tick asks of it takes constant time."""
 
 import math
-from collections.abc import Sized
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from delay_mpc_ros.arrays import Array, rows_of
-from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.path import speed
 from delay_mpc_ros.path.smoothing import arc_lengths, resampled, smooth
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits
+from delay_mpc_ros.path.waypoints import Waypoints
 
 TURN = 2 * math.pi
 _STRAY = 0.3  # of the corridor's half-width: how far smoothing may lead from the path as given
 _SMOOTH_SECONDS = 0.3  # of travel, over which the path is smoothed at least
-_FARTHEST = 1e9  # metres
 
 
 def wrapped(angle: float) -> float:
     return (angle + math.pi) % TURN - math.pi
-
-
-def checked_points(points: ArrayLike) -> Array:
-    """Rows of x, y, with no point twice in a row."""
-    if isinstance(points, Sized) and not isinstance(points, str) and not len(points):
-        return np.zeros((0, 2))
-    rows = rows_of("points", points, 2)
-    if np.abs(rows).max() > _FARTHEST:
-        raise InputError(f"points: expected metres, at most {_FARTHEST:g} from the origin")
-    return np.asarray(rows[np.r_[True, np.hypot(*np.diff(rows, axis=0).T) > 1e-9]])
 
 
 class Route:
@@ -40,8 +27,9 @@ class Route:
     None, or the s and the radius of the first bend that is too tight; `end` is where to stop.
     """
 
-    def __init__(self, points: Array, vehicle: VehicleLimits):
-        self.points = points
+    def __init__(self, waypoints: Waypoints, vehicle: VehicleLimits):
+        self.waypoints = waypoints
+        self.points = points = waypoints.points
         if len(points) == 1:
             points = np.vstack([points - [1e-6, 0], points])
         scale = max(_SMOOTH_SECONDS * vehicle.speed, vehicle.corridor, 0.25 / vehicle.tightest)

@@ -22,6 +22,7 @@ class Throttle:
 
     def __init__(self, vehicle: VehicleLimits, dt: float):
         self._vehicle, self._dt = vehicle, dt
+        self.limit = math.inf
         self.start(0.0)
 
     def start(self, speed: float) -> None:
@@ -41,6 +42,7 @@ class Throttle:
         waiting = filling and vehicle.slowest <= 0 and self._speed < _REST * vehicle.speed
         self.standing = self._arrived or self.turning or waiting
         wanted = 0.0 if self.standing else float(np.interp(s, route.s, route.speeds))
+        wanted = min(wanted, self.limit)
         most = vehicle.acceleration * dt
         self._speed = min(max(wanted, self._speed - most), self._speed + most)
         self.at_rest = self._arrived and self._speed == 0 and (resting or self.at_rest)

@@ -29,6 +29,11 @@ class VehicleLimits:
     speed: float
     acceleration: float
     lateral_acceleration: float
+    braking: float
+    speed_error: float
+    least_speed: float
+    position_tolerance: float
+    yaw_tolerance: float
     slowest: float
     fastest: float
     by_rate: bool
@@ -100,6 +105,11 @@ def vehicle_limits(core: Core) -> VehicleLimits:
         speed=abs(settings.speed),
         acceleration=settings.acceleration,
         lateral_acceleration=settings.lateral_acceleration,
+        braking=settings.braking or settings.acceleration,
+        speed_error=settings.speed_error,
+        least_speed=settings.least_speed,
+        position_tolerance=settings.tolerance.position or reach(0, 1.0),
+        yaw_tolerance=settings.tolerance.yaw or math.inf,
         slowest=float(slowest - _SPEED_NOISE * first_top),
         fastest=float(fastest * (1 + _SPEED_NOISE)),
         by_rate=by_rate,
