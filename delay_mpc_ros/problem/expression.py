@@ -10,7 +10,7 @@ from typing import Any
 
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import size_limits
-from delay_mpc_ros.problem.operations import FUNCTIONS, OPERATIONS, RefusalError, extremes
+from delay_mpc_ros.problem.operations import FUNCTIONS, RefusalError, applied, extremes
 from delay_mpc_ros.problem.values import LARGEST_NUMBER, QUOTE_HINT, suggestion
 
 Span = tuple[float, float]
@@ -82,7 +82,7 @@ def span(key: str, text: str, ranges: Mapping[str, Span]) -> Span:
 
 def value(text: str, point: Mapping[str, float]) -> float:
     """The value of an expression that `span` has accepted."""
-    return value_of(tree(text), point)
+    return float(value_of(tree(text), dict(point)))
 
 
 def names(text: str) -> set[str]:
@@ -169,10 +169,13 @@ def _call(name: str, arguments: list[Tree]) -> Tree:
     return name, *arguments
 
 
-def value_of(tree: Tree, point: Mapping[str, float]) -> float:
-    if isinstance(tree, tuple):
-        return OPERATIONS[tree[0]](*[value_of(operand, point) for operand in tree[1:]])
-    return point[tree] if isinstance(tree, str) else tree
+def value_of(tree: Tree, known: dict[Any, Any]) -> Any:
+    """`known` has a number or an array for each name, and keeps each part that is worked out."""
+    if not isinstance(tree, tuple):
+        return known[tree] if isinstance(tree, str) else tree
+    if (found := known.get(tree)) is None:
+        found = known[tree] = applied(tree[0], [value_of(operand, known) for operand in tree[1:]])
+    return found
 
 
 def _span(tree: Tree, ranges: Mapping[str, Span]) -> Span:

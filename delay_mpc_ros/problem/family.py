@@ -72,21 +72,29 @@ class Family:
         `values` are those of the ranged parameters, and `delay` is in the unit of `delays`. In
         continuous time it may be an array with each command's own, by age, for n_b + 1 commands
         that arrive in order. `mix` weighs the stated vertices; by default they weigh the same.
+
+        With a row of `values` for each of many points, the result is a stack, and costs far less
+        than a call for each. They share the delay, and `mix` may have a row for each.
         """
-        model = self.model
-        point = model.parameters.middle | dict(
-            zip(self.names, np.asarray(values).tolist(), strict=True)
-        )
-        terms = model.terms(point)
+        values, count = np.asarray(values, float), len(self.model.errors)
+        weights = np.ones(count) / max(count, 1) if mix is None else np.asarray(mix)
+        if values.ndim == 1 or self.model.takes_stacks:
+            whole = self._sampled(values, delay, weights)
+        else:
+            each = zip(values, np.broadcast_to(weights, (len(values), count)), strict=True)
+            whole = np.array([self._sampled(row, delay, own) for row, own in each])
+        return whole
+
+    def _sampled(self, values: Array, delay: Any, weights: Array) -> Array:
+        model, stack = self.model, values.shape[:-1]
+        ranged = zip(self.names, values.T if stack else values.tolist(), strict=True)
+        terms = model.terms(model.parameters.middle | dict(ranged))
         if model.errors:
-            count = len(model.errors)
-            weights = np.full(count, 1 / count) if mix is None else np.asarray(mix)
-            terms = _sum([terms, *model.errors], [1.0, *weights])
+            terms = _sum([terms, *model.errors], [np.array(1.0), *weights.T])
         if self.continuous:
-            return self.shape.side_by_side(
-                sample(terms, self.shape.n_x, self.dt, delay, model.held)
-            )
-        return self.shape.side_by_side(in_ticks(terms), round(delay))
+            terms = sample(terms, self.shape.n_x, self.dt, delay, model.held)
+            return self.shape.side_by_side(terms, 0, stack)
+        return self.shape.side_by_side(in_ticks(terms), round(delay), stack)
 
     def reached(self, lag: float) -> Any:
         """The states that the inputs under this lag of B can move."""
@@ -162,15 +170,15 @@ def _rounded(lagged: Any) -> dict[int, Array]:
     return found
 
 
-def _sum(parts: Sequence[Terms], weights: Sequence[float]) -> Terms:
+def _sum(parts: Sequence[Terms], weights: Sequence[Array]) -> Terms:
     A, B, E = lagged = dict[Any, Array](), dict[Any, Array](), dict[Any, Array]()
     offset = None
     for part, weight in zip(parts, weights, strict=True):
         for total, more in zip(lagged, part[:3], strict=True):
             for lag, matrix in more.items():
-                total[lag] = total.get(lag, 0) + weight * matrix
+                total[lag] = total.get(lag, 0) + weight[..., None, None] * matrix
         if part.offset is not None:
-            offset = weight * part.offset + (0 if offset is None else offset)
+            offset = weight[..., None] * part.offset + (0 if offset is None else offset)
     return Terms(A, B, E, offset)
 
 

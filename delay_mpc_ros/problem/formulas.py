@@ -13,7 +13,7 @@ from delay_mpc_ros.problem.definitions import Range
 from delay_mpc_ros.problem.expression import Span, Tree
 
 Entry = float | str  # a number, or an expression with a parameter in it
-Point = Mapping[str, float]  # a value for each parameter
+Point = Mapping[str, Any]  # a value for each parameter; in a stack of points, some have an array
 
 
 class Parameters:
@@ -164,18 +164,33 @@ def number(entry: Entry, point: Point) -> float:
 
 
 def evaluated(array: Any, point: Point) -> Array:
-    if array.dtype != object:
-        return np.asarray(array)
-    return np.array([number(entry, point) for entry in array.flat], float).reshape(array.shape)
+    return Evaluation(point).array(array)
 
 
-def evaluated_by_lag(lagged: Mapping[Any, Any], point: Point) -> dict[Any, Array]:
-    """Matrices whose lags turn out equal are added."""
-    found: dict[Any, Array] = {}
-    for entry, matrix in lagged.items():
-        lag = number(entry, point)
-        found[lag] = found.get(lag, 0) + evaluated(matrix, point)
-    return found
+class Evaluation:
+    """Of arrays at one point, or at a stack of points. What entries share is worked out once."""
+
+    def __init__(self, point: Point):
+        self._known = dict(point)
+        self._stack = next((at.shape for at in point.values() if isinstance(at, np.ndarray)), ())
+
+    def array(self, array: Any) -> Array:
+        """The stack's axis comes first, unless the array holds only numbers."""
+        if array.dtype != object:
+            return np.asarray(array)
+        found = np.zeros((array.size, *self._stack))
+        for i, entry in enumerate(array.flat):
+            if entry:
+                found[i] = expression.value_of(expression.tree(entry), self._known)
+        return np.ascontiguousarray(found.T).reshape(self._stack + array.shape)
+
+    def by_lag(self, lagged: Mapping[Any, Any]) -> dict[Any, Array]:
+        """Matrices whose lags turn out equal are added. The points must agree on each lag."""
+        found: dict[Any, Array] = {}
+        for entry, matrix in lagged.items():
+            lag = number(entry, self._known)
+            found[lag] = found.get(lag, 0) + self.array(matrix)
+        return found
 
 
 def _has_text(value: Any) -> bool:

@@ -12,10 +12,10 @@ from delay_mpc_ros.problem import expression, size_limits, values
 from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import (
     Entry,
+    Evaluation,
     Parameters,
     Point,
     evaluated,
-    evaluated_by_lag,
     lag_key,
 )
 from delay_mpc_ros.problem.system import Terms, Vertex
@@ -34,6 +34,7 @@ class Model(ABC):
 
     `C` and `errors`, the stated vertices, hold numbers, with lags in the model's own unit. The
     states in `held` follow an input at once. A disturbance enters the states in `disturbed`.
+    If it `takes_stacks`, `terms` may be given a stack of points.
     """
 
     parameters: Parameters
@@ -48,6 +49,7 @@ class Model(ABC):
     disturbed: tuple[int, ...]
     errors: tuple[Terms, ...] = ()
     held: tuple[int, ...] = ()
+    takes_stacks: bool = False
 
     @abstractmethod
     def terms(self, point: Point) -> Terms:
@@ -87,6 +89,7 @@ class Matrices(Model):
         self.errors = tuple(_at(vertex, parameters.middle) for vertex in vertices)
         self.has_offset = any(part.offset is not None for part in (self._model, *vertices))
         self.disturbed = tuple(range(n_x))
+        self.takes_stacks = not parameters.ranges_in([lag.entry for lag in self.lags])
         self.given = self._model._asdict() | {
             "outputs": outputs,
             "C": C,
@@ -162,7 +165,7 @@ class Matrices(Model):
         advice = "C must be known; scale a state so that the range moves to A or B"
         for lag, matrix in C.items():
             parameters.require_fixed(lag_key("model.C", lag), [lag, *matrix.flat], advice)
-        self.C = evaluated_by_lag(C, parameters.middle)
+        self.C = Evaluation(parameters.middle).by_lag(C)
         return names, C
 
     def _vertices(self, vertices: Any) -> Iterator[Terms]:
@@ -194,5 +197,6 @@ def _names(key: str, given: Any, letter: str, count: int) -> tuple[str, ...]:
 
 
 def _at(terms: Terms, point: Point) -> Terms:
-    A, B, E = (evaluated_by_lag(lagged, point) for lagged in terms[:3])
-    return Terms(A, B, E, None if terms.offset is None else evaluated(terms.offset, point))
+    at = Evaluation(point)
+    A, B, E = map(at.by_lag, terms[:3])
+    return Terms(A, B, E, None if terms.offset is None else at.array(terms.offset))

@@ -3,6 +3,9 @@
 import math
 import operator
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 Span = tuple[float, float]
 
@@ -28,6 +31,17 @@ OPERATIONS: dict[str, Callable[..., float]] = {
 
 class RefusalError(Exception):
     """Why an expression cannot be used."""
+
+
+def applied(operation: str, operands: list[Any]) -> Any:
+    """Of numbers, or of arrays entry by entry.
+
+    NumPy's own functions round differently, and a model must not depend on how it was asked for.
+    """
+    apply = OPERATIONS[operation]
+    if operation in ("+", "-", "*", "/") or np.ndarray not in map(type, operands):
+        return apply(*operands)
+    return np.frompyfunc(apply, len(operands), 1)(*operands).astype(float)
 
 
 def extremes(operation: str, first: Span, second: Span | None = None) -> list[float]:

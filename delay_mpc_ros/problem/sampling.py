@@ -35,7 +35,7 @@ def sample(
 
     That is one number, or one for each command from the newest on, which must arrive in order.
     It is exact unless a state is delayed: then the past is taken as linear between samples. The
-    rows of the states in `held` give no derivative, but the value itself.
+    rows of the states in `held` give no derivative, but the value itself. The model may be a stack.
     """
     delayed = {lag: matrix for lag, matrix in model.A.items() if ticks_reached(lag, dt)}
     present = sum((model.A[lag] for lag in model.A if lag not in delayed), np.zeros((n_x, n_x)))
@@ -46,7 +46,7 @@ def sample(
         found: dict[int, Array] = {}
         for seconds, matrix in lagged.items():
             lag, late = periods(seconds + later, dt)
-            if follows is not None and matrix[list(held)].any():
+            if follows is not None and matrix[..., list(held), :].any():
                 _add(found, lag - (late == 0), matrix * follows)
                 matrix = matrix * ~follows
             afterwards, step, _ = flow(1 - late)
@@ -73,11 +73,11 @@ def sample(
     A = {0: flow(1.0)[0]}
     B = driven_in_turn(model.B, delay) if isinstance(delay, np.ndarray) else driven(model.B, delay)
     E = driven(model.E, 0)
-    offset = None if model.offset is None else flow(1.0)[1] @ model.offset
+    offset = None if model.offset is None else flow(1.0)[1] @ model.offset[..., None]
     if follows is not None:
         A[0] = A[0] * ~follows
         if offset is not None:
-            offset = np.where(follows[:, 0], np.asarray(model.offset), offset)
+            offset = np.where(follows, np.asarray(model.offset)[..., None], offset)
     for seconds, matrix in delayed.items():
         lag, late = periods(seconds, dt)
         afterwards, step, ramp = flow(1 - late)
@@ -94,7 +94,7 @@ def sample(
         back = np.linalg.inv(np.eye(n_x) - loop) * reach(loop)
         A, B, E = ({lag: back @ matrix for lag, matrix in part.items()} for part in (A, B, E))
         offset = None if offset is None else back @ offset
-    return Terms(A, B, E, offset)
+    return Terms(A, B, E, None if offset is None else offset[..., 0])
 
 
 def between_samples(C: Mapping[Any, Array], dt: float) -> dict[int, Array]:
@@ -112,9 +112,9 @@ class _Flow:
     """What a state, a unit step and a ramp of one per period lead to, after part of a period."""
 
     def __init__(self, per_period: Array, dt: float, ramps: bool):
-        n = self._n = len(per_period)
-        self._generator = np.eye((2 + ramps) * n, k=n)
-        self._generator[:n, :n] = per_period
+        n = self._n = per_period.shape[-1]
+        self._generator = np.tile(np.eye((2 + ramps) * n, k=n), (*per_period.shape[:-2], 1, 1))
+        self._generator[..., :n, :n] = per_period
         self._dt, self._known = dt, dict[float, tuple[Array, Array, Array]]()
         self._linked = np.tile(reach(per_period), 2 + ramps)
 
@@ -122,7 +122,7 @@ class _Flow:
         if part not in self._known:
             n = self._n
             with np.errstate(all="ignore"):
-                top = expm(self._generator * part)[:n]
+                top = expm(self._generator * part)[..., :n, :]
             if not np.abs(top).max() <= LARGEST_NUMBER:
                 raise ProblemError(
                     "dt",
@@ -130,18 +130,20 @@ class _Flow:
                     "are dt and the model both in seconds?",
                 )
             top = np.where(self._linked, top, 0.0)
-            self._known[part] = top[:, :n], self._dt * top[:, n : 2 * n], self._dt * top[:, 2 * n :]
+            driven = self._dt * top[..., n:]
+            self._known[part] = top[..., :n], driven[..., :n], driven[..., n:]
         return self._known[part]
 
 
 def reach(matrix: Array) -> Any:
     """Which state can move which. Elsewhere the sampled model has exact zeros."""
-    return _closure((matrix != 0).tobytes(), len(matrix))
+    return _closure((matrix != 0).tobytes(), matrix.shape)
 
 
 @lru_cache(maxsize=16)
-def _closure(pattern: bytes, n: int) -> Any:
-    linked = np.frombuffer(pattern, bool).reshape(n, n) | np.eye(n, dtype=bool)
+def _closure(pattern: bytes, shape: tuple[int, ...]) -> Any:
+    n = shape[-1]
+    linked = np.frombuffer(pattern, bool).reshape(shape) | np.eye(n, dtype=bool)
     for _ in range(n.bit_length()):
         linked = linked @ linked
     return linked

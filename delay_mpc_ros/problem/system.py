@@ -33,7 +33,10 @@ class Vertex:
 
 
 class Terms(NamedTuple):
-    """The matrices by lag of a model, or of an error of one. `offset` may be None."""
+    """The matrices by lag of a model, or of an error of one. `offset` may be None.
+
+    For a stack of models, those that differ from one to the next have a leading axis.
+    """
 
     A: Lagged
     B: Lagged
@@ -153,21 +156,21 @@ class Shape(NamedTuple):
     n_d: int
     has_offset: bool
 
-    def side_by_side(self, terms: Terms, delay: int = 0) -> Array:
-        """A matrix like `System.whole`, with the inputs later by `delay` ticks."""
-        n_x = self.n_x
-        offset = np.zeros(n_x) if terms.offset is None else terms.offset
-        return np.hstack(
-            [
-                *(terms.A.get(lag, np.zeros((n_x, n_x))) for lag in range(self.n_a, -1, -1)),
-                *(
-                    terms.B.get(lag - delay, np.zeros((n_x, self.n_u)))
-                    for lag in range(self.n_b, -1, -1)
-                ),
-                *(terms.E.get(lag, np.zeros((n_x, self.n_s))) for lag in range(self.n_d, -1, -1)),
-                offset[:, None][:, : self.has_offset],
-            ]
-        )
+    def side_by_side(self, terms: Terms, delay: int = 0, stack: tuple[int, ...] = ()) -> Array:
+        """A matrix like `System.whole`, or a `stack`, with the inputs later by `delay` ticks."""
+        offset = None if terms.offset is None else terms.offset[..., None]
+        blocks = [
+            *((terms.A.get(lag), self.n_x) for lag in range(self.n_a, -1, -1)),
+            *((terms.B.get(lag - delay), self.n_u) for lag in range(self.n_b, -1, -1)),
+            *((terms.E.get(lag), self.n_s) for lag in range(self.n_d, -1, -1)),
+            (offset, int(self.has_offset)),
+        ]
+        whole, start = np.zeros((*stack, self.n_x, sum(width for _, width in blocks))), 0
+        for block, width in blocks:
+            if block is not None:
+                whole[..., start : start + width] = block
+            start += width
+        return whole
 
 
 def build_system(

@@ -5,7 +5,11 @@ import pytest
 from scipy.linalg import expm
 from scipy.optimize import nnls
 
-from delay_mpc_ros.problem.ranges.cover import cover
+from delay_mpc_ros.problem.ranges.cover import cover as cover_of_stacks
+
+
+def cover(whole, lower, upper):
+    return cover_of_stacks(lambda rows: np.array([whole(row) for row in rows]), lower, upper)
 
 
 def held(A, rest, dt):

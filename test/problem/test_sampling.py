@@ -171,3 +171,21 @@ def test_bounds_that_were_never_given_follow_a_change_of_size():
         Problem(A=A, B=[0, 1], horizon=3, time="discrete"), C=[1, 0], signals=["d"], E=[0, 1]
     )
     assert problem.noise.tolist() == problem.signal_error.tolist() == [0]
+
+
+STACKS = FAMILIES | {
+    "a delayed state": SPRING | {"A": {0: A, 0.04: [[0, 0], ["-log(k)", 0]]}, "B": [0, 1]},
+    "a link that vanishes": SPRING | {"A": [[-1, "k - 5"], [0, -2]], "B": [0, "min(k, 9)"]},
+    "ranges and vertices": SPRING | {"B": [0, 1], "vertices": VERTICES[:1], "offset": [0, "k"]},
+}
+
+
+@pytest.mark.parametrize("name", STACKS)
+def test_a_stack_of_points_gives_the_very_models_that_each_gives_alone(name):
+    problem, random = Problem(**SECONDS | STACKS[name]), np.random.default_rng(1)
+    family, delay = problem._family, problem._family.delays[1]
+    values, mixes = np.linspace(family.lower, family.upper, 5), random.random((5, 3))
+    mixes = mixes[:, : len(problem.vertices)]
+    alone = [family.whole(row, delay, mix) for row, mix in zip(values, mixes, strict=True)]
+    assert np.array_equal(family.whole(values, delay, mixes), alone)
+    assert np.array_equal(family.whole(values), [family.whole(row) for row in values])

@@ -101,6 +101,7 @@ def cover(
     For values between `lower` and `upper`, each row of whole(values) - nominal lies in the hull of
     that row over the stack. An entry that does not vary has errors of exactly zero. `cells`, each
     a lower and an upper corner, must all be sampled: a narrow peak needs narrow cells around it.
+    `whole` is given many rows of values at once, and returns a stack.
     """
     lower, upper = np.asarray(lower, float), np.asarray(upper, float)
     ranged = np.flatnonzero(upper > lower)
@@ -111,7 +112,7 @@ def cover(
         share = np.zeros((len(points), len(lower)))
         share[:, ranged] = (points + 1) / 2
         values = (lower * (1 - share) + upper * share).clip(lower, upper)
-        return np.array([whole(value) for value in values], float)
+        return whole(values)
 
     nominal = at(np.zeros((1, n)))[0]
     if not n:

@@ -116,9 +116,13 @@ def _group(
         shares = sorted(set().union(*map(expression.names_in, mix)))
 
         def whole(at: Array) -> Array:
-            point = dict(zip(shares, at[n + m :], strict=True))
-            weights = [expression.value_of(weight, point) for weight in mix]
-            return family.whole(at[:n], delay(at[n : n + m]), weights)
+            values, times, weights = at[:, :n], at[:, n : n + m], np.zeros((len(at), len(mix)))
+            known = dict(zip(shares, at.T[n + m :], strict=True))
+            for i, weight in enumerate(mix):
+                weights[:, i] = expression.value_of(weight, known)
+            if (times == times[0]).all():
+                return family.whole(values, delay(times[0]), weights)
+            return np.array([*map(family.whole, values, map(delay, times), weights)])
 
         parts = []
         for box in boxes:
