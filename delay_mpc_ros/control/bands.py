@@ -16,7 +16,7 @@ from delay_mpc_ros.estimation.factory import estimator_for, sensor_for
 from delay_mpc_ros.estimation.schedule import Schedule
 from delay_mpc_ros.estimation.sensor import Sensor, Sharing
 from delay_mpc_ros.planning.formulation import Formulation, formulate
-from delay_mpc_ros.problem.bands import cut, each_band, measured_of
+from delay_mpc_ros.problem.bands import commanded_speed, cut, each_band, measured_of
 from delay_mpc_ros.problem.problem import Problem, in_band, sampled, system_of, unbanded
 
 _NARROW = 0.05  # of each range, to either side of its middle: where the default window is chosen
@@ -133,6 +133,8 @@ def _window(problem: Problem) -> int | None:
     if (given := sampled(problem).window) is not None:
         return given
     names, lower, upper, *_ = measured_of(problem)
+    if (speed := commanded_speed(problem)) is not None and lower[speed] < 0 < upper[speed]:
+        (lower if upper[speed] >= -lower[speed] else upper)[speed] = 0.0  # the wider side
     middle, half = (lower + upper) / 2, _NARROW * (upper - lower)
     spans = dict(zip(names, zip(middle - half, middle + half, strict=True), strict=True))
     with _naming(spans):

@@ -4,6 +4,9 @@
 
 A band's model covers the plant while both hold. Between two samples a parameter can stray from
 them by half of what its rate allows, and over a lost sample or a value's age by all of it.
+
+A vehicle's speed is cut at zero, and does not cross it between two stops. So only the bands of its
+present direction serve, and only for the slots since it took that direction.
 """
 
 import itertools
@@ -32,6 +35,13 @@ class Schedule:
         self._cuts = [np.array(rows) for rows in cuts]
         for rows in self._cuts:
             rows[0, 0], rows[-1, 1] = -np.inf, np.inf
+        # The parameter whose bands meet at zero, if there is one, and the side of each of those.
+        self._signed: int | None = None
+        self._sides, self._direction = np.zeros(0), 1.0
+        for i, rows in enumerate(self._cuts):
+            if len(meet := np.flatnonzero((rows[:-1, 1] == 0) & (rows[1:, 0] == 0))):
+                self._signed, self._sides = i, np.where(np.arange(len(rows)) > meet[0], 1.0, -1.0)
+                rows[meet[0], 1], rows[meet[0] + 1, 0] = np.inf, -np.inf
         self._ends = [np.transpose(rows) for rows in itertools.product(*self._cuts)]
         self._centres = [rows.mean(axis=1) for rows in cuts]
         self._counts = [len(rows) for rows in cuts]
@@ -43,6 +53,7 @@ class Schedule:
         self._places = [count // 2 for count in self._counts]
         self.band, self.outside = int(np.ravel_multi_index(self._places, self._counts)), 0
         self.fault: str | None = None
+        self._facing = 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -52,6 +63,7 @@ class Schedule:
         self.notice: tuple[str, str] | None = None
         self._since = np.full(len(self.values), np.inf)  # ticks since each was last given
         self._lost = 0
+        self._one_way = self._length  # slots since the direction last changed
         self._also: list[tuple[int, float]] = []
         self._coming = np.zeros((2, len(self.values)))
 
@@ -63,6 +75,10 @@ class Schedule:
     def allow(self, place: int, value: float) -> None:
         """After the next slot, a parameter that we command may also take this value."""
         self._also.append((place, value))
+
+    def face(self, direction: float) -> None:
+        """From the next slot on a vehicle drives this way, unless its speed shows the other."""
+        self._facing = direction
 
     def push(self, lost: bool) -> None:
         """Open the next slot, and choose its band."""
@@ -80,6 +96,7 @@ class Schedule:
         while self._also:
             i, value = self._also.pop()
             self._coming[:, i] = min(self._coming[0, i], value), max(self._coming[1, i], value)
+        self._take_direction(is_first)
         slots, ahead = np.array(self._slots), self._coming + self._spread * self._ahead
         every = np.concatenate([slots[: self._past + 1], ahead[None]])
         needed = np.array([every[:, 0].min(axis=0), every[:, 1].max(axis=0)])
@@ -88,12 +105,22 @@ class Schedule:
         self.band = int(np.ravel_multi_index(self._places, self._counts))
         lower, upper = self._ends[self.band]
         beyond = ((slots[:, 0] < lower) | (slots[:, 1] > upper)).any(axis=1)
+        beyond[self._one_way :] = True
         self.outside = int.from_bytes(np.packbits(beyond, bitorder="little").tobytes(), "little")
         in_window = beyond[: self._past + 1].any()
         if not self.notice and (in_window or self.steps_inside(self.band) < self._ahead):
             self.notice = "parameter", self._why_outside(ages)
 
+    def _take_direction(self, is_first: bool) -> None:
+        if self._signed is not None:
+            direction = np.sign(np.nan_to_num(self.values[self._signed]))
+            direction = direction or self._facing or self._direction
+            self._one_way = self._one_way + 1 if is_first or direction == self._direction else 1
+            self._direction = direction
+
     def _why_outside(self, ages: Array) -> str:
+        if self._one_way <= self._past or self._turns_back:
+            return "the vehicle changes its direction, and no band holds both"
         if ages.any():
             name, age = self.measured.names[ages.argmax()], ages.max()
             return f"{name} is {age:.3g} ticks old, and may have left its band"
@@ -130,22 +157,33 @@ class Schedule:
         """For how many coming steps the parameters must stay in a band."""
         lower, upper = self._ends[band]
         room = np.minimum(self._coming[0] - lower, upper - self._coming[1])
-        if (room < 0).any():
+        if (room < 0).any() or not self._is_on_its_side(band):
             return 0
         moving = self._step > 0
         steps = (room[moving] / self._step[moving]).min(initial=np.inf)
         return math.floor(steps + 1e-9) if steps < np.inf else math.inf
 
+    @property
+    def _turns_back(self) -> bool:
+        return self._facing * self._direction < 0
+
+    def _is_on_its_side(self, band: int) -> bool:
+        if self._signed is None:
+            return True
+        side = self._sides[np.unravel_index(band, self._counts)[self._signed]]
+        return bool(side == self._direction) and not self._turns_back
+
     def _place(self, i: int, present: int | None, needed: Array, ahead: Array) -> int:
         """The present band while it serves; else the one that is centred best of those that do."""
         lower, upper = self._cuts[i].T
-        serves = (lower <= needed[0]) & (needed[1] <= upper)
+        usable = self._sides == self._direction if i == self._signed else np.ones(len(lower), bool)
+        serves = usable & (lower <= needed[0]) & (needed[1] <= upper)
         if not serves.any():
-            serves = (lower <= ahead[0]) & (ahead[1] <= upper)
+            serves = usable & (lower <= ahead[0]) & (ahead[1] <= upper)
         if present is not None and serves[present]:
             return present
         off = abs(self._centres[i] - ahead.mean())
-        return int(np.where(serves | ~serves.any(), off, np.inf).argmin())
+        return int(np.where(serves if serves.any() else usable, off, np.inf).argmin())
 
     def _fault(self, given: Array) -> str | None:
         measured, tolerance = self.measured, self._tolerance

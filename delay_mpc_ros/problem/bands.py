@@ -3,6 +3,9 @@
 A band serves a tick if the parameters lay in it over the estimator's window, and must stay in it
 over the horizon. So neighbours overlap by what a parameter can move in that time. The cuts lie at
 equal steps of the sampled model's relative change.
+
+A vehicle's speed is also cut at zero, with no overlap: it stops before it changes direction, and a
+band around zero would have a nominal model that cannot be steered.
 """
 
 import itertools
@@ -17,12 +20,14 @@ from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem import size_limits
 from delay_mpc_ros.problem.family import Family
-from delay_mpc_ros.problem.problem import Problem, family_of, system_of
+from delay_mpc_ros.problem.problem import Problem, family_of, speeds_of, system_of
 from delay_mpc_ros.problem.system import System
 
 _MOST = 8, 5, 3  # bands of each parameter, where one, two or more are cut
+_MOST_FROM_REST = 4  # of a vehicle's speed, each way: a model that holds at rest changes gently
 _CHANGE = 0.25  # of the model's entries from one cut to the next, if that many allow
 _FLOOR = 0.1  # of an entry's largest size: below this, its change is not relative to itself
+_WIDE = 0.8  # of a range: with a wider overlap than this, it is not cut
 _PLACES = 33  # at which the change is measured
 _SPARE = 1.25  # times a path's acceleration, for a drive that lags and a speed that is noisy
 
@@ -43,7 +48,8 @@ class Measured(NamedTuple):
 def measured_of(problem: Problem) -> Measured:
     parameters = family_of(problem).model.parameters
     names = tuple(parameters.measured)
-    lower, upper = np.reshape([parameters.spans[name] for name in names], (-1, 2)).T
+    spans = _driven(problem).model.parameters.spans
+    lower, upper = np.reshape([spans[name] for name in names], (-1, 2)).T
     step = problem.dt * np.array(list(parameters.measured.values()))
     planned = step.copy()
     if problem.path is not None and "speed" in names:
@@ -51,17 +57,26 @@ def measured_of(problem: Problem) -> Measured:
     return Measured(names, lower, upper, step, planned)
 
 
+def commanded_speed(problem: Problem) -> int | None:
+    """The place of a vehicle's speed among the measured parameters, if it is one."""
+    names = list(family_of(problem).model.parameters.measured)
+    return names.index("speed") if problem.path is not None and "speed" in names else None
+
+
 def cut(problem: Problem, past: int) -> list[Array]:
     """For each measured parameter, rows of (min, max). An estimate rests on `past` slots."""
     measured, family = measured_of(problem), family_of(problem)
     ticks = max(past, problem.horizon) + problem.horizon + 3
-    commanded = measured.planned != measured.step
-    overlaps = measured.planned * np.where(commanded, _SPARE * (ticks + problem.n_b), ticks)
-    wide = overlaps < 0.8 * (measured.upper - measured.lower)
+    overlaps, speed = measured.planned * ticks, commanded_speed(problem)
+    if speed is not None:
+        overlaps[speed] = _speed_overlap(problem, past, ticks)
+    wide = overlaps < _WIDE * (measured.upper - measured.lower)
     most = _MOST[min(max(wide.sum(), 1), len(_MOST)) - 1]
     found = [
-        _bands(family, name, low, high, overlap, most) if is_wide else np.array([[low, high]])
-        for name, low, high, overlap, is_wide in zip(*measured[:3], overlaps, wide, strict=True)
+        _speed_bands(family, low, high, overlap, most)
+        if i == speed
+        else _bands(family, name, low, high, overlap, most)
+        for i, (name, low, high, overlap) in enumerate(zip(*measured[:3], overlaps, strict=True))
     ]
     what = "bands of the measured parameters"
     size_limits.check_count("parameters", math.prod(map(len, found)), size_limits.BANDS, what)
@@ -73,7 +88,7 @@ def model_at(problem: Problem, given: Mapping[str, float]) -> System:
 
     The nominal model is only the centre of their cover, which need not move as any plant does.
     """
-    family = family_of(problem)
+    family = _driven(problem)
     middle = (family.lower + family.upper) / 2
     values = np.array([*map(given.get, family.names, middle)], dtype=float)
     whole = family.whole(values.clip(family.lower, family.upper), family.delays[0])
@@ -103,7 +118,37 @@ def each_band(problem: Problem, cuts: list[Array]) -> list[dict[str, tuple[float
     ]
 
 
+def _driven(problem: Problem) -> Family:
+    """With a vehicle's measured speed in the range that it is driven in."""
+    family = family_of(problem)
+    parameters = family.model.parameters
+    if problem.path is None or "speed" not in parameters.measured:
+        return family
+    speeds = speeds_of(problem)
+    return family if speeds == parameters.spans["speed"] else family.narrowed({"speed": speeds})
+
+
+def _speed_overlap(problem: Problem, past: int, ticks: int) -> float:
+    """With a proved stop, the vehicle may have braked hard over the window and the delay."""
+    path = problem.path
+    assert path is not None
+    change = path.acceleration * (ticks + problem.n_b)
+    if isinstance(problem.terminal_set, str) and path.braking:
+        change += max(path.braking - path.acceleration, 0) * (past + problem.n_b) / _SPARE
+    return _SPARE * problem.dt * change + path.least_speed
+
+
+def _speed_bands(family: Family, low: float, high: float, overlap: float, most: int) -> Array:
+    if low < 0 < high:
+        sides = (low, 0.0), (0.0, high)
+        return np.vstack([_speed_bands(family, *side, overlap, most) for side in sides])
+    most = most if low and high else min(most, _MOST_FROM_REST)
+    return _bands(family, "speed", low, high, overlap, most)
+
+
 def _bands(family: Family, name: str, low: float, high: float, overlap: float, most: int) -> Array:
+    if overlap >= _WIDE * (high - low):
+        return np.array([[low, high]])
     places = np.linspace(low + overlap / 2, high - overlap / 2, _PLACES)
     way = np.append(0, _changes(family, name, places).cumsum() + np.arange(1, _PLACES) * 1e-9)
     count = min(math.ceil(way[-1] / _CHANGE), most)

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import values
 
+_SPARE = 1.1  # times the fastest speed in reverse, for a measurement that is noisy
+
 
 class Tolerance(NamedTuple):
     """In metres and radians. None is the corridor's half-width, and any yaw."""
@@ -59,6 +61,19 @@ class PathSettings:
                 f"got {self.least_speed!r:.60}",
             )
         self.__dict__.update(least_speed=float(least))
+
+    def driven(self, low: float, high: float) -> tuple[float, float]:
+        """The part of a measured speed's range that is driven in.
+
+        A range that ends at zero goes on beyond it, as far as `reverse_speed` needs.
+        """
+        sign = math.copysign(1, self.speed)
+        back, ahead = sorted((sign * low, sign * high))
+        if self.reverse_speed is None and back < 0 < ahead:
+            back = 0.0
+        elif self.reverse_speed is not None and back == 0:
+            back = -_SPARE * (1 + self.speed_error) * self.reverse_speed
+        return (back, ahead) if sign > 0 else (-ahead, 0.0 - back)
 
 
 def _optional(name: str, value: Any) -> float | None:

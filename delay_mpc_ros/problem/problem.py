@@ -145,7 +145,8 @@ class Problem:
         for doubt in doubts_of(self):
             warnings.warn(f"{self.name}: {doubt}", stacklevel=2)
         self._check_size(len(self._sampled.system.whole_errors))
-        if isinstance(self.terminal_cost, str):
+        is_cut = self.path is not None and "speed" in model.parameters.measured
+        if isinstance(self.terminal_cost, str) and not is_cut:  # else only its bands need to be
             _ = self._sampled.lq_weight  # a model that cannot be stabilised is refused here
 
     @property
@@ -306,7 +307,10 @@ def family_of(problem: Problem) -> Family:
 def speeds_of(problem: Problem) -> tuple[float, float]:
     """The least and the greatest signed speed that the model of a vehicle on a path is for."""
     assert problem.path is not None
-    return problem._family.model.parameters.spans.get("speed", (problem.path.speed,) * 2)
+    parameters = problem._family.model.parameters
+    span = parameters.spans.get("speed", (problem.path.speed,) * 2)
+    is_cut = "speed" in parameters.measured and unbanded(problem) is problem
+    return problem.path.driven(*span) if is_cut else span
 
 
 def doubts_of(problem: Problem) -> tuple[str, ...]:
