@@ -7,7 +7,7 @@ outputs: [lateral, heading]
 inputs: [steering]
 signals: [curvature]
 parameters:
-  speed: {min: 3, max: 14}      # m/s at which ticks are certified
+  speed: {min: 0, max: 14, measured: true}   # m/s at which ticks are certified
   wheelbase: 2.579              # m
   lag: 0.27                     # s, the time constant of the steering
   delay: 0.24                   # s from a command to the steering
@@ -29,4 +29,4 @@ cost: {Q: [1, 30, 0], R: 26, rate: 100, terminal: lq}
 horizon: 16
 lookahead: 50
 estimator: {window: 8}
-path: {speed: 10}
+path: {speed: 10, braking: 5}   # add `reverse_speed: 2` to let it reverse

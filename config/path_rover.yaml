@@ -5,7 +5,7 @@ states: [lateral, heading]
 inputs: [turn_rate]
 signals: [path_rate]
 parameters:
-  speed: {min: 0, max: 0.55}    # m/s at which ticks are certified
+  speed: {min: 0, max: 0.55, measured: true}   # m/s at which ticks are certified
   grip: {min: 0.85, max: 1.1}   # the true turn rate over the commanded one
   delay: 0.2                    # s from a command to the wheels
 model:
@@ -25,4 +25,4 @@ cost: {Q: [30, 3], R: 0.3, rate: 3, terminal: lq}
 horizon: 10
 lookahead: 40
 estimator: {window: 6}
-path: {speed: 0.5, acceleration: 0.5}
+path: {speed: 0.5, acceleration: 0.5, braking: 0.5}

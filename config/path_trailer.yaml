@@ -7,7 +7,7 @@ outputs: [lateral, heading, hitch]
 inputs: [steering]
 signals: [curvature]
 parameters:
-  speed: {min: -3, max: -0.3}   # m/s at which ticks are certified
+  speed: {min: -3, max: 0, measured: true}   # m/s at which ticks are certified
   truck: 3.6                    # m, the truck's wheelbase
   trailer: 8.1                  # m from the hitch to the trailer's axle
   lag: 0.2                      # s, the time constant of the steering
@@ -34,4 +34,4 @@ cost: {Q: [1, 10, 0, 0], R: 1, rate: 10, terminal: lq}
 horizon: 12
 lookahead: 60
 estimator: {window: 8}
-path: {speed: -2}
+path: {speed: -2, braking: 1}   # add `reverse_speed: 2` to let it pull forward

@@ -1,8 +1,20 @@
 """Small nonlinear vehicles and courses for the follower's own tests."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
+
+from delay_mpc_ros import load_problem
+
+ONE_RANGE = {"path_car": (3, 14), "path_trailer": (-3, -0.3), "path_rover": (0, 0.55)}
+
+
+def in_one_range(name):
+    """A shipped path problem whose speed is not measured: one model covers its whole range."""
+    problem = load_problem(name)
+    speed = {"speed": ONE_RANGE[name]}
+    return replace(problem, parameters=dict(problem.parameters) | speed, terminal_set=None)
 
 
 def course(*pieces, spacing=0.05):

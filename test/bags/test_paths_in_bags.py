@@ -12,6 +12,7 @@ from delay_mpc_ros.bags.simulation import SimulationWriter
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import reports
 from delay_mpc_ros.path.follower import driver_of
+from delay_mpc_ros.path.steering import centred, wheelbase_of
 from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.sim.course import default_course
 from delay_mpc_ros.sim.vehicle import Vehicle
@@ -33,6 +34,9 @@ def test_a_simulated_drive_replays_with_every_status_paired(tmp_path, name):
         bag.add_path(course, SECOND)
         for k in range(100):
             step = driver.step(sample := vehicle.measure(), perf_counter(), 0.0)
+            if wheelbase_of(problem) and not step.speed:
+                step = centred(step, np.zeros(1))
+                driver.core.correct_input(step.u)
             vehicle.step(step.u, step.speed)
             stamp = SECOND + k * round(problem.dt * SECOND)
             tick = Tick(k, stamp, sample, step.u, step, speed=step.speed)

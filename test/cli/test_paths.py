@@ -53,7 +53,7 @@ def test_verify_finds_no_false_certificate_and_records_the_worst_run(cli, tmp_pa
 
 def test_check_shows_the_speeds_and_the_bend_at_which_the_hitch_reaches_its_limit(cli):
     found = json.loads(cli("check", "path_trailer", "--json")[1])["path"]
-    assert found["certified_speeds"] == [-3, -0.3] and found["corridor"] == [-0.5, 0.5]
+    assert found["certified_speeds"] == [-3, 0] and found["corridor"] == [-0.5, 0.5]
     assert found["tightest_radius"] == pytest.approx(8.1 / 0.7, rel=0.01)
 
 

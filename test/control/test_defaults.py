@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from small_vehicles import ONE_RANGE, in_one_range
 
 from delay_mpc_ros import Controller, Problem, ProblemError, Vertex, load_problem, replay, simulate
 from delay_mpc_ros.estimation.estimator import Estimator
@@ -97,7 +98,8 @@ def test_a_window_that_is_plainly_too_short_is_lengthened():
     ("name", "window"), [("path_rover", 2), ("path_trailer", 19), ("heater", 40), (FRIGATE, 28)]
 )
 def test_elsewhere_the_default_window_stays(name, window):
-    assert Estimator(replace(load_problem(name), window=None)).window == window
+    problem = in_one_range(name) if name in ONE_RANGE else load_problem(name)
+    assert Estimator(replace(problem, window=None)).window == window
 
 
 def test_check_shows_what_was_chosen(cli):

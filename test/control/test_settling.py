@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from long_mpc import NominalPlant, rate_limited, trials
 from scipy.linalg import block_diag, solve_discrete_are
+from small_vehicles import in_one_range
 
 from delay_mpc_ros import Controller, PathFollower, Problem, load_problem, simulate
 from delay_mpc_ros.control.controller import core_of
@@ -64,7 +65,7 @@ def test_where_no_limit_is_met_recovery_starts_as_the_lq_law_does(grain):
 
 @pytest.mark.parametrize(("speed", "turn"), [(10, 0.15), (12, -0.15)])
 def test_a_car_that_is_knocked_off_its_heading_stops_weaving(speed, turn):
-    problem = load_problem("path_car")
+    problem = in_one_range("path_car")
     problem = replace(problem, path=replace(problem.path, speed=speed, acceleration=8))
     road = np.c_[np.arange(300.0), np.zeros(300)]
     follower, car, offsets, statuses = PathFollower(problem), Vehicle(problem, course=road), [], []

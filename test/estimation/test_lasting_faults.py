@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from small_vehicles import Drive, course
+from small_vehicles import Drive, course, in_one_range
 
-from delay_mpc_ros import Controller, PathFollower, Polytope, Problem, load_problem
+from delay_mpc_ros import Controller, PathFollower, Polytope, Problem
 
 
 @pytest.fixture(scope="module")
 def car():
-    return PathFollower(load_problem("path_car"))
+    return PathFollower(in_one_range("path_car"))
 
 
 def through_a_bend(car, radius, gain, lost=0.0):

@@ -51,7 +51,8 @@ def fit_of(folder, model, log):
 def test_the_mujoco_rover_goes_from_a_bag_to_following_a_path_certified(tmp_path):
     fit = fitted(tmp_path, late(Rover, 0.35), 60, 1.0)
     assert fit.delay["heading"]["turn_rate"] == pytest.approx(0.35, abs=0.05)
-    assert fit.problem.parameters["speed"] == (0, 0.55) and fit.coverage >= 0.99
+    assert fit.problem.parameters["speed"] == load_problem("path_rover").parameters["speed"]
+    assert fit.coverage >= 0.99
     comments = [re.findall("#.*", t) for t in (fit.text, find_problem("path_rover").read_text())]
     assert comments[0] == comments[1]
     (tmp_path / "fitted.yaml").write_text(fit.text)

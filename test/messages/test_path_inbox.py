@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from foreign_bags import NONE, header, make, twist
 from path_messages import Unicycle, line, path, raw
+from small_vehicles import in_one_range
 
 from delay_mpc_ros import PathFollower, load_problem
 from delay_mpc_ros.bags.types import Types
@@ -189,7 +190,7 @@ def test_require_reference_waits_for_a_path():
 
 
 def test_further_outputs_come_by_name_from_joint_states():
-    loop = Loop(TRAILER)
+    loop = Loop(in_one_range("path_trailer"))
     loop.send(-line(100, 5))
     assert loop.inbox.take("state", Unicycle().odometry(START), START) is None
     joints = header(START), ["wheel", "hitch"], np.array([3.0, 0.1]), NONE, NONE

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from games.path_game import PathGame
 from games.plant_game import no_fresh_plans
-from small_vehicles import Drive, course, distance
+from small_vehicles import Drive, course, distance, in_one_range
 
 from delay_mpc_ros import PathFollower, Polytope, load_problem
 
@@ -17,7 +17,7 @@ STRAIGHT = np.array([[-50.0, 0], [500, 0]])
 
 @pytest.fixture(scope="module")
 def followers():
-    return {name: PathFollower(load_problem(f"path_{name}")) for name in ("rover", "car")}
+    return {name: PathFollower(in_one_range(f"path_{name}")) for name in ("rover", "car")}
 
 
 @pytest.fixture
@@ -34,6 +34,13 @@ def car(followers):
 def test_any_order_of_calls(followers, name):
     counts = sum((PathGame(followers[name], seed).play(150) for seed in range(16)), Counter())
     assert counts["certified"] > 300 and counts["stored"] > 30
+
+
+@pytest.mark.parametrize("name", ["rover", "car"])
+def test_any_order_of_calls_with_a_measured_speed(name):
+    follower = PathFollower(load_problem(f"path_{name}"))
+    counts = sum((PathGame(follower, seed).play(150) for seed in range(8)), Counter())
+    assert counts["certified"] > 100
 
 
 @pytest.mark.parametrize("ahead", [3, 8, 20, 45])
@@ -83,7 +90,7 @@ def test_a_stop_that_is_on_its_way_to_the_wheels_is_not_certified(car):
 @pytest.mark.parametrize(("heading", "modelled"), [(0.3, True), (0.6, False)])
 def test_a_heading_error_that_slows_the_sideways_motion_counts_as_a_speed(heading, modelled):
     """At 3.05 m/s, sin(0.6) / 0.6 gives 2.87 m/s, and the range starts at 2.92."""
-    car = load_problem("path_car")
+    car = in_one_range("path_car")
     problem = replace(
         car,
         parameters=dict(car.parameters) | {"speed": (3, 4)},

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from small_vehicles import Drive, course, distance
+from small_vehicles import Drive, course, distance, in_one_range
 
 from delay_mpc_ros import (
     InputError,
@@ -134,7 +134,7 @@ def test_a_car_at_speed_comes_back_from_outside_its_corridor(drive, offset):
 def test_a_corridor_too_narrow_for_a_tube_does_not_throw_the_car_about(prior):
     """A prior, which it gets by itself, makes the tube fit now and then."""
     narrow = Polytope.box([-0.25, -np.inf, -np.inf], [0.25, np.inf, np.inf])
-    follower = PathFollower(replace(load_problem("path_car"), state_set=narrow, prior=prior))
+    follower = PathFollower(replace(in_one_range("path_car"), state_set=narrow, prior=prior))
     follower.set_path(course((30, 0), (39, 0.04), (20, 0), (39, -0.04), (110, 0), spacing=0.5))
     steps = Drive(follower, speed=10).run(220).steps
     assert any(step.certified for step in steps) == (prior is None)
@@ -158,10 +158,10 @@ def test_an_empty_path_and_a_far_one_stop_the_vehicle_with_the_cause(drive):
 @pytest.mark.parametrize(
     ("name", "yaw", "points"), [("car", 0, ROAD), ("trailer", math.pi, ROAD[90:200] - ROAD[90])]
 )
-def test_the_car_and_the_truck_start_and_stop_and_say_when_they_are_too_slow(
-    drive, name, yaw, points
-):
-    run = drive(points, name, pose=(0, 0.2, yaw)).run()
+def test_the_car_and_the_truck_start_and_stop_and_say_when_they_are_too_slow(name, yaw, points):
+    follower = PathFollower(in_one_range(f"path_{name}"))
+    follower.set_path(points)
+    run = Drive(follower, pose=(0, 0.2, yaw)).run()
     assert run.steps[-1].done and math.dist(run.pose[:2], points[-1]) < 0.1
     assert run.worst(points) < 0.25 and not any(step.model_violated for step in run.steps)
     assert run.steps[0].notice_kind == "speed" and run.certified > 0.25

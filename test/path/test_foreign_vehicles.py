@@ -17,12 +17,12 @@ def trip_of(kind, path, replan=None, **start):
 @pytest.mark.parametrize(
     ("kind", "radius", "lead", "error"), [(Car, 25, 80, 0.1), (Truck, 40, 30, 0.15)]
 )
-def test_a_commonroad_vehicle_is_certified_through_bends_at_speed(kind, radius, lead, error):
+def test_a_commonroad_vehicle_is_certified_from_rest_to_rest(kind, radius, lead, error):
     path = road(radius, lead)
     trip = trip_of(kind, path)
     at_speed = trip.at(kind.cruise)
     assert at_speed[np.abs(trip.poses[:, 1] - path[-1, 1] / 2) < path[-1, 1] / 2 - 1].all()
-    assert trip.certified[at_speed].mean() >= 0.97
+    assert trip.certified[at_speed].mean() >= 0.97 and trip.certified[trip.speeds != 0].all()
     assert trip.errors[at_speed].max() < error
     assert trip.errors.max() < 0.5 and trip.miss(path[-1]) < 0.5
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from small_vehicles import in_one_range
 
 from delay_mpc_ros import InputError, load_problem, simulate
 from delay_mpc_ros.messages import reports
@@ -48,7 +49,7 @@ def test_a_path_needs_a_problem_that_follows_one():
 
 
 def test_a_tube_from_messages_lies_where_the_followers_own_does(tmp_path):
-    problem = replace(TRAILER, initial_state=[0.2, 0, 0, 0])
+    problem = replace(in_one_range("path_trailer"), initial_state=[0.2, 0, 0, 0])
     run, own, told = simulate(problem, 50, path=STRAIGHT), Trace(), Trace()
     for k, step in enumerate(run.steps):
         tick = Tick(k, k, run.measurements[k], step.u, step)
