@@ -54,6 +54,9 @@ class NoExactSolver:
     ) -> Outcome:
         return Outcome()
 
+    def starting_policy(self, history: Array) -> Policy | None:
+        return None
+
 
 class ExactSolver:
     """The exact QP of one problem, assembled and set up on first use. It is not thread-safe."""
@@ -64,6 +67,7 @@ class ExactSolver:
         self._normals = np.zeros((PROOFS, len(form.horizon.past)))
         self._offsets = np.full(PROOFS, np.inf)
         self._proofs = 0
+        self._starting: dict[tuple[float, ...], Policy | None] = {}
 
     @cached_property
     def qp(self) -> ExactQp:
@@ -156,6 +160,13 @@ class ExactSolver:
             if best.optimal or best.proof or outcome.timed_out or (careful and best.tube):
                 return best._replace(timed_out=outcome.timed_out)
         return best if best.tube else self.unconstrained(history, goal)
+
+    def starting_policy(self, history: Array) -> Policy | None:
+        """From a rough solve. It is kept: at start-up, several parts ask for the one at rest."""
+        if (key := tuple(history)) not in self._starting:
+            tube = self.solve(history, rough=True).tube
+            self._starting[key] = None if tube is None else tube.policy
+        return self._starting[key]
 
     def unconstrained(self, history: Array, goal: Goal | None) -> Outcome:
         """The plan that ignores the limits is the optimum, if a plain policy certifies it.

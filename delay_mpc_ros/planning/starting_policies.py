@@ -25,8 +25,8 @@ def starting_policies(solver: FullSolver) -> list[Policy]:
     policies = list(form.plain_policies)
     initial = system.history(*problem.initial_history())
     for history in map(form.horizon.given, () if solver.large else (initial, initial / 4)):
-        if tube := solver.solve(history, rough=True).tube:
-            policies.append(tube.policy)
+        if policy := solver.starting_policy(history):
+            policies.append(policy)
             break
     if not form.horizon.widths.size and form.horizon.estimator.is_exact:
         return policies[:1]  # there is no uncertainty to react to

@@ -136,8 +136,8 @@ class Targets:
         home = self.steady.at_rest(at_rest, self._no_signal, np.zeros(system.n_x))[horizon.past]
 
         self._policies: list[Policy] = list(form.plain_policies)
-        if not solver.large and (rest := solver.solve(home, rough=True).tube):
-            self._policies.append(rest.policy)
+        if not solver.large and (rest := solver.starting_policy(home)):
+            self._policies.append(rest)
         # At rest, the look-ahead's first and last step tell all that it asks.
         ends = np.isin(horizon.limits.step, (horizon.T, horizon.L))
         telling = [-1, *np.flatnonzero(certified | ends)]
