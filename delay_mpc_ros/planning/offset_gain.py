@@ -5,6 +5,7 @@ plant. Where no limit is met, that loop is linear at each vertex, and its poles 
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -42,12 +43,38 @@ def default_gain(form: Formulation) -> float:
     errors = errors[np.argsort(-sizes)[: max(int(_WORK / loop.size**3), _FEWEST)]]
     gains = USUAL_GAIN / 2 ** np.arange(_HALVINGS + 1)
     rates = np.array([per_tick(gain, horizon) for gain in gains])
-    if max(loop.slowest_swing(error, rates[0]) for error in errors) ** _PLAINLY <= 1 - rates[1]:
-        return USUAL_GAIN  # no lower gain learns that fast
-    swings = np.array([[loop.slowest_swing(error, rate) for rate in rates] for error in errors])
-    # What a tick leaves of a swing, or of the offset. A vertex that no gain mends is left out.
-    left = np.vstack([swings[swings.min(axis=1) < 1], 1 - rates]).max(axis=0)
-    return float(gains[left.argmin()]) if left.min() < min(left[0] ** _PLAINLY, 1) else USUAL_GAIN
+    return float(gains[_soonest(loop, errors, rates)])
+
+
+def _soonest(loop: "_Loop", errors: Array, rates: Array) -> int:
+    """Which of the falling rates leaves least after a tick, of a swing or of the offset.
+
+    It is the first, unless another plainly does better. A vertex that no rate mends is left out.
+    Poles are dear, so only the rate that leads is judged at a further vertex.
+    """
+
+    @cache
+    def swing(vertex: int, rate: float) -> float:
+        return loop.slowest_swing(errors[vertex], rate)
+
+    def mended(vertex: int) -> bool:
+        return any(swing(vertex, rate) < 1 for rate in rates)
+
+    worst_first = sorted(range(len(errors)), key=lambda vertex: -swing(vertex, rates[0]))
+    if swing(worst_first[0], rates[0]) ** _PLAINLY <= 1 - rates[1]:
+        return 0  # no lower rate learns that fast
+
+    first = next((swing(vertex, rates[0]) for vertex in worst_first if mended(vertex)), 0.0)
+    to_beat = min(max(first, 1 - rates[0]) ** _PLAINLY, 1)
+    left, judged = 1 - rates[1:], np.zeros(len(rates) - 1, int)  # over so many vertices
+    while left[best := int(left.argmin())] < to_beat:
+        if judged[best] == len(errors):
+            return best + 1
+        vertex, rate = worst_first[judged[best]], rates[best + 1]
+        if swing(vertex, rate) > left[best] and mended(vertex):
+            left[best] = swing(vertex, rate)
+        judged[best] += 1
+    return 0
 
 
 class _Loop:
