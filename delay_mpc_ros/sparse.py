@@ -18,7 +18,16 @@ class _Sparse:
         result: Array = self._matrix @ vector
         return result if self._zeros.dot(vector) == 0 else result + np.nan
 
+    def __matmul__(self, matrix: Array) -> Array:
+        """Here such an entry spoils its column."""
+        result: Array = self._matrix @ matrix
+        result += self._zeros @ matrix
+        return result
 
-def for_products(matrix: Array) -> Array | _Sparse:
+
+Factor = Array | _Sparse
+
+
+def for_products(matrix: Array) -> Factor:
     dense = matrix.size <= _SMALL or np.count_nonzero(matrix) > _DENSE * matrix.size
     return matrix if dense else _Sparse(matrix)

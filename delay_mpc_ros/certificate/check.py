@@ -22,7 +22,6 @@ from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.certificate.policy import Policy, least_widths
 from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.problem.cost import Goal
-from delay_mpc_ros.sparse import for_products
 
 # The part of each limit's scale that is kept clear for rounding errors. A limit of 0 needs none
 # while all that its row depends on is exactly zero.
@@ -61,10 +60,9 @@ class Certificate:
         limits = horizon.limits
         groups, channels = horizon.distinct.shape
         self._horizon, self._channel = horizon, np.tile(np.arange(channels), groups)
-        errors = horizon.errors.reshape(-1, horizon.size)
         self._channel_units = horizon.units[horizon.entered]
-        self._rows = for_products(np.vstack([errors, horizon.defect, limits.rows]))
-        self._splits = len(errors), len(errors) + len(horizon.defect)
+        self._rows = horizon.value_rows
+        self._splits = groups * channels, (groups + 1) * channels
         self._disturbance = np.tile(horizon.system.disturbance, horizon.T)
         self._at_zero = np.flatnonzero(((limits.lower == 0) | (limits.upper == 0)) & ~limits.now)
         self._sources = abs(limits.rows[self._at_zero]) @ horizon.sources

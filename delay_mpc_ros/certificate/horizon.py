@@ -19,6 +19,7 @@ from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.problem.stack import Stack
 from delay_mpc_ros.problem.units import output_sizes, typical_sizes
+from delay_mpc_ros.sparse import Factor, for_products
 
 
 class Horizon(Stack):
@@ -50,6 +51,16 @@ class Horizon(Stack):
         self.limits = build_limits(problem, self, self.units)
         self.cost = Cost(problem, self, self.units)
         self.weight: Array = self.cost.rows.T @ self.cost.rows
+
+    @cached_property
+    def value_rows(self) -> Factor:
+        """Each group's errors, the defect and the limits, end to end: (G C + C + m, Y)."""
+        return for_products(np.vstack([*self.errors, self.defect, self.limits.rows]))
+
+    @cached_property
+    def tube_rows(self) -> Factor:
+        """Each group's errors, and the certified limits."""
+        return for_products(np.vstack([*self.errors, self.limits.rows[: self.limits.n_certified]]))
 
     @cached_property
     def widths(self) -> Array:

@@ -36,15 +36,17 @@ class Policy:
         self.loop = loop_response(horizon, N, self.gain)
         self.response = N = self.loop.coming
 
-        filtered = horizon.defect @ N + np.eye(len(channels))  # -S of the full filter, else zero
-        errors = horizon.errors @ N
+        first, values = horizon.distinct.size, horizon.value_rows @ N
+        errors, defect, limited = np.split(values, [first, first + len(channels)])
+        errors = errors.reshape(*horizon.distinct.shape, -1)
+        filtered = defect + np.eye(len(channels))  # -S of the full filter, else zero
         if horizon.problem.filter == "full":
             self.growth: Array = np.abs(errors + filtered)
         else:
             self.growth = np.abs(errors) + np.abs(filtered)
-        self.spread: Array = np.abs(limits.rows @ N)
+        self.spread: Array = np.abs(limited)
         self.spread[limits.n_certified :] = 0
-        bars = self.loop.bars(np.vstack([*horizon.errors, limits.rows[: limits.n_certified]]))
+        bars = self.loop.bars(horizon.tube_rows)
         of_margin = np.r_[np.zeros(len(bars) - limits.n_certified), horizon.on_first_output]
         beyond = len(limits.rows) - limits.n_certified
         self.of_known: Array = np.pad(np.column_stack([bars, of_margin]), ((0, beyond), (0, 0)))

@@ -19,6 +19,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.estimation.estimator import Estimator
+from delay_mpc_ros.sparse import Factor
 
 
 class Response(NamedTuple):
@@ -32,7 +33,7 @@ class Response(NamedTuple):
     of_known: Array
     sizes: Array
 
-    def bars(self, rows: Array) -> Array:
+    def bars(self, rows: Factor) -> Array:
         return np.asarray(np.abs(rows @ self.of_known) @ self.sizes)
 
 

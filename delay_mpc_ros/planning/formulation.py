@@ -61,6 +61,11 @@ class Formulation:
             y if goal is None else y + self._toward.dot(goal.aim), goal, doubt
         )
 
+    @cached_property
+    def value_moves(self) -> Array:
+        """What a move of one `move_unit` does to `Nominal.values`."""
+        return self.horizon.value_rows @ self.basis.forced * self.move_unit
+
     def trajectory(self, history: Array, moves: Array) -> Array:
         return self.basis.free @ history + self.basis.forced @ moves
 

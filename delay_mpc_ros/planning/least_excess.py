@@ -60,7 +60,7 @@ class _Qp:
             bounds = np.where(rows.sign > 0, limits.upper[rows.limit], -limits.lower[rows.limit])
             on_widths = rows.on_widths[:, :0]
         give = rows.scale * ~limits.on_input[rows.limit] if hard_inputs else rows.scale
-        A = np.column_stack([rows.on_y @ form.basis.forced * form.move_unit, on_widths, -give])
+        A = np.column_stack([rows.of(form.value_moves), on_widths, -give])
         live = np.flatnonzero(A.any(axis=1))
         self._rows, self._bounds = rows.select(live), (bounds - give)[live]  # the unknown is 1 + s
         curvature = np.append(np.full(A.shape[1] - 1, _LIGHT), 1.0)
@@ -70,7 +70,7 @@ class _Qp:
         self, start: Nominal, policy: Policy, hold: bool = False, bare: bool = False
     ) -> Attempt | None:
         form, rows = self._form, self._rows
-        room = self._bounds - rows.on_y @ start.y
+        room = self._bounds - rows.of(start.values)
         if hold:
             held, taken = tightening(start, policy)
             room -= taken[rows.limit]

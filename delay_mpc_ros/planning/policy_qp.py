@@ -21,7 +21,7 @@ class PolicyQp:
     def __init__(self, form: Formulation, policy: Policy):
         self.form, self.policy = form, policy
         rows, width_costs = reduced_rows(policy)
-        moves = rows.on_y @ form.basis.forced * form.move_unit
+        moves = rows.of(form.value_moves)
         A = np.hstack([moves, rows.on_widths])
         live = np.linalg.norm(A, axis=1) > 1e-12 * rows.scale  # the history settles the others
         self._A, order = A[live], np.argsort(~live, kind="stable")

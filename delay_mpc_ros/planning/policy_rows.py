@@ -26,20 +26,23 @@ _NO_GROWTH = 1e-9  # what rounding leaves in `growth` of a response that obeys t
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`on_y @ y` equals `sign * Nominal.values[source]`, which a tick has at hand.
+    """`on_y` is not stored: it is `sign` times the rows `source` of `Horizon.value_rows`.
 
     `limit` is the row's index among the limits, and -1 for a row that covers a model error. The
-    widths w are in units of `Horizon.width_units`. For m rows, `on_y` is (m, entries of y),
-    `on_widths` is (m, entries of w), and the rest are (m,).
+    widths w are in units of `Horizon.width_units`. For m rows, `on_widths` is (m, entries of w),
+    and the rest are (m,).
     """
 
-    on_y: Array
     on_widths: Array
     constant: Array
     scale: Array
     source: Indices
     sign: Array
     limit: Indices
+
+    def of(self, values: Array) -> Array:
+        """on_y @ y, from value_rows @ y. There y may be a matrix."""
+        return np.asarray((self.sign * values[self.source].T).T)
 
     def room(self, nominal: Nominal, known: Array) -> Array:
         """What a trajectory, and the `Certificate.known_parts`, leave of each bound."""
@@ -59,30 +62,31 @@ def reduced_rows(policy: Policy) -> tuple[Rows, Array]:
     disturbance = np.tile(horizon.system.disturbance, horizon.T)
 
     # A channel that only the disturbance feeds has a constant width: q = unknown @ w + known.
-    fed = horizon.errors.any(axis=(0, 2)) | (policy.growth.max(axis=(0, 2)) > _NO_GROWTH)
+    erring = horizon.errors.any(axis=2)
+    fed = erring.any(axis=0) | (policy.growth.max(axis=(0, 2)) > _NO_GROWTH)
     varies = horizon.widths.T @ fed > 0
     unknown = (horizon.widths * horizon.width_units)[:, varies]
     steady = horizon.widths[:, ~varies]
     known = steady @ (steady * disturbance[:, None]).max(axis=0)
 
     group, channel = np.nonzero(horizon.distinct & unknown.any(axis=1))
-    errors = horizon.errors[group, channel]
     growth = policy.growth[group, channel] - np.eye(channels)[channel]
     floor = -disturbance[channel]
     planned = np.flatnonzero(~limits.given)
     spread = policy.spread[planned]
     # `Nominal.values` holds groups * C errors, then C defects, then the limits.
-    covers = errors, growth, 0.0, group * channels + channel, -1
-    bounded = limits.rows[planned], spread, limits.scale[planned], (groups + 1) * channels + planned
+    covers = growth @ unknown, growth @ known, 0.0, group * channels + channel, -1
+    sources = (groups + 1) * channels + planned
+    bounded = spread @ unknown, spread @ known, limits.scale[planned], sources, planned
     parts = []
-    for sign, bound, (on_y, on_q, scale, source, limit) in (
+    for sign, bound, (on_widths, taken, scale, source, limit) in (
         (1.0, floor, covers),
-        (-1.0, np.where(errors.any(axis=1), floor, np.inf), covers),
-        (1.0, limits.upper[planned], (*bounded, planned)),
-        (-1.0, -limits.lower[planned], (*bounded, planned)),
+        (-1.0, np.where(erring[group, channel], floor, np.inf), covers),
+        (1.0, limits.upper[planned], bounded),
+        (-1.0, -limits.lower[planned], bounded),
     ):
         each = (np.broadcast_to(value, len(bound)) for value in (scale, source, sign, limit))
-        parts.append((sign * on_y, on_q @ unknown, bound - on_q @ known, *each))
+        parts.append((on_widths, bound - taken, *each))
     rows = Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     full_size = np.diag(horizon.weight) * horizon.units**2
     of_states = np.maximum(full_size[horizon.entered], full_size[horizon.v].min())

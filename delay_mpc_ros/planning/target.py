@@ -63,8 +63,11 @@ class _Nearest:
     `steps` is (y, m), and w are the tube's `n_widths` half-widths.
     """
 
-    def __init__(self, rows: Rows, steps: Array, n_widths: int, margin: float = _MARGIN):
-        A = np.hstack([rows.on_y @ steps, rows.on_widths[:, :n_widths]])
+    def __init__(
+        self, horizon: Horizon, steps: Array, rows: Rows, n_widths: int = 0, margin: float = _MARGIN
+    ):
+        self._value_rows = horizon.value_rows
+        A = np.hstack([rows.of(self._value_rows @ steps), rows.on_widths[:, :n_widths]])
         self._live = np.linalg.norm(A, axis=1) > _ZERO * rows.scale
         self._rows, self._A, self._count = rows, A[self._live], steps.shape[1]
         # No step can win a margin on the other rows, such as speed >= 0 at rest.
@@ -77,7 +80,7 @@ class _Nearest:
         self.cut = False  # whether time ran out in the last step
 
     def step(self, rest: Array, seconds: float, known: Array | None = None) -> _Step | None:
-        room = self._bounds - self._rows.on_y.dot(rest)
+        room = self._bounds - self._rows.of(self._value_rows.dot(rest))
         if known is not None:
             room -= known.take(self._rows.source)
         self.cut = self._solver is not None and seconds < self._solver.least_seconds
@@ -103,9 +106,9 @@ def _limit_rows(horizon: Horizon, keep: Mask, n_widths: int = 0) -> Rows:
     limits, index = horizon.limits, np.tile(np.flatnonzero(keep), 2)
     sign = np.repeat([1.0, -1.0], len(index) // 2)
     bound = np.where(sign > 0, limits.upper[index], -limits.lower[index])
-    on_y, on_widths = sign[:, None] * limits.rows[index], np.zeros((len(index), n_widths))
+    on_widths = np.zeros((len(index), n_widths))
     first = horizon.distinct.size + len(horizon.entered)  # of the limits in `Nominal.values`
-    rows = Rows(on_y, on_widths, bound, limits.scale[index], first + index, sign, index)
+    rows = Rows(on_widths, bound, limits.scale[index], first + index, sign, index)
     return rows.select(np.isfinite(bound))
 
 
@@ -142,19 +145,15 @@ class Targets:
         ends = np.isin(horizon.limits.step, (horizon.T, horizon.L))
         telling = [-1, *np.flatnonzero(certified | ends)]
         reduced = [reduced_rows(policy) for policy in self._policies]
+        nearest = partial(_Nearest, horizon, self._goal_steps)
         self._nearest = [
-            _Nearest(
-                _with_the_state(rows.select(np.isin(rows.limit, telling)), horizon),
-                self._goal_steps,
-                len(costs),
-            )
+            nearest(_with_the_state(rows.select(np.isin(rows.limit, telling)), horizon), len(costs))
             for rows, costs in reduced
         ]
         now = horizon.limits.now
-        self._without_tube = _Nearest(_limit_rows(horizon, certified), self._goal_steps, 0)
+        self._without_tube = nearest(_limit_rows(horizon, certified))
         self._last_resorts = [
-            _Nearest(_limit_rows(horizon, now), self._goal_steps, 0, margin)
-            for margin in (_MARGIN, 0.0)
+            nearest(_limit_rows(horizon, now), margin=margin) for margin in (_MARGIN, 0.0)
         ]
         self._by_success = list(self._policies)  # the last to pass comes first
         self._name = cache(partial(name_limit, horizon))
