@@ -62,7 +62,7 @@ def reduced_rows(policy: Policy) -> tuple[Rows, Array]:
     disturbance = np.tile(horizon.system.disturbance, horizon.T)
 
     # A channel that only the disturbance feeds has a constant width: q = unknown @ w + known.
-    erring = horizon.errors.any(axis=2)
+    erring = np.asarray(horizon.errors.any(axis=2))
     fed = erring.any(axis=0) | (policy.growth.max(axis=(0, 2)) > _NO_GROWTH)
     varies = horizon.widths.T @ fed > 0
     unknown = (horizon.widths * horizon.width_units)[:, varies]

@@ -8,12 +8,14 @@ row that has any is covered again. The cloud is sampled, so the cover is not pro
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, null_space, qr
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem.ranges.survey import Survey
 
@@ -31,6 +33,22 @@ _ATTEMPTS = 6
 Function = Callable[[Array], Array]
 
 
+@dataclass(frozen=True)
+class _Simplex:
+    corners: Array
+
+    @cached_property
+    def _mixing(self) -> tuple[Any, Any]:
+        return np.linalg.pinv(self.corners), null_space(self.corners.T)[:, 0]
+
+    def gauge(self, points: Array) -> Array:
+        """Of the mixes of the corners that give a point, the least leaves one corner out."""
+        inverse, idle = self._mixing
+        mixes = points @ inverse
+        without = mixes - (mixes / idle).T[..., None] * idle
+        return np.asarray(np.abs(without).sum(axis=2).min(axis=0))
+
+
 class _Hull(NamedTuple):
     """Coordinates are (row - centre) @ `inverse`. `corners` are rows, each with its opposite.
 
@@ -45,7 +63,7 @@ class _Hull(NamedTuple):
     corners: Array
     blocks: list[slice]
     weights: Array
-    simplex: Array | None = None
+    simplex: _Simplex | None = None
 
     def gauge(self, rows: Array) -> Array:
         return self._of_boxes(np.abs((rows - self.centre) @ self.inverse))
@@ -54,14 +72,13 @@ class _Hull(NamedTuple):
         """By how much the hull must be scaled to hold each point."""
         if self.simplex is None:
             return self._of_boxes(np.abs(coordinates))
-        long, thin = np.split(coordinates, [-self.simplex.shape[1]], axis=1)
-        # Of the mixes of the simplex's corners that give a point, the least leaves one corner out.
-        mixes, idle = thin @ np.linalg.pinv(self.simplex), null_space(self.simplex.T)[:, 0]
-        sums = [np.abs(mixes - np.outer(mix, idle)).sum(axis=1) for mix in (mixes / idle).T]
-        return np.asarray(np.maximum(np.abs(long).max(axis=1), np.min(sums, axis=0)))
+        n_thin = self.simplex.corners.shape[1]
+        long, thin = coordinates[:, :-n_thin], coordinates[:, -n_thin:]
+        return np.asarray(np.maximum(np.abs(long).max(axis=1), self.simplex.gauge(thin)))
 
     def _of_boxes(self, sizes: Array) -> Array:
-        return np.asarray(self.weights @ [sizes[:, block].max(axis=1) for block in self.blocks])
+        by_axis = np.ascontiguousarray(sizes.T)  # the largest of a few long rows is found sooner
+        return np.asarray(self.weights @ [by_axis[block].max(axis=0) for block in self.blocks])
 
 
 class _Row(NamedTuple):
@@ -111,8 +128,7 @@ def cover(
         """The matrices at points of the cube [-1, 1]^n."""
         share = np.zeros((len(points), len(lower)))
         share[:, ranged] = (points + 1) / 2
-        values = (lower * (1 - share) + upper * share).clip(lower, upper)
-        return whole(values)
+        return whole((lower * (1 - share) + upper * share).clip(lower, upper))
 
     nominal = at(np.zeros((1, n)))[0]
     if not n:
@@ -157,7 +173,7 @@ def _first_rows(survey: Survey, nominal: Array, secants: Array) -> Iterator[_Row
             return hull.gauge(at(points)[:, i, varying[i]])
 
         gauges = hull.gauge(rows)
-        peak = max(_climb(gauge, start) for start in _starts(points, gauges))
+        peak = _climb(gauge, np.array([*_starts(points, gauges)]))
         # The more the samples missed of the peak, the less the search is trusted.
         most = max(peak, gauges.max()) + 2 * abs(peak - gauges.max())
         wider = _WIDER if points.shape[1] <= 2 else _MANY_WIDER
@@ -211,18 +227,19 @@ def _starts(points: Array, gauges: Array) -> Iterator[Array]:
             points = points[np.abs(points - points[0]).max(axis=1) > 0.4]
 
 
-def _climb(gauge: Function, point: Array) -> float:
-    """The largest value found from `point` on, by moving one parameter at a time."""
-    best = gauge(point[None])[0]
-    scales = [[2, 1, 0.5], [0.25, 0.1]] if len(point) > 2 else []
+def _climb(gauge: Function, points: Array) -> float:
+    """The largest value found from any of the `points` on, by moving one parameter at a time."""
+    best, (count, n) = gauge(points), points.shape
+    scales = [[2, 1, 0.5], [0.25, 0.1]] if n > 2 else []
     for sizes in [*scales, [0.04, 0.015]]:
-        steps = np.outer(sizes, [-1, 1]).ravel()
-        for axis in np.eye(len(point)):
-            trials = np.unique((point + np.outer(steps, axis)).clip(-1, 1), axis=0)
-            values = gauge(trials)
-            if values.max() > best:
-                best, point = values.max(), trials[values.argmax()]
-    return float(best)
+        steps = np.sort(np.outer(sizes, [-1, 1]).ravel())
+        for axis in np.eye(n):
+            trials = (points[:, None] + np.outer(steps, axis)).clip(-1, 1)
+            values = gauge(trials.reshape(-1, n)).reshape(count, -1)
+            top = np.arange(count), values.argmax(axis=1)
+            points = np.where((values[top] > best)[:, None], trials[top], points)
+            best = np.maximum(best, values[top])
+    return float(best.max())
 
 
 def _best_hull(rows: Array, secants: Array) -> _Hull:
@@ -284,23 +301,34 @@ def _hulls(cloud: Array, basis: Array, n_long: int) -> Iterator[_Hull]:
     lengths, n_thin = np.linalg.norm(basis, axis=1), rank - n_long
     most = max(_MOST_CORNERS, rank + n_long)
 
-    def box(n: int) -> Array:
-        return _signs(n)[: 2 ** (n - 1)]
-
     if n_thin and 2 ** (n_long - 1) * (n_thin + 1) <= most:
         # A simplex around the thin axes, at each corner of the long ones, leaves those as they are.
         shares = np.sqrt(lengths[n_long:])
         simplex = np.vstack([np.zeros(n_thin), np.diag(2 * shares.sum() / shares)]) - 1
-        corners = np.array([[*a, *b] for a in box(n_long) for b in simplex])
-        yield _Hull(centre, inverse, basis, corners @ basis, [slice(None)], np.ones(1), simplex)
+        corners = np.array([[*a, *b] for a in _box(n_long) for b in simplex])
+        yield _Hull(
+            centre, inverse, basis, corners @ basis, [slice(None)], np.ones(1), _Simplex(simplex)
+        )
     # Boxes of a few axes each, stretched until their joint hull holds the whole box.
     for width in sorted({-(-n_long // parts) for parts in range(1, n_long + 1)}):
         edges = [*range(0, n_long, width), *range(n_long, rank + 1)]
         blocks = [slice(*ends) for ends in itertools.pairwise(edges)]
         if sum(2 ** (block.stop - block.start - 1) for block in blocks) > most:
             continue
+        sizes = tuple(block.stop - block.start for block in blocks)
         for power in (0.5, 0.8):
             weights = np.array([lengths[block].sum() for block in blocks]) ** power
             weights /= weights.sum()
-            parts = (box(b.stop - b.start) / w for b, w in zip(blocks, weights, strict=True))
-            yield _Hull(centre, inverse, basis, block_diag(*parts) @ basis, blocks, weights)
+            corners = _boxes(sizes) / np.repeat(weights, sizes)
+            yield _Hull(centre, inverse, basis, corners @ basis, blocks, weights)
+
+
+def _box(n: int) -> Array:
+    """One of each two opposite corners."""
+    return _signs(n)[: 2 ** (n - 1)]
+
+
+@cache
+def _boxes(sizes: tuple[int, ...]) -> Array:
+    """The corners of several boxes, each in axes of its own."""
+    return frozen(block_diag(*map(_box, sizes)))

@@ -64,8 +64,8 @@ class Survey:
         """Climb from the samples whose `row` has the largest gauge, and add the peaks found."""
         most = _MORE_STARTS if thorough or self._is_cut else _STARTS
         if starts := self._starts(gauge(self.matrices[:, row]), most):
-            peaks = [self._climb(lambda at: gauge(self.at(at)[:, row]), start) for start in starts]
-            self._add(np.array(peaks), self._widths[starts])
+            peaks = self._climb(lambda at: gauge(self.at(at)[:, row]), starts)
+            self._add(peaks, self._widths[starts])
 
     def _starts(self, gauges: Array, most: int) -> list[int]:
         """High samples with no higher one close by: each stands on a hill of its own."""
@@ -83,35 +83,51 @@ class Survey:
             left &= ~close
         return starts
 
-    def _climb(self, gauge: Function, sample: int) -> Array:
-        start, widths = self.points[sample], self._widths[sample]
-        unit = np.where(widths > 0, widths, 1.0) / 8
-
-        def depth_and_slope(steps: Array) -> tuple[float, Array]:
-            point = (start + steps * unit).clip(-1, 1)
-            nudges = np.where(point > 0, -1e-4, 1e-4)
-            percent = -100 * gauge(np.vstack([point, point + np.diag(nudges * unit)]))
-            return percent[0], (percent[1:] - percent[0]) / nudges
-
+    def _climb(self, gauge: Function, samples: list[int]) -> Array:
+        points, widths = self.points[samples], self._widths[samples]
+        units = np.where(widths > 0, widths, 1.0) / 8
         # Most starts are at a top already, and loading the optimiser takes longer than a cover.
-        bounds = np.array([-1 - start, 1 - start]) / unit
-        depth, slope = depth_and_slope(np.zeros(self._n))
-        rise = np.abs(slope)[np.where(slope > 0, start > -1, start < 1)].sum()
-        # On a grid, the top is before the next sample, and may be too near to reach a gauge of 1.
-        on_grid, spacing = self._n <= 2 and not self._is_cut, 8 / (self._even ** (1 / self._n) - 1)
-        if rise <= _LEVEL or (on_grid and rise * spacing - depth < 100):
-            return np.asarray(start)
-        found = scipy.optimize.minimize(
-            depth_and_slope,
-            np.zeros(self._n),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=bounds.T,
-            options={"maxfun": 60, "maxls": 8, "ftol": 1e-6, "gtol": _LEVEL},
-        )
-        return np.asarray((start + found.x * unit).clip(-1, 1))
+        depths, slopes = _depths_and_slopes(gauge, points, units)
+        rises = (np.abs(slopes) * np.where(slopes > 0, points > -1, points < 1)).sum(axis=1)
+        at_top = rises <= _LEVEL
+        if self._n <= 2 and not self._is_cut:
+            # On a grid, the top is before the next sample: it may be too near for a gauge of 1.
+            spacing = 8 / (self._even ** (1 / self._n) - 1)
+            at_top |= rises * spacing - depths < 100
+        for i in np.flatnonzero(~at_top):
+            points[i] = _top(gauge, points[i], units[i], (depths[i], slopes[i]))
+        return points
 
     def _add(self, points: Array, widths: Array) -> None:
         self.points = np.concatenate([self.points, points])
         self._widths = np.concatenate([self._widths, widths])
         self.matrices = np.concatenate([self.matrices, self.at(points)])
+
+
+def _depths_and_slopes(gauge: Function, points: Array, units: Array) -> tuple[Array, Array]:
+    """Minus the gauge at each point, in percent; and how that changes over the point's units."""
+    count, n = points.shape
+    nudges = np.where(points > 0, -1e-4, 1e-4)
+    around = points[:, None] + np.eye(n + 1, n, -1) * (nudges * units)[:, None]
+    percent = -100 * gauge(around.reshape(-1, n)).reshape(count, -1)
+    return percent[:, 0], (percent[:, 1:] - percent[:, :1]) / nudges
+
+
+def _top(gauge: Function, start: Array, unit: Array, at_start: tuple[float, Array]) -> Array:
+    """Of the hill on which `start` lies, whose depth and slope are known."""
+
+    def depth_and_slope(steps: Array) -> tuple[float, Array]:
+        if not steps.any():
+            return at_start
+        depths, slopes = _depths_and_slopes(gauge, (start + steps * unit).clip(-1, 1)[None], unit)
+        return depths[0], slopes[0]
+
+    found = scipy.optimize.minimize(
+        depth_and_slope,
+        np.zeros(len(start)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=(np.array([-1 - start, 1 - start]) / unit).T,
+        options={"maxfun": 60, "maxls": 8, "ftol": 1e-6, "gtol": _LEVEL},
+    )
+    return np.asarray((start + found.x * unit).clip(-1, 1))
