@@ -52,6 +52,18 @@ class Formulation:
         outside = self.start(history).room[limits.given] < 0  # the present state is not rounded
         return bool((over > 0).any() or (under > 0).any() or outside.any())
 
+    def is_cornered(self, history: Array) -> bool:
+        """Whether the disturbance alone can break a limit that no input can affect.
+
+        With the full filter that depends on the policy, and it is not claimed.
+        """
+        horizon, fixed = self.horizon, self._beyond_reach
+        taken = self.plain_policies[0].spread[fixed] @ np.tile(
+            horizon.system.disturbance, horizon.T
+        )
+        broken = (taken > 0) & (taken > self.start(history).room[fixed])
+        return horizon.problem.filter != "full" and bool(broken.any())
+
     def start(
         self, history: Array, goal: Goal | None = None, doubt: Doubt | None = None
     ) -> Nominal:

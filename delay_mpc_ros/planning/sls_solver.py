@@ -22,6 +22,7 @@ OSQP_MARGIN = 1e-5
 OSQP_SETTINGS: dict[str, Any] = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 500}
 GAP = 2e-5  # the relative duality gap up to which a plan is called optimal
 PROOFS = 64  # of infeasibility, kept for later histories
+DEAR = 25_000  # entries of A from which no solve at start-up is spent on a mere proof
 LARGE = 30_000  # entries of A from which a supernodal factorisation is the faster one
 
 
@@ -164,7 +165,9 @@ class ExactSolver:
     def starting_policy(self, history: Array) -> Policy | None:
         """From a rough solve. It is kept: at start-up, several parts ask for the one at rest."""
         if (key := tuple(history)) not in self._starting:
-            tube = self.solve(history, rough=True).tube
+            # With no time, the solver is only set up and timed, so that no tick has to.
+            in_vain = self.qp.A.nnz > DEAR and self.form.is_cornered(history)
+            tube = self.solve(history, seconds=0.0 if in_vain else math.inf, rough=True).tube
             self._starting[key] = None if tube is None else tube.policy
         return self._starting[key]
 
