@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class PolicyQp:
 
 def _covers_by_width(rows: Rows) -> Indices:
     """For each width, the rows that bound it from below; padded by repeating them."""
-    own = (rows.on_widths < 0) & (rows.limit < 0)[:, None]
-    lists = [np.flatnonzero(column) for column in own.T if column.any()]
-    longest = max(map(len, lists), default=1)
-    return np.array([np.resize(each, longest) for each in lists], np.intp).reshape(-1, longest)
+    widths, own = np.nonzero((rows.on_widths.T < 0) & (rows.limit < 0))
+    _, first, counts = np.unique(widths, return_index=True, return_counts=True)
+    places: Any = np.arange(counts.max(initial=1)) % counts[:, None]
+    return own[first[:, None] + places]
