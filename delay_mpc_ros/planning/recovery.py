@@ -96,15 +96,16 @@ class Recovery:
         on_window, hard = limits.rows[own][:, horizon.window_at(0)], limits.on_input[own]
         self._paths = np.zeros((horizon.size, n_known + len(knots) * system.n_u))
         self._paths[horizon.past, np.arange(len(horizon.past))] = 1
-        values, priced, steps = [], [], set(checked.tolist())
-        for t, (window, off_law) in enumerate(self._windows(knots, max(checked[-1], horizon.L))):
+        values, steps, last = [], set(checked.tolist()), max(checked[-1], horizon.L)
+        priced = np.zeros((last + 1, system.n_u, self._paths.shape[1]))
+        for t, (window, off_law) in enumerate(self._windows(knots, last)):
             if t < horizon.L:
                 self._paths[horizon.long_v[t]] = window[system.n_history :]
             if t <= horizon.L:
                 self._paths[horizon.long_z[t]] = system.newest(window.T).T
             if t in steps:
                 values.append(on_window @ window)
-            priced.append(law.price @ off_law)
+            priced[t] = off_law
 
         # Each row is one side of one limit at one step. Inputs are limited at the knots alone.
         side, step, facet = np.indices((2, len(checked), len(own))).reshape(3, -1)
@@ -133,7 +134,7 @@ class Recovery:
         self._far = (edges + FAR * limits.scale[own])[:, ~hard].ravel()
 
     def _windows(self, knots: Indices, last: int) -> Iterator[tuple[Array, Array]]:
-        """Each step's window and its d, as maps of what is known and of the inputs at the knots.
+        """Each step's window and price @ d, as maps of what is known and of the knots' inputs.
 
         The LQ law follows the last knot. Beyond the look-ahead, its last signals and steady state
         hold.
@@ -141,17 +142,24 @@ class Recovery:
         law, horizon, system = self._law, self._horizon, self._horizon.system
         n, n_u, columns = system.n_history, system.n_u, self._paths.shape[1]
         history = np.eye(n, columns)
-        shares = np.array([np.interp(range(last + 1), knots, one) for one in np.eye(len(knots))])
-        of_knots = np.kron(shares.T, np.eye(n_u)).reshape(last + 1, n_u, -1)
+        spanned = np.arange(knots[-1] + 1)
+        shares = np.array([np.interp(spanned, knots, one) for one in np.eye(len(knots))])
+        planned = np.zeros((knots[-1] + 1, n_u, columns))
+        for i in range(n_u):
+            planned[:, i, self._n_known + i :: n_u] = shares.T
+        # From a window to the next state, and below that to price @ d.
+        step = np.vstack([system.nominal, law.price @ np.hstack([-law.gain, np.eye(n_u)])])
+        settled = horizon.L + max(system.n_a, system.n_b, system.n_d)
         for t in range(last + 1):
-            if t <= horizon.L + max(system.n_a, system.n_b, system.n_d):
+            if t <= settled:
                 steady, pushed = self._known_at(t)
-            by_law = law.gain.dot(history) + steady
-            window = np.concatenate([history, by_law])
-            if t <= knots[-1]:
-                window[n:, : self._n_known], window[n:, self._n_known :] = 0, of_knots[t]
-            yield window, window[n:] - by_law
-            history = system.advance(window.T, (system.nominal.dot(window) + pushed).T).T
+                added = np.vstack([pushed, -law.price @ steady])
+            u = planned[t] if t < len(planned) else law.gain.dot(history) + steady
+            window = np.concatenate([history, u])
+            result = step.dot(window)
+            result += added
+            yield window, result[-n_u:]
+            history = system.advance(window.T, result[:-n_u].T).T
 
     def _known_at(self, t: int) -> tuple[Array, Array]:
         """What the steady state adds to the law's input, and the feed and the bias to the state."""
@@ -234,13 +242,13 @@ def _knots(system: System, count: int) -> Indices:
     return np.array([knot for knot in knots if knot <= round(last)])
 
 
-def _in_moves(priced: list[Array], n_known: int, *maps: Array) -> Iterator[Array]:
+def _in_moves(priced: Array, n_known: int, *maps: Array) -> Iterator[Array]:
     """Maps of (known, knots) as maps of (known, moves). `priced` has each step's price @ d.
 
     A move costs its square. With none, the plan is the cheapest that starts as the LQ law does:
     few knots cannot follow a quick swing, and their own optimum might not be stable.
     """
-    known, of_knots = np.split(np.vstack(priced), [n_known], axis=1)
+    known, of_knots = np.split(priced.reshape(-1, priced.shape[2]), [n_known], axis=1)
     Q, R = np.linalg.qr(of_knots)
     cheapest, first = -Q.T @ known, slice(len(priced[0]))
     cheapest -= np.linalg.pinv(Q[first]) @ (known[first] + Q[first] @ cheapest)
