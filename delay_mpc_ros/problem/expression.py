@@ -4,13 +4,13 @@ import ast
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache, reduce
 from typing import Any
 
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import size_limits
-from delay_mpc_ros.problem.operations import FUNCTIONS, RefusalError, applied, extremes
+from delay_mpc_ros.problem.operations import FUNCTIONS, OPERATIONS, RefusalError, applied, extremes
 from delay_mpc_ros.problem.values import LARGEST_NUMBER, QUOTE_HINT, suggestion
 
 Span = tuple[float, float]
@@ -82,7 +82,7 @@ def span(key: str, text: str, ranges: Mapping[str, Span]) -> Span:
 
 def value(text: str, point: Mapping[str, float]) -> float:
     """The value of an expression that `span` has accepted."""
-    return float(value_of(tree(text), dict(point)))
+    return value_of(tree(text), point)
 
 
 def names(text: str) -> set[str]:
@@ -169,13 +169,38 @@ def _call(name: str, arguments: list[Tree]) -> Tree:
     return name, *arguments
 
 
-def value_of(tree: Tree, known: dict[Any, Any]) -> Any:
-    """`known` has a number or an array for each name, and keeps each part that is worked out."""
-    if not isinstance(tree, tuple):
-        return known[tree] if isinstance(tree, str) else tree
-    if (found := known.get(tree)) is None:
-        found = known[tree] = applied(tree[0], [value_of(operand, known) for operand in tree[1:]])
-    return found
+def value_of(tree: Tree, point: Mapping[str, float]) -> float:
+    if isinstance(tree, tuple):
+        return OPERATIONS[tree[0]](*[value_of(operand, point) for operand in tree[1:]])
+    return point[tree] if isinstance(tree, str) else tree
+
+
+class Program:
+    """Expressions as one list of steps, in which a part that they share comes once."""
+
+    def __init__(self, trees: Iterable[Tree]):
+        self._steps: list[tuple[Any, list[int]]] = []  # an operation on earlier ones, or a leaf
+        places: dict[Tree, int] = {}
+
+        def place(tree: Tree) -> int:
+            if tree not in places:
+                own, *operands = tree if isinstance(tree, tuple) else (tree,)
+                step = own, [place(operand) for operand in operands]
+                places[tree] = len(self._steps)
+                self._steps.append(step)
+            return places[tree]
+
+        self._results = [place(tree) for tree in trees]
+
+    def __call__(self, point: Mapping[str, Any]) -> list[Any]:
+        """Their values, where each name has a number or an array."""
+        found: list[Any] = []
+        for own, operands in self._steps:
+            if operands:
+                found.append(applied(own, [found[i] for i in operands]))
+            else:
+                found.append(point[own] if isinstance(own, str) else own)
+        return [found[i] for i in self._results]
 
 
 def _span(tree: Tree, ranges: Mapping[str, Span]) -> Span:

@@ -1,12 +1,12 @@
 """Parameters, and the numbers, matrices and lags of a model that may be arithmetic on them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import definitions, expression, size_limits, values
 from delay_mpc_ros.problem.definitions import Range
@@ -164,33 +164,44 @@ def number(entry: Entry, point: Point) -> float:
 
 
 def evaluated(array: Any, point: Point) -> Array:
-    return Evaluation(point).array(array)
+    if array.dtype != object:
+        return np.asarray(array)
+    return np.array([number(entry, point) for entry in array.flat], float).reshape(array.shape)
 
 
-class Evaluation:
-    """Of arrays at one point, or at a stack of points. What entries share is worked out once."""
+class Arrays:
+    """Arrays to be evaluated at many points. What their entries share is worked out once."""
 
-    def __init__(self, point: Point):
-        self._known = dict(point)
-        self._stack = next((at.shape for at in point.values() if isinstance(at, np.ndarray)), ())
+    def __init__(self, arrays: Sequence[Any]):
+        self._numbers: list[Array] = []  # each array, with zeros for its expressions
+        self._places: list[list[tuple[Any, ...]]] = []  # of those
+        trees = []
+        for array in arrays:
+            places = [at for at, entry in np.ndenumerate(array) if isinstance(entry, str)]
+            numbers = [0.0 if isinstance(entry, str) else entry for entry in array.flat]
+            self._numbers.append(frozen(np.reshape(numbers, array.shape)))
+            self._places.append([(..., *at) for at in places])
+            trees += [expression.tree(array[at]) for at in places]
+        self._program = expression.Program(trees)
 
-    def array(self, array: Any) -> Array:
-        """The stack's axis comes first, unless the array holds only numbers."""
-        if array.dtype != object:
-            return np.asarray(array)
-        found = np.zeros((array.size, *self._stack))
-        for i, entry in enumerate(array.flat):
-            if entry:
-                found[i] = expression.value_of(expression.tree(entry), self._known)
-        return np.ascontiguousarray(found.T).reshape(self._stack + array.shape)
+    def at(self, point: Point) -> Iterator[Array]:
+        """For a stack of points, each array that has an expression gets a leading axis."""
+        stack = next((at.shape for at in point.values() if isinstance(at, np.ndarray)), ())
+        results = iter(self._program(point))
+        for numbers, places in zip(self._numbers, self._places, strict=True):
+            found = numbers + np.zeros(stack + numbers.shape) if places else numbers
+            for place in places:
+                found[place] = next(results)
+            yield found
 
-    def by_lag(self, lagged: Mapping[Any, Any]) -> dict[Any, Array]:
-        """Matrices whose lags turn out equal are added. The points must agree on each lag."""
-        found: dict[Any, Array] = {}
-        for entry, matrix in lagged.items():
-            lag = number(entry, self._known)
-            found[lag] = found.get(lag, 0) + self.array(matrix)
-        return found
+
+def by_value(lags: Iterable[Entry], matrices: Iterator[Array], point: Point) -> dict[Any, Array]:
+    """A matrix for each lag is taken. Those whose lags turn out equal are added."""
+    found: dict[Any, Array] = {}
+    for entry in lags:
+        lag = number(entry, point)
+        found[lag] = found.get(lag, 0) + next(matrices)
+    return found
 
 
 def _has_text(value: Any) -> bool:

@@ -11,10 +11,11 @@ from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import expression, size_limits, values
 from delay_mpc_ros.problem.expression import Tree
 from delay_mpc_ros.problem.formulas import (
+    Arrays,
     Entry,
-    Evaluation,
     Parameters,
     Point,
+    by_value,
     evaluated,
     lag_key,
 )
@@ -82,11 +83,12 @@ class Matrices(Model):
         self._model = self._terms(
             ("model.A", "model.B", "model.E", "model.offset"), A, B, given["E"], given["offset"]
         )
+        self._at = _TermsAt(self._model)
         if self.signals and not self._model.E:
             raise ProblemError("model.E", "this key is required, to say how the signals act")
         outputs, C = self._outputs(given["outputs"], given["C"])
         vertices = tuple(self._vertices(given["vertices"]))
-        self.errors = tuple(_at(vertex, parameters.middle) for vertex in vertices)
+        self.errors = tuple(_TermsAt(vertex)(parameters.middle) for vertex in vertices)
         self.has_offset = any(part.offset is not None for part in (self._model, *vertices))
         self.disturbed = tuple(range(n_x))
         self.takes_stacks = not parameters.ranges_in([lag.entry for lag in self.lags])
@@ -98,7 +100,7 @@ class Matrices(Model):
         }
 
     def terms(self, point: Point) -> Terms:
-        return _at(self._model, point)
+        return self._at(point)
 
     @property
     def formulas(self) -> Iterator[tuple[str, Tree]]:
@@ -165,7 +167,7 @@ class Matrices(Model):
         advice = "C must be known; scale a state so that the range moves to A or B"
         for lag, matrix in C.items():
             parameters.require_fixed(lag_key("model.C", lag), [lag, *matrix.flat], advice)
-        self.C = Evaluation(parameters.middle).by_lag(C)
+        self.C = by_value(C, Arrays([*C.values()]).at(parameters.middle), parameters.middle)
         return names, C
 
     def _vertices(self, vertices: Any) -> Iterator[Terms]:
@@ -196,7 +198,15 @@ def _names(key: str, given: Any, letter: str, count: int) -> tuple[str, ...]:
     return names
 
 
-def _at(terms: Terms, point: Point) -> Terms:
-    at = Evaluation(point)
-    A, B, E = map(at.by_lag, terms[:3])
-    return Terms(A, B, E, None if terms.offset is None else at.array(terms.offset))
+class _TermsAt:
+    """From a point, or a stack of them, to the numbers of terms that may hold expressions."""
+
+    def __init__(self, terms: Terms):
+        self._lags = [list(lagged) for lagged in terms[:3]]
+        matrices = [matrix for lagged in terms[:3] for matrix in lagged.values()]
+        self._arrays = Arrays(matrices if terms.offset is None else [*matrices, terms.offset])
+
+    def __call__(self, point: Point) -> Terms:
+        arrays = self._arrays.at(point)
+        A, B, E = (by_value(lags, arrays, point) for lags in self._lags)
+        return Terms(A, B, E, next(arrays, None))

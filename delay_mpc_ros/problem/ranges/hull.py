@@ -114,12 +114,12 @@ def _group(
 
     def covered(mix: Sequence[Tree]) -> Covered:
         shares = sorted(set().union(*map(expression.names_in, mix)))
+        weighing = expression.Program(mix)
 
         def whole(at: Array) -> Array:
             values, times, weights = at[:, :n], at[:, n : n + m], np.zeros((len(at), len(mix)))
-            known = dict(zip(shares, at.T[n + m :], strict=True))
-            for i, weight in enumerate(mix):
-                weights[:, i] = expression.value_of(weight, known)
+            for i, weight in enumerate(weighing(dict(zip(shares, at.T[n + m :], strict=True)))):
+                weights[:, i] = weight
             if (times == times[0]).all():
                 return family.whole(values, delay(times[0]), weights)
             return np.array([*map(family.whole, values, map(delay, times), weights)])
