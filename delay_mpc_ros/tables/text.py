@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ _MARKS = (
 )
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _PREAMBLE = 200  # lines that may come before the heading
+Match = Callable[[str, Sequence[str]], list[int]]  # the cells that a name means
 
 
 class Heading(NamedTuple):
@@ -30,8 +31,8 @@ class Heading(NamedTuple):
     separator: str
     cells: list[str]
 
-    def column(self, where: str, name: str) -> int:
-        found = matches(name, self.cells)
+    def column(self, where: str, name: str, match: Match | None = None) -> int:
+        found = (match or matches)(name, self.cells)
         start = f"{where}, line {self.line}: the heading has"
         if not found:
             hint = suggestion(name, [cell for cell in self.cells[:30] if cell])
@@ -113,7 +114,9 @@ def matches(name: str, cells: Sequence[str]) -> list[int]:
     )
 
 
-def find_heading(lines: Sequence[str], names: Sequence[str]) -> Heading | None:
+def find_heading(
+    lines: Sequence[str], names: Sequence[str], match: Match = matches
+) -> Heading | None:
     """The line and the separator that show most of the names. It may follow a title or a `#`."""
     best, most = None, (0, False)
     for number, line in enumerate(lines[:_PREAMBLE], 1):
@@ -122,7 +125,7 @@ def find_heading(lines: Sequence[str], names: Sequence[str]) -> Heading | None:
         line = re.sub(r"^\s*#+\s*(?=[^\s,;|])", "", line[:100_000])
         for separator in _SEPARATORS:
             cells = _heading_cells(line, separator)
-            score = sum(bool(matches(name, cells)) for name in names), separator != BLANKS
+            score = sum(bool(match(name, cells)) for name in names), separator != BLANKS
             # Blanks also part the words of a title, so with them a later line is the likelier.
             if score[0] and (score > most or (score == most and separator == BLANKS)):
                 best, most = Heading(number, separator, cells), score
