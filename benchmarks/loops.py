@@ -14,8 +14,9 @@ from delay_mpc_ros.path.follower import driver_of
 from delay_mpc_ros.path.frame import Frame, Place
 from delay_mpc_ros.path.speed import Preview
 from delay_mpc_ros.problem.problem import sampled
+from delay_mpc_ros.sim.centreline import Centreline
 from delay_mpc_ros.sim.cost import Cost
-from delay_mpc_ros.sim.course import default_course, errors_from
+from delay_mpc_ros.sim.course import checked_course, default_course, path_settings
 from delay_mpc_ros.sim.motion import line_modes
 from delay_mpc_ros.sim.path_task import PathTask
 from delay_mpc_ros.sim.random_signals import random_signals
@@ -96,6 +97,7 @@ def on_course(
     course = default_course(problem)
     vehicle, last = PathTask(problem, None, course).plant(*trial), 0.0
     modes = system.newest(np.array(line_modes(system, system.whole)[:2]))
+    line = Centreline.of(checked_course(course), path_settings(problem))
     project, judge = Projection(follower, course), Projection(follower, course)
     cost = Cost(problem, None, signal := np.zeros((1, system.n_s)))
     if peer is None:
@@ -122,5 +124,5 @@ def on_course(
         signal[0] = signals[0]
         paid, last = cost(0, vehicle.state + y[:2] @ modes, y, u, u - last), u
         vehicle.step(u, speeds[min(k, len(speeds) - 1)])
-        y = np.r_[errors_from(problem, course, vehicle.pose), vehicle.sample[4:]]
+        y = np.r_[line.foot(vehicle.sample)[:2], vehicle.sample[4:]]
         yield Tick(seconds, paid, outside(problem, vehicle.state + y[:2] @ modes, y), step)

@@ -12,7 +12,7 @@ ARGUMENTS = {
     "problem": ("truck_trailer", "Path of a problem file, or the name of a shipped example."),
     "seed": ("0", "Seed of the plant's random draws."),
     "steps": ("", "Steps until the plant ends; 0 for never. Empty means 150, or a whole course."),
-    "course": ("", "For a path problem: a CSV file with rows of x, y."),
+    "course": ("", "For a path problem: a path file, as for --path."),
     "namespace": ("", "Namespace of the nodes and their topics."),
     "uncertainty": ("uniform", "What the plant draws: uniform, vertices or none."),
     "lockstep": ("false", "Step on each command, not in real time."),

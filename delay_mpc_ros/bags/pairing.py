@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array, equal, magnitude
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.stream.ticker import Tick
 
 _OPEN = 100  # ticks that are kept open for what is recorded about them later
@@ -33,7 +34,7 @@ class Pair:
     status: Any = None
     held: Array | None = None  # the input that was in force when the tick began
     held_in_buffer: bool = False
-    new_path: Array | None = None  # the points of a path that counts from this tick
+    new_path: Waypoints | None = None  # a path that counts from this tick
 
     @property
     def recorded(self) -> Array | None:
@@ -56,7 +57,7 @@ class Pairing:
         self._unanswered: deque[Pair] = deque(maxlen=_BACKLOG)
         self._early: tuple[Array, int] | None = None
         self._in_force: Array | None = None
-        self._path: Array | None = None
+        self._path: Waypoints | None = None
         self._ticks_left = 0
         self.commands = 0
 
@@ -71,7 +72,7 @@ class Pairing:
     def agree(self, first: Array, second: Array) -> bool:
         return magnitude(first - second) <= self._tolerance
 
-    def add_tick(self, tick: Tick, time: int, path: Array | None = None) -> Iterator[Pair]:
+    def add_tick(self, tick: Tick, time: int, path: Waypoints | None = None) -> Iterator[Pair]:
         """Yields the pair that this closes."""
         pair, early, self._early = Pair(tick, time), self._early, None
         if path is not self._path:

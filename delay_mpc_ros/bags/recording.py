@@ -14,8 +14,9 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.parameter_file import read_parameter_file
-from delay_mpc_ros.messages.parameters import CONTROLLER, checked, unknown_names
+from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, checked, unknown_names
 from delay_mpc_ros.messages.path_defaults import with_defaults
+from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.problem.file.document import suggestion
@@ -31,6 +32,7 @@ TOPICS = {
     "reference": "reference",
     "signals": "signals",
     "path": "path",
+    LIMITS: LIMITS,
     "proposed": "proposed",
     "status": "delay_mpc_controller/status",
     "estimate": "delay_mpc_controller/estimate",
@@ -114,8 +116,8 @@ class Recording(Bag):
 
     def types(self, role: str) -> Types:
         topic = self.topics[self.roles[role]]
-        if role == "path" and topic.type != PATH:
-            raise InputError(f"{topic.name}: expected {PATH}, got {topic.type}")
+        if topic.type != (expected := {"path": PATH, LIMITS: FLOAT_ARRAY}.get(role, topic.type)):
+            raise InputError(f"{topic.name}: expected {expected}, got {topic.type}")
         try:
             # Every distribution after Humble records the definitions.
             return Types(topic.type, topic.definition, humble=not topic.definition.strip())

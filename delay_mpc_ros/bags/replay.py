@@ -21,6 +21,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.stream.ticker import Tick
@@ -63,7 +64,7 @@ class Replay:
         roles = [*vectors, "status", *(["clock"] if simulated else [])]
         for role in topics.paths:
             recording.require(role)
-            roles.append(role)
+            roles += [role, LIMITS]
         self._types = {role: recording.types(role) for role in roles if role in recording.roles}
         self._layouts = {role: recording.layout(role) for role in self._types if role in vectors}
         self._values = dict(recording.values)
@@ -167,7 +168,7 @@ class Replay:
         command, paths = self._layouts.get("command"), self._inbox.paths
         if tick.speed is not None and command and adapters.single_precision(command)[-1]:
             tick = tick._replace(speed=float(np.float32(tick.speed)))
-        return self._pairing.add_tick(tick, time, paths.points if paths else None)
+        return self._pairing.add_tick(tick, time, paths.waypoints if paths else None)
 
     def _until(self, now: int) -> Iterator[tuple[Tick, int]]:
         """The ticks that the node's clock would have made."""

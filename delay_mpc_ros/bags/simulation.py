@@ -13,8 +13,10 @@ from delay_mpc_ros.bags.writer import BagWriter
 from delay_mpc_ros.messages import adapters, reports, wiring
 from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, JOINT_STATE, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import JOINTS, ODOMETRY, TWIST
+from delay_mpc_ros.messages.path_limits import LIMITS, limits_data
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message, simulated_topics
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.sample_names import entries_of, entry_names
 from delay_mpc_ros.stream.ticker import Tick
@@ -61,12 +63,17 @@ class SimulationWriter(BagWriter):
         """For the tick that is added next. The bag's parameters must have `guard`."""
         self._put("/proposed", FLOAT_ARRAY, at, None, self._array(u))
 
-    def add_path(self, points: Array, at: int) -> None:
-        """Rows of x, y, which count from the tick that is added next."""
+    def add_path(self, path: Array | Waypoints, at: int) -> None:
+        """It counts from the tick that is added next."""
+        path = path if isinstance(path, Waypoints) else Waypoints(path)
+        if (limits := limits_data(path)) is not None:
+            if not self.has(topic := f"/{LIMITS}"):
+                self.add_topic(topic, self._types[FLOAT_ARRAY], durability="transient_local")
+            self._put(topic, FLOAT_ARRAY, at, None, self._array(limits))
         types = self._types[PATH]
         if not self.has("/path"):
             self.add_topic("/path", types, durability="transient_local")
-        message = path_message(np.reshape(points, (-1, 2)), at, types.blank)
+        message = path_message(path, at, types.blank)
         self.write("/path", at, types.serialised(message))
 
     def add_tick(

@@ -96,7 +96,7 @@ def print_bands(p: Problem, bands: list[dict[str, Any]]) -> None:
 
 def _has_backup(form: Formulation) -> bool | None:
     p = form.horizon.problem
-    if not isinstance(p.terminal_set, str):
+    if p.path or not isinstance(p.terminal_set, str):
         return None
     with setting_up(p):
         return has_backup(BackupSearch(form), system_of(p).history(*p.initial_history()))

@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from delay_mpc_ros.cli import bands, output
+from delay_mpc_ros.cli import bands, options, output, path_columns
 from delay_mpc_ros.cli.for_ever import (
     backup_figures,
     guarantee_rows,
@@ -13,7 +13,12 @@ from delay_mpc_ros.cli.for_ever import (
 )
 from delay_mpc_ros.cli.model import describe_delays, print_model, sampled_model
 from delay_mpc_ros.cli.notes import notes
-from delay_mpc_ros.cli.vehicle_limits import describe_limits, vehicle_limits
+from delay_mpc_ros.cli.vehicle_limits import (
+    course_figures,
+    describe_course,
+    describe_limits,
+    vehicle_limits,
+)
 from delay_mpc_ros.control.bands import banding
 from delay_mpc_ros.control.solve import band_at, parameters_at
 from delay_mpc_ros.estimation.estimator import Estimator
@@ -32,13 +37,15 @@ _STOP_SECONDS = 2.0  # for the search for the longest stop
 
 def run(arguments: argparse.Namespace) -> int:
     whole = load_problem(arguments.problem)
+    if arguments.path is not None:
+        options.read_path(arguments, whole)
     found = banding(whole)
     shown, _ = band_at(whole, found, parameters_at(whole))
     form = found.forms[shown]
     horizon, p = form.horizon, form.horizon.problem
     every, prior = bands.band_figures(found), bands.prior_box(whole, found)
     verdict = assess(form, system_of(p).history(*p.initial_history()))
-    backup = backup_figures(form) if isinstance(p.terminal_set, str) else None
+    backup = backup_figures(form) if isinstance(p.terminal_set, str) and not p.path else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(system_of(p).augmented[0])).max())
     model, family = sampled_model(p), sampled(whole).family
@@ -50,6 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     remarks += bands.band_notes(whole, found, every) + bands.prior_notes(whole, form)
     estimator, gain = horizon.estimator, default_gain(form)
     vehicle = p.path and vehicle_limits(whole)
+    course = None if arguments.path is None else course_figures(whole, arguments.path)
     result = {
         "valid": True,
         "name": p.name,
@@ -87,6 +95,8 @@ def run(arguments: argparse.Namespace) -> int:
         "tube": [entry._asdict() for entry in verdict.usage],
         "path": vehicle,
         "notes": remarks,
+        **({"course": course} if course else {}),
+        **path_columns.figures(arguments),
     }
     if arguments.json:
         output.print_json(result)
@@ -122,6 +132,7 @@ def run(arguments: argparse.Namespace) -> int:
             ("look-ahead", f"{lookahead} ticks"),
             *guarantee_rows(p, horizon.safe_steps, stop, backup, banded=len(every) > 1),
             *(describe_limits(vehicle) if vehicle else []),
+            *(describe_course(course) if course else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             ("initial", _VERDICTS[verdict.feasible] + (verdict.reason or "")),
             *(("note", note) for note in remarks),

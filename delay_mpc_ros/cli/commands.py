@@ -35,6 +35,7 @@ def demo(parser: argparse.ArgumentParser) -> None:
 def check(parser: argparse.ArgumentParser) -> None:
     """Validate a problem and describe it."""
     flags.add_problem(parser)
+    parser.add_argument("--path", metavar="FILE", help=f"{flags.PATH_HELP}, to describe too")
 
 
 def solve(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli import options, output, path_columns
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.file.load import find_problem
 from delay_mpc_ros.problem.problem import Problem, speeds_of
@@ -68,6 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
             summary.skip_to(status.tick - first)
             _add_status(summary, truth, u, status)
             summary.progress.done = demo.done
+            summary.progress.notice_kind, summary.progress.notice = demo.notice
             if not status.certified:
                 summary.progress.outside_speeds += _outside_speeds(problem, truth)
             sample, size, where = shown(problem, truth, summary)
@@ -85,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
             trace, problem, arguments.plot, f"{problem.name} over ROS 2, seed {arguments.seed}"
         )
     summary.estimate_violations = demo.audit.violations
-    result = summary.as_dict()
+    result = summary.as_dict() | path_columns.figures(arguments)
     if short := not (demo.done or demo.interrupted or task.steps):
         output.warn([f"{task.failure} after {summary.ticks} ticks"])
     if arguments.json:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from delay_mpc_ros.choices import SOLVERS, STEPS, UNCERTAINTIES
 from delay_mpc_ros.resources import example_names
 
+PATH_HELP = "a CSV file of x, y, and perhaps yaws, speeds and widths"
+
 
 def whole(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
@@ -86,7 +88,7 @@ def add_measured(parser: argparse.ArgumentParser, default: str) -> None:
 
 def add_path(parser: argparse.ArgumentParser, default: str) -> None:
     """For a command that runs a path problem to the end, unless --steps is given."""
-    parser.add_argument("--path", metavar="FILE", help=f"a CSV file of x, y; default: {default}")
+    parser.add_argument("--path", metavar="FILE", help=f"{PATH_HELP}; default: {default}")
     parser.set_defaults(steps=None)
 
 

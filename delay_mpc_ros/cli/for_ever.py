@@ -32,6 +32,20 @@ def guarantee_rows(
 ) -> list[tuple[str, str]]:
     promise = f"{_span(p, safe_steps)} from a fresh certified plan"
     stops = [("a stop", f"can take {_span(p, stop)} or more")] if stop else []
+    if p.path and isinstance(p.terminal_set, str):
+        braking, error = p.path.braking or p.path.acceleration, 100 * p.path.speed_error
+        return [
+            (
+                "guarantee",
+                "inside the corridor until the vehicle stands, once a tick proves a stop",
+            ),
+            (
+                "it assumes",
+                f"that the vehicle keeps to the model, can brake at {braking:g} m/s², and is "
+                f"within {error:g} % of the commanded speed once the delay has passed",
+            ),
+            ("with no stop", promise),
+        ]
     if backup is None:
         return [("guarantee", promise), *stops]
     signals = " and the signals keep to their preview" if p.signals else ""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.choices import STEPS
+from delay_mpc_ros.cli import output, path_columns
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.preview import checked_reference
@@ -30,16 +31,25 @@ def problem_of(arguments: argparse.Namespace) -> Problem:
     if arguments.signals is not None:
         arguments.signals = _read_signals(arguments.signals, problem)
     if getattr(arguments, "path", None) is not None:
-        if problem.path is None:
-            raise InputError(f"--path: {problem.name} has no `path` section")
-        arguments.path = read_course("--path", arguments.path)
-        if not follows_path(arguments, problem):
+        if problem.path is not None and not follows_path(arguments, problem):
             raise InputError("--path: it cannot be given with --reference or --signals")
+        read_path(arguments, problem)
     if not follows_path(arguments, problem):
         arguments.steps = getattr(arguments, "steps", None) or STEPS
         if str(getattr(arguments, "plot", "")).lower().endswith(".gif"):
             raise InputError(NO_ANIMATION)
     return problem
+
+
+def read_path(arguments: argparse.Namespace, problem: Problem) -> None:
+    """Put the course in place of its file's name, and say what was taken from that."""
+    if problem.path is None:
+        raise InputError(f"--path: {problem.name} has no `path` section")
+    name = arguments.path
+    arguments.path, arguments.path_file = read_course("--path", name)
+    if not arguments.json:
+        print(f"{name}: {path_columns.described(arguments.path_file)}")
+    output.warn(arguments.path_file.doubts)
 
 
 def _read_signals(words: list[str], problem: Problem) -> Array:

@@ -11,6 +11,8 @@ from tqdm import tqdm
 
 from delay_mpc_ros.problem.problem import Problem
 
+_FAILURES = "missed", "stuck"
+
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Strict JSON, which has no infinity: that becomes the text "inf"."""
@@ -78,7 +80,8 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
         outside += f" (by up to {summary['worst_excess']:.3g})"
     latency = ", ".join(f"{name} {ms:.2f} ms" for name, ms in summary["latency_ms"].items())
     certified = f"{summary['certified']} of {summary['ticks']}"
-    certified += f", {summary['safe_for_ever']} for ever" if summary["safe_for_ever"] else ""
+    lasting = "until it stands" if "done" in summary else "for ever"
+    certified += f", {summary['safe_for_ever']} {lasting}" if summary["safe_for_ever"] else ""
     if "done" not in summary:
         certified += once_filled(summary["certified"], summary["ticks"], summary["filling"])
     passed = "passed" in summary and share(summary["passed"], summary["ticks"])
@@ -108,9 +111,13 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
 
 def _on_path(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     end = f"{summary['distance_to_end'] or 0:.3g} m from the end"
+    if summary["angle_to_goal"] is not None:
+        end += f" and {summary['angle_to_goal']:.3g} rad from its yaw"
+    kind = summary["notice_kind"]
+    verdict = "yes" if summary["done"] else f"no ({kind})" if kind in _FAILURES else "no"
     return [
         ("off the path", "at most {worst_offset:.3g} m, rms {rms_offset:.3g} m".format(**summary)),
-        ("arrived", f"{'yes' if summary['done'] else 'no'}, {end}"),
+        ("arrived", f"{verdict}, {end}"),
         *([("notice", summary["notice"])] if summary["notice"] and not summary["done"] else []),
     ]
 

@@ -13,8 +13,9 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import nanoseconds
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.path_defaults import ODOMETRY
+from delay_mpc_ros.messages.path_limits import LIMITS, read_limits, with_limits
 from delay_mpc_ros.messages.path_message import PATH, read_path
-from delay_mpc_ros.path.waypoints import checked_points
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
 
@@ -46,12 +47,14 @@ def run(arguments: argparse.Namespace) -> int:
             }
             types = {role: recording.types(role) for role in takers if role in recording.roles}
             if _follows_path(recording):
-                types["path"] = recording.types("path")
-            ticks = {}
+                types |= {r: recording.types(r) for r in ("path", LIMITS) if r in recording.roles}
+            ticks, path, limits = {}, Waypoints([]), Waypoints([])
             for role, _, message in recording.decoded(types):
-                if role == "path":
+                if role in ("path", LIMITS):
                     with suppress(InputError):  # the node has passed over it too
-                        trace.add_path(checked_points(read_path(message).points))
+                        limits = read_limits(message.data) if role == LIMITS else limits
+                        given = path if role == LIMITS else read_path(message)
+                        trace.add_path(path := with_limits(given, limits, path))
                     continue
                 takers[role](vars(message))
                 if role == "status" and len(message.x):

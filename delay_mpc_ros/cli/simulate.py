@@ -2,7 +2,7 @@
 
 import argparse
 
-from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli import options, output, path_columns
 from delay_mpc_ros.cli.recorded_run import recorded_run
 from delay_mpc_ros.sim.summary import Summary
 
@@ -21,7 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
             bar.update()
     if short := not summary.progress.done and summary.ticks != task.steps:
         output.warn([f"{task.failure} after {summary.ticks} ticks"])
-    result = summary.as_dict()
+    result = summary.as_dict() | path_columns.figures(arguments)
     if arguments.json:
         output.print_json(result)
     else:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections import Counter
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from delay_mpc_ros.cli import options, output
+from delay_mpc_ros.cli import options, output, path_columns
 from delay_mpc_ros.cli.recorded_run import recorded_run
 from delay_mpc_ros.sim.verify import KINDS, Finding, trials, verify
 
@@ -49,7 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
     totals = _totals(findings, report)
     if arguments.json:
         where = {"kind": worst.trial.kind, "seed": worst.trial.seed, "bag": str(arguments.record)}
-        output.print_json({**totals, "kinds": kinds, "worst": where | _totals([worst], report)})
+        more = {"kinds": kinds, "worst": where | _totals([worst], report)}
+        output.print_json(totals | more | path_columns.figures(arguments))
     else:
         _print(kinds | {"all": totals}, next(iter(report.figures(findings))))
         if remarks := report.remarks(totals):
@@ -154,14 +156,20 @@ def _offsets(findings: list[Finding]) -> dict[str, Any]:
         "worst_offset": max(f.cost for f in findings),
         "outside_speeds": sum(f.outside_speeds for f in findings),
         "unfinished_runs": sum(f.unfinished for f in findings),
+        "unfinished_by_notice": dict(
+            Counter(f.notice_kind or "no notice" for f in findings if f.unfinished)
+        ),
     }
 
 
 def _arrival_remarks(totals: dict[str, Any]) -> list[str]:
     slow, short = totals["outside_speeds"], totals["unfinished_runs"]
+    causes = output.counted(totals["unfinished_by_notice"])
+    proved = output.share(totals["safe_for_ever"], totals["ticks"])
     return [
+        *[f"Proved until the vehicle stands: {proved}."] * bool(totals["safe_for_ever"]),
         f"{slow} of the uncertified ticks were outside the certified speeds.",
-        f"{short} runs did not arrive." if short else "No run stopped short.",
+        f"{short} runs did not arrive: {causes}." if short else "No run stopped short.",
     ]
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.paths import Paths
 from delay_mpc_ros.messages.range_finder import RangeFinder, is_range
 from delay_mpc_ros.messages.sent_commands import SentCommands
@@ -39,7 +39,7 @@ class Inbox:
     ):
         self.paths: Paths | None = None
         if isinstance(ticker.feedback, Driver):
-            self.paths = Paths(ticker.feedback, partial(self.reject, "path"), worker)
+            self.paths = Paths(ticker.feedback, self.reject, worker)
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
         self.sent = SentCommands(layouts.get("command"), ticker)
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
@@ -98,6 +98,8 @@ class Inbox:
         if topic == "path" and self.paths is not None:
             self.paths.take(message)
             self.poll()
+        elif topic == LIMITS and self.paths is not None:
+            self.paths.take_limits(message)
         elif topic == "proposed":
             ticker.on_proposed(self._read_proposal(message), now)
         elif topic == "reference" and adapters.is_empty(self._layouts[topic], message):

@@ -248,7 +248,7 @@ PLANT = (
         "The signals, row after row, one row for each tick; the last holds. Empty means zero.",
     ),
     Parameter(
-        "course", "text", "", "On a path: a CSV file with rows of x, y. Empty means two bends."
+        "course", "text", "", "On a path: a path file, as for `--path`. Empty means two bends."
     ),
     Parameter("whole_course", "flag", False, "On a path: drive to the end, whatever `steps` is."),
     Parameter(

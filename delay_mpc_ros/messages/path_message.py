@@ -1,10 +1,11 @@
-"""The points and the frame of a nav_msgs/Path, from the message or from its CDR bytes.
+"""The points, the yaws and the frame of a nav_msgs/Path, from the message or from its CDR bytes.
 
 A deserialiser makes six objects of each pose. For a long path that takes seconds, in which no other
 thread runs, so the node takes the bytes.
 """
 
 import struct
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.orientations import yaws_from
 
 PATH = "nav_msgs/msg/Path"
 RAW = (bytes, bytearray, memoryview)
 _BYTE_ORDER = {b"\0\0": ">", b"\0\1": "<"}
 _STAMP, _LENGTH, _POSE = 8, 4, 56  # bytes
 LEAST_POSE = _STAMP + _LENGTH + _POSE
+_NUMBERS = attrgetter("position.x", "position.y", *(f"orientation.{part}" for part in "xyzw"))
 
 
 class GivenPath(NamedTuple):
@@ -25,14 +28,20 @@ class GivenPath(NamedTuple):
 
     points: Array
     frame: str
+    yaws: Array | None = None
+
+
+def _from_poses(rows: Array, frame: str) -> GivenPath:
+    """Each row has x and y, and then the quaternion's x, y, z and w."""
+    return GivenPath(rows[:, :2].copy(), frame, yaws_from(rows[:, :2], rows[:, 2:]))
 
 
 def read_path(message: Any) -> GivenPath:
     if not isinstance(message, RAW):
         poses = message.poses
-        rows = [(entry.pose.position.x, entry.pose.position.y) for entry in poses]
+        rows = [_NUMBERS(entry.pose) for entry in poses]
         frame = message.header.frame_id or (poses[0].header.frame_id if rows else "")
-        return GivenPath(np.array(rows, dtype=float).reshape(-1, 2), frame)
+        return _from_poses(np.array(rows, dtype=float).reshape(-1, 6), frame)
     data = memoryview(message)
     order = _BYTE_ORDER.get(bytes(data[:2]))
     if order is None:
@@ -66,8 +75,8 @@ class _Reader:
         if places[-1] + _POSE > len(self._data):
             raise struct.error
         numbers = np.frombuffer(self._data, f"{self._order}f8", len(self._data) // 8)
-        points = np.column_stack([numbers[places // 8], numbers[places // 8 + 1]])
-        return GivenPath(points.astype(float, copy=False), frame or self._header(at)[0])
+        rows = numbers[places[:, None] // 8 + (0, 1, 3, 4, 5, 6)]
+        return _from_poses(rows.astype(float, copy=False), frame or self._header(at)[0])
 
     def _header(self, at: int) -> tuple[str, int]:
         """Its frame, and where it ends."""

@@ -1,4 +1,4 @@
-"""From messages on `path` to the route that the driver follows."""
+"""From messages on `path` and `path_limits` to the route that the driver follows."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -8,16 +8,19 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.path_limits import LIMITS, are_for, read_limits, with_limits
 from delay_mpc_ros.messages.path_message import LEAST_POSE, RAW, GivenPath, read_path
 from delay_mpc_ros.path.driver import Driver
+from delay_mpc_ros.path.waypoints import Waypoints
 
 SHORT = 2000  # points, and periods of driving, up to which a path is prepared between two ticks
 
 
 class _Prepared(NamedTuple):
-    """A path that is not `new` has the points of the one in force, and needs no route."""
+    """A path that is not `new` is the same as the one in force, and needs no route."""
 
-    given: GivenPath
+    path: Waypoints
+    frame: str
     new: bool
     route: Any
 
@@ -26,16 +29,20 @@ class Paths:
     """A short path counts at once. A long one is prepared by `worker`, if there is one, and counts
     from the first `poll` after that; the path before it holds meanwhile, as after a bad one.
 
-    `frame` is that of the pose.
+    `frame` is that of the pose. `waypoints` are those in force, and stay the same object until they
+    change. `reject` gets a topic and a cause.
     """
 
     def __init__(
-        self, driver: Driver, reject: Callable[[str], None], worker: Executor | None = None
+        self, driver: Driver, reject: Callable[[str, str], None], worker: Executor | None = None
     ):
         assert driver.problem.path is not None
         self._driver, self._reject, self._worker = driver, reject, worker
         self._reach = SHORT * driver.problem.dt * abs(driver.problem.path.speed)
-        self._given = GivenPath(np.zeros((0, 2)), "")
+        self.waypoints = self._limits = Waypoints([])
+        self._path_frame = ""
+        self._newest: Any = None
+        self.limits_wait = False  # the newest limits have met no path with their points
         self._running: Future[_Prepared] | None = None
         self._overtaken = False  # a later path counts already
         self._waiting: Any = None
@@ -45,16 +52,12 @@ class Paths:
         driver.block(None)
 
     @property
-    def points(self) -> Array:
-        """Of the path in force. They stay the same object until it changes."""
-        return self._given.points
-
-    @property
     def has_path(self) -> bool:
-        return len(self._given.points) > 0
+        return len(self.waypoints) > 0
 
     def take(self, message: Any) -> None:
         """A nav_msgs/Path, or its CDR bytes."""
+        before, self._newest = self._newest, message
         if self._worker and isinstance(message, RAW) and len(message) > 2 * SHORT * LEAST_POSE:
             self._defer(message)
             return
@@ -63,11 +66,24 @@ class Paths:
             if self._worker and self._is_long(given.points):
                 self._defer(given)
                 return
-            self._adopt(self._prepare(given, self._given.points))
+            self._adopt(self._prepare(given, self._limits, self.waypoints))
         except InputError as error:
-            self._reject(str(error))
+            self._reject("path", str(error))
+            self._newest = before
             return
         self._waiting, self._overtaken = None, True
+
+    def take_limits(self, message: Any) -> None:
+        """A Float64MultiArray. If its path has come already, that is taken again."""
+        try:
+            limits = read_limits(message.data)
+        except InputError as error:
+            self._reject(LIMITS, str(error))
+            return
+        if limits != self._limits:
+            self._limits, self.limits_wait = limits, len(limits) > 0
+            if self._newest is not None:
+                self.take(self._newest)
 
     def poll(self) -> None:
         """Take over what the worker has finished, and give it the newest path that waits."""
@@ -78,9 +94,11 @@ class Paths:
                 if not self._overtaken:
                     self._adopt(prepared)
             except InputError as error:
-                self._reject(str(error))
+                self._reject("path", str(error))
         if self._worker and self._running is None and self._waiting is not None:
-            self._running = self._worker.submit(self._prepare, self._waiting, self._given.points)
+            self._running = self._worker.submit(
+                self._prepare, self._waiting, self._limits, self.waypoints
+            )
             self._waiting, self._overtaken = None, False
 
     def on_pose(self, frame: str) -> None:
@@ -97,22 +115,25 @@ class Paths:
             length = np.hypot(*np.diff(points, axis=0).T).sum()
         return len(points) > SHORT or bool(length > self._reach)
 
-    def _prepare(self, message: Any, in_force: Array) -> _Prepared:
+    def _prepare(self, message: Any, limits: Waypoints, in_force: Waypoints) -> _Prepared:
         """This changes nothing, so any thread may run it."""
         given = message if isinstance(message, GivenPath) else read_path(message)
-        if np.array_equal(given.points, in_force):
-            return _Prepared(given._replace(points=in_force), False, None)
-        return _Prepared(given, True, self._driver.prepare(given.points))
+        path = with_limits(given, limits, in_force)
+        if path == in_force:
+            return _Prepared(in_force, given.frame, False, None)
+        route = self._driver.prepare(path.points, path.yaws, path.speeds, path.widths)
+        return _Prepared(path, given.frame, True, route)
 
     def _adopt(self, prepared: _Prepared) -> None:
         if prepared.new:
             self._driver.set_route(prepared.route)
-        self._given = prepared.given
+        self.waypoints, self._path_frame = prepared.path, prepared.frame
+        self.limits_wait = self.limits_wait and not are_for(self._limits, self.waypoints)
         self._compare_frames()
 
     def _compare_frames(self) -> None:
         """An empty frame agrees with any."""
-        ours, theirs, cause = self.frame.lstrip("/"), self._given.frame.lstrip("/"), None
+        ours, theirs, cause = self.frame.lstrip("/"), self._path_frame.lstrip("/"), None
         if self.has_path and ours and theirs and ours != theirs:
             cause = (
                 f"the path is in the frame {theirs!r} and the pose in {ours!r}; "

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.messages.adapters import set_stamp
+from delay_mpc_ros.messages.orientations import quaternions_from
 from delay_mpc_ros.messages.parameters import CONTROLLER, WHEELBASE, checked
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem
 
 FRAME = "map"
@@ -19,14 +20,16 @@ def simulated_topics(problem: Problem) -> dict[str, Any]:
     return with_defaults(checked(CONTROLLER, {WHEELBASE: "auto"}), problem)
 
 
-def path_message(points: Array, stamp: int, make: Callable[[str], Any]) -> Any:
-    """Without orientations, as many planners send it."""
+def path_message(path: Waypoints, stamp: int, make: Callable[[str], Any]) -> Any:
+    """Without yaws its orientations are the default, as many planners send it."""
     message = make(PATH)
     message.header.frame_id = FRAME
     set_stamp(message.header.stamp, stamp)
-    for x, y in points.tolist():
+    turns = quaternions_from(path.yaws, len(path))
+    for (x, y), (z, w) in zip(path.points.tolist(), turns.tolist(), strict=True):
         entry = make("geometry_msgs/msg/PoseStamped")
         entry.header = message.header
-        entry.pose.position.x, entry.pose.position.y, entry.pose.orientation.w = x, y, 1.0
+        entry.pose.position.x, entry.pose.position.y = x, y
+        entry.pose.orientation.z, entry.pose.orientation.w = z, w
         message.poses.append(entry)
     return message

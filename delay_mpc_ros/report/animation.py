@@ -7,7 +7,12 @@ import numpy as np
 
 from delay_mpc_ros.report import top_view
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE
-from delay_mpc_ros.report.path_plot import draw_corridor, draw_offset_tube, draw_offsets
+from delay_mpc_ros.report.path_plot import (
+    draw_corridor,
+    draw_offset_tube,
+    draw_offsets,
+    draw_widths,
+)
 from delay_mpc_ros.report.path_run import PathRun
 
 _MOST_FRAMES = 160
@@ -52,6 +57,7 @@ def save_animation(run: PathRun, path: Path, title: str) -> None:
             *top_view.draw_tube(close, run, i),
             *top_view.draw_track(whole, run, i + 1),
             *whole.plot(*run.samples[i, :2], "o", color=LINE, ms=4, zorder=4),
+            *draw_widths(offsets, run, run.time[i]),
             *draw_offsets(offsets, run, i + 1, run.time[i]),
             *draw_offset_tube(offsets, run, i, run.time[i]),
             _caption(figure, run, i),

@@ -8,12 +8,12 @@ from delay_mpc_ros.report import top_view
 from delay_mpc_ros.report.curves import filled
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE, WARM, finish, legend, statuses, tick_times
 from delay_mpc_ros.report.path_run import PathRun
-from delay_mpc_ros.sim.course import nearest
 
 _MOST_PANELS = 4  # of further outputs, and of inputs
 _MOST_PATHS = 12
 _VEHICLES = 7
 _TUBES = 40
+_LIMIT = {"color": BAD, "linestyle": "--", "linewidth": 1, "label": "limit"}
 
 
 def path_figure(run: PathRun, title: str) -> Any:
@@ -41,6 +41,7 @@ def path_figure(run: PathRun, title: str) -> Any:
         sharex=True
     )
     draw_corridor(offset, run)
+    draw_widths(offset, run)
     draw_offsets(offset, run)
     for i in _some(run.with_tubes, _TUBES):
         draw_offset_tube(offset, run, i)
@@ -72,13 +73,22 @@ def path_figure(run: PathRun, title: str) -> Any:
 
 
 def draw_corridor(panel: Any, run: PathRun) -> None:
-    if np.isfinite(run.corridor).all():
+    if np.isfinite(run.corridor).all() and not run.has_widths:
         panel.axhspan(*run.corridor, color=top_view.CORRIDOR, zorder=0)
-    for bound in filter(np.isfinite, run.corridor):
-        panel.axhline(bound, color=BAD, linestyle="--", linewidth=1, label="limit")
-    values = np.concatenate([run.offsets, run.corridor, [-1e-3, 1e-3]])
+    for bound in () if run.has_widths else filter(np.isfinite, run.corridor):
+        panel.axhline(bound, **_LIMIT)
+    values = np.concatenate([run.offsets, run.bounds.ravel(), [-1e-3, 1e-3]])
     low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
     panel.set(ylabel="offset, m", ylim=(low - 0.12 * (high - low), high + 0.12 * (high - low)))
+
+
+def draw_widths(panel: Any, run: PathRun, now: float = 0.0) -> list[Any]:
+    """A corridor that changes along the path, against the seconds since `now`."""
+    if not run.has_widths:
+        return []
+    time, bounds = run.time - now, np.where(np.isfinite(run.bounds), run.bounds, np.nan)
+    between = panel.fill_between(time, *bounds.T, color=top_view.CORRIDOR, zorder=0)
+    return [between, *(line for side in bounds.T for line in panel.plot(time, side, **_LIMIT))]
 
 
 def draw_offset_tube(panel: Any, run: PathRun, i: int, now: float = 0.0) -> list[Any]:
@@ -87,7 +97,7 @@ def draw_offset_tube(panel: Any, run: PathRun, i: int, now: float = 0.0) -> list
     if rows is None or path is None:
         return []
     rows = rows[np.isfinite(rows).all(axis=1)]
-    middle = run.sign * np.array([nearest(path, row[:2])[0] for row in rows])
+    middle = np.array([path.foot(np.append(row[:3], run.samples[i, 3])).offset for row in rows])
     time = run.time[i] - now + run.dt * np.arange(len(rows))
     style = {"color": GOOD if run.certified[i] else WARM, "alpha": 0.5, "linewidth": 0}
     return [panel.fill_between(time, middle + rows[:, 3], middle + rows[:, 4], **style)]
@@ -98,7 +108,7 @@ def draw_offsets(panel: Any, run: PathRun, end: int | None = None, now: float = 
     time, offsets, (lower, upper) = (
         run.time[:end] - now,
         run.offsets[:end],
-        run.corridor,
+        run.bounds[:end].T,
     )
     drawn = panel.plot(time, offsets, color=LINE, lw=1)
     if (outside := (offsets < lower) | (offsets > upper)).any():
@@ -134,7 +144,7 @@ def _some(values: Any, most: int) -> Any:
 
 def _telling_row(run: PathRun) -> int:
     """Where the corridor was left furthest; or else the row with a tube that turns most."""
-    known, (lower, upper) = run.known, run.corridor
+    known, (lower, upper) = run.known, run.bounds.T
     excess = np.nan_to_num(np.maximum(run.offsets - upper, lower - run.offsets))
     if excess.max() > 0:
         return int(excess.argmax())

@@ -11,7 +11,8 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.report.curves import by_tick, filled
 from delay_mpc_ros.report.trace import Trace
-from delay_mpc_ros.sim.course import corridor, nearest
+from delay_mpc_ros.sim.centreline import Centreline
+from delay_mpc_ros.sim.course import corridor
 from delay_mpc_ros.sim.motion import motion_of
 from delay_mpc_ros.sim.steady_state import outputs_at_rest
 
@@ -28,7 +29,8 @@ class PathRun:
     """The arrays have an entry for each row of the trace, with NaN for what is not known.
 
     `samples` are true where a simulation gave them, and else as measured. `offsets` are to the left
-    of the heading that is wanted; `sign` is -1 where that is against the travel.
+    of the heading that is wanted, and `facings` are -1 where that is against the travel. `bounds`
+    are the limits on each offset: the `corridor`, within the path's widths.
     """
 
     def __init__(self, trace: Trace, problem: Problem | None):
@@ -47,23 +49,33 @@ class PathRun:
         self.with_tubes = self.known[np.isin(self.ticks[self.known], list(trace.ahead))]
         self.horizon = self.dt * (problem.horizon if problem else 10)
         speed = problem.path.speed if problem and problem.path else np.nansum(self.samples[:, 3])
-        self.sign = math.copysign(1.0, speed)
+        sign = math.copysign(1.0, speed)
+        both_ways = bool(problem and problem.path and problem.path.reverse_speed)
+        self._lines = {
+            start: Centreline(path, sign, both_ways)
+            for start, path in trace.paths.items()
+            if len(path) > 1
+        }
         self.corridor = corridor(problem) if problem else (-math.inf, math.inf)
         self.lengths = motion_of(problem).lengths if problem else ()
         self._starts = np.array(list(trace.paths))
         self.offsets = np.full(len(rows), np.nan)
+        self.facings = np.full(len(rows), sign)
+        self.bounds = np.tile(self.corridor, (len(rows), 1))
         for i in self.known.tolist():
-            if (path := self.path_at(i)) is not None:
-                self.offsets[i] = self.sign * nearest(path, self.samples[i, :2])[0]
+            if (line := self.path_at(i)) is not None:
+                foot = line.foot(self.samples[i])
+                self.offsets[i], self.facings[i] = foot.offset, foot.facing
+                self.bounds[i] = self.bounds[i].clip(*line.room(foot))
+        self.has_widths = bool((self.bounds != self.corridor).any())
         half = (self.corridor[1] - self.corridor[0]) / 2
         fastest = np.abs(self.samples[self.known, 3]).max()
         self.size = sum(self.lengths) or (half if math.isfinite(half) else 0.3 * fastest or 1.0)
 
-    def path_at(self, i: int) -> Array | None:
+    def path_at(self, i: int) -> Centreline | None:
         """The path that held at a row, if it leads anywhere."""
         starts = self._starts[self._starts <= i]
-        path = self.trace.paths[starts[-1]] if len(starts) else np.zeros((0, 2))
-        return path if np.diff(path, axis=0).any() else None
+        return self._lines.get(starts[-1]) if len(starts) else None
 
     def steering(self, i: int) -> tuple[float, float]:
         """The hitch angle and the steering angle of a steered vehicle; zero where not known."""
@@ -84,23 +96,24 @@ class PathRun:
 
     def _from_message(self, i: int, prediction: Mapping[str, Any]) -> Array | None:
         """Its offsets, laid along the path as given at the present speed."""
-        path, n_x = self.path_at(i), len(prediction["state_names"])
+        line, n_x = self.path_at(i), len(prediction["state_names"])
         row = outputs_at_rest(system_of(self.problem))[0] if self.problem else np.eye(n_x)[0]
-        if path is None or np.count_nonzero(row) != 1 or len(row) != n_x:
+        if line is None or np.count_nonzero(row) != 1 or len(row) != n_x:
             return None
         middle, lower, upper = (
             np.reshape(prediction[name], (-1, n_x)) @ row
             for name in ("states", "state_lower", "state_upper")
         )
+        path = line.course.points
         along = np.append(0, np.hypot(*np.diff(path, axis=0).T).cumsum())
         yaw, speed = self.samples[i, 2:4]
 
         def at(s: Array) -> Array:
             return np.array([np.interp(s, along, column) for column in path.T])
 
-        start = np.interp(nearest(path, self.samples[i, :2])[2], np.arange(len(path)), along)
+        start = np.interp(line.foot(self.samples[i]).place, np.arange(len(path)), along)
         s = start + abs(speed) * self.dt * np.arange(len(middle))
-        dx, dy = self.sign * (at(s + self.size / 2) - at(s - self.size / 2))
+        dx, dy = self.facings[i] * (at(s + self.size / 2) - at(s - self.size / 2))
         heading = np.where((dx != 0) | (dy != 0), np.arctan2(dy, dx), yaw)
         points = at(s) + middle * np.array([-np.sin(heading), np.cos(heading)])
         return np.column_stack([*points, heading, upper - middle, lower - middle])

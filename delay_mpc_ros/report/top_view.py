@@ -9,27 +9,31 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.report.panels import BAD, GOOD, GREY, LINE, WARM
 from delay_mpc_ros.report.path_run import PathRun
+from delay_mpc_ros.sim.centreline import Centreline
 
 CORRIDOR = "#dde3ea"
 _MOST_POINTS = 4000  # of a path, evenly along it
 
 
-def draw_path(panel: Any, run: PathRun, path: Array | None) -> list[Any]:
+def draw_path(panel: Any, run: PathRun, line: Centreline | None) -> list[Any]:
     from matplotlib.collections import PolyCollection
 
-    if path is None:
+    if line is None:
         return []
+    path = line.course.points
     along = np.append(0, np.hypot(*np.diff(path, axis=0).T).cumsum())
     kept = np.unique(np.floor(along / along[-1] * _MOST_POINTS), return_index=True)[1]
-    path = path[kept]
+    path, edges = path[kept], line.edges(run.corridor)[kept]
     drawn = panel.plot(*path.T, color=GREY, lw=0.7, label="path", zorder=2)
-    if np.isfinite(run.corridor).all():
+    if np.isfinite(edges).all():
         dx, dy = np.diff(path, axis=0).T
-        yaw = np.arctan2(run.sign * dy, run.sign * dx)
-        right, left = (side * _left_of(yaw) for side in run.corridor)
-        a, b = path[:-1], path[1:]
-        strips = np.stack([a + right, b + right, b + left, a + left], axis=1)
-        joints = [np.stack([a[1:], a[1:] + s[:-1], a[1:] + s[1:]], axis=1) for s in (right, left)]
+        left, a, b = _left_of(np.arctan2(dy, dx)), path[:-1], path[1:]
+        starts, ends = ([side[:, None] * left for side in e.T] for e in (edges[:-1], edges[1:]))
+        strips = np.stack([a + starts[0], b + ends[0], b + ends[1], a + starts[1]], axis=1)
+        joints = [
+            np.stack([a[1:], a[1:] + before[:-1], a[1:] + after[1:]], axis=1)
+            for before, after in zip(ends, starts, strict=True)
+        ]
         shapes = PolyCollection(
             [*strips, *joints[0], *joints[1]], color=CORRIDOR, lw=0.5, label="corridor", zorder=1
         )
@@ -104,7 +108,7 @@ def look_at(panel: Any, run: PathRun, i: int, aspect: float) -> None:
     """Frame the vehicle and its horizon, in a panel `aspect` times as wide as high."""
     x, y, yaw = run.samples[i, :3]
     horizon = np.abs(run.samples[run.known, 3]).max() * run.horizon
-    ends = np.array([0, 1.2 * run.size, 1.5 * run.sign * horizon])
+    ends = np.array([0, 1.2 * run.size, 1.5 * run.facings[i] * horizon])
     middle, half = (ends.max() + ends.min()) / 2, 0.55 * np.ptp(ends) + 0.2 * run.size
     half *= 1 if run.lengths else 2
     x, y = x + middle * math.cos(yaw), y + middle * math.sin(yaw)

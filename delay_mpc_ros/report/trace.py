@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.waypoints import Waypoints
 
 _MOST_TUBES = 48
 _MOST_FRAMES = 160
@@ -46,7 +47,7 @@ class Trace:
         self.true_outputs: dict[int, Array] = {}
         self.output_tubes: dict[int, Array] = {}  # (2, steps, outputs)
         self.output_bars: dict[int, Array] = {}  # (2, outputs): where a certified plan starts
-        self.paths: dict[int, Array] = {}  # by the first row for which each holds
+        self.paths: dict[int, Waypoints] = {}  # by the first row for which each holds
         # On a path, by tick: `PathStep.predicted`, or a prediction whose step is not known.
         self.ahead: dict[int, Array | Mapping[str, Any]] = {}
         self.ahead_stride = 1  # they are kept for the ticks that are a multiple of this
@@ -59,11 +60,11 @@ class Trace:
         rest = status["status"], status["certified"], status["latency"], status["deadline"]
         self.rows.append(Row(status["tick"], x, u, *rest, target, status["safe_steps"]))
 
-    def add_path(self, points: ArrayLike) -> None:
-        """Rows of x, y, which hold from the status that is added next. There may be none."""
-        rows = np.array(points, float).reshape(-1, 2)
-        if not self.paths or not np.array_equal(rows, next(reversed(self.paths.values()))):
-            self.paths[len(self.rows)] = rows
+    def add_path(self, path: ArrayLike | Waypoints) -> None:
+        """It holds from the status that is added next. It may have no points."""
+        path = path if isinstance(path, Waypoints) else Waypoints(path)
+        if not self.paths or path != next(reversed(self.paths.values())):
+            self.paths[len(self.rows)] = path
 
     def add_estimate(self, fields: Mapping[str, Any] | None) -> None:
         if fields is not None:

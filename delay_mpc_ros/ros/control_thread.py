@@ -18,8 +18,9 @@ from rclpy.node import Node
 from delay_mpc_ros.messages import adapters, twist, wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.inbox import Inbox
-from delay_mpc_ros.messages.parameters import PREVIEWS
+from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, PREVIEWS
 from delay_mpc_ros.messages.path_defaults import with_defaults
+from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.messages.topics import topics_of
@@ -35,6 +36,7 @@ from delay_mpc_ros.stream.health import LATE, WARN, health
 _SURVEY = 0.5  # real seconds between looks at the other ends of the topics
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
 _GARBAGE = 2000  # new objects after which garbage is collected, between ticks
+_OTHER_LIMITS = f"{LIMITS} has other points than the path, so its speeds and widths are not used"
 _PATHS = 2  # that a queue holds: each may have megabytes, and only the newest counts
 _TURN = 0.0002  # seconds for which the worker may keep the interpreter from a tick
 _LOOP = (
@@ -99,11 +101,14 @@ class ControlThread:
                 topic, kind, lasting=True, depth=_PATHS, raw=True, queues=Rationed
             )
             sys.setswitchinterval(_TURN)
+        if limits := (LIMITS,) * bool(topics.paths):
+            self._types[LIMITS], kind = FLOAT_ARRAY, installed_types.message_class(FLOAT_ARRAY)
+            self._subscriptions.listen(LIMITS, kind, lasting=True, depth=_PATHS)
         for topic, kind in kinds.items():
             self._subscriptions.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
         self._arrivals = Arrivals(
             self._subscriptions,
-            (*topics.vectors, *topics.paths),
+            (*topics.vectors, *limits, *topics.paths),
             lambda topic, m: self._inbox.take(topic, m, self._now()),
         )
         self._signal_wait = wiring.signal_wait(values, problem)
@@ -245,6 +250,8 @@ class ControlThread:
         ticker, publisher, step = self._ticker, self._publisher, self._publisher.step
         reasons = health(ticker, step, publisher.latency > publisher.deadline, self._now())
         remarks = self._remarks + [COARSE] * self._clock.coarse
+        if (paths := self._inbox.paths) and paths.has_path and paths.limits_wait:
+            remarks.append(_OTHER_LIMITS)
         if time.monotonic() - self._rejected_at < _REJECTION_SHOWN:
             remarks.append(self._rejection)
         if remarks:
@@ -258,6 +265,7 @@ class ControlThread:
                 "safe steps": step.safe_steps if step else 0,
                 **({"intervened": step.intervened} if step and ticker.settings.guard else {}),
                 **(step._figures() if step else {}),
+                **({"notice kind": step.notice_kind} if step and step.notice_kind else {}),
                 "latency": f"{publisher.latency:.6f}",
                 "deadline": f"{publisher.deadline:.6f}",
                 **({} if self._subscriptions.knows_receipt else {"time in the queue": "estimated"}),

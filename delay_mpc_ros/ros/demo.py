@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
@@ -51,6 +52,7 @@ class Demo:
         self._statuses: deque[Any] = deque()
         self._verdicts: deque[bool] = deque()  # from ~/done: one for each tick with a sample
         self.done = False
+        self.notice: tuple[str | None, str | None] = None, None  # its kind, and its words
         self.interrupted = False
         self.audit = true_state.Audit()
 
@@ -84,6 +86,7 @@ class Demo:
                     lambda m: self._verdicts.append(m.data),
                     10_000,
                 )
+                node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
             self._executor = SingleThreadedExecutor()
             self._executor.add_node(node)
             self._log = stack.enter_context(tempfile.NamedTemporaryFile("ab"))
@@ -157,6 +160,12 @@ class Demo:
         self.audit.add_estimate(message)
         if self._trace is not None:
             self._trace.add_estimate(_fields(message))
+
+    def _on_diagnostics(self, message: Any) -> None:
+        for status in message.status:
+            if status.name == f"{self._namespace.rstrip('/')}/delay_mpc_controller":
+                values = {entry.key: entry.value for entry in status.values}
+                self.notice = values.get("notice kind"), values.get("notice")
 
     def _can_judge(self, status: Any) -> bool:
         if self._truth is None or not len(status.x):

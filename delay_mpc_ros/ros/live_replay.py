@@ -15,6 +15,7 @@ from delay_mpc_ros.bags.recording import Recording
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
+from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.ros import installed_types
 from delay_mpc_ros.ros.qos import LATCHED
@@ -27,7 +28,7 @@ _SETTLE = 1.0  # real seconds for the other side's discovery, and for the last t
 def input_topics(recording: Recording) -> list[str]:
     """Those that the recorded controller listened to."""
     path = "path" in recording.roles and recording.topics[recording.roles["path"]].type == PATH
-    roles = (*_INPUTS, *recording.sources, *["path"] * path)
+    roles = (*_INPUTS, *recording.sources, *["path", LIMITS] * path)
     return list(dict.fromkeys(recording.roles[role] for role in roles if role in recording.roles))
 
 
@@ -52,7 +53,9 @@ def play(
         executor.add_node(node)
         publishers = {
             topic: node.create_publisher(
-                kind, topic, LATCHED if topic == roles.get("path") else QUEUE_DEPTH
+                kind,
+                topic,
+                LATCHED if topic in (roles.get("path"), roles.get(LIMITS)) else QUEUE_DEPTH,
             )
             for topic, kind in kinds.items()
         }

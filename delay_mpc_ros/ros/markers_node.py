@@ -6,24 +6,28 @@ corridor; the controller publishes that tube itself.
 """
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from std_msgs.msg import ColorRGBA
+from std_msgs.msg import ColorRGBA, Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.parameters import MARKERS
+from delay_mpc_ros.messages.path_limits import LIMITS, read_limits, with_limits
 from delay_mpc_ros.messages.path_message import read_path
 from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import declaration, qos
 from delay_mpc_ros.ros.served_node import ServedNode
+from delay_mpc_ros.sim.centreline import Centreline
 from delay_mpc_ros.sim.course import corridor, path_settings
 
 STATES = ("hitch_angle", "trailer_angle", "rear_position")
@@ -59,28 +63,43 @@ class MarkersNode(ServedNode, Node):
         qos.subscription(self, Prediction, "delay_mpc_controller/prediction", self._on_prediction)
 
     def _follow(self, problem: Problem) -> None:
-        self._limits = [side for side in corridor(problem) if math.isfinite(side)]
-        self._reverse = path_settings(problem).speed < 0
-        self._size = max(map(abs, self._limits), default=1.0)
+        self._corridor, self._settings = corridor(problem), path_settings(problem)
+        self._size = max(filter(math.isfinite, map(abs, self._corridor)), default=1.0)
+        self._path = self._path_limits = Waypoints([])
         self._edges: list[Any] = []
         self._frame = "map"
         self.create_subscription(Path, "path", self._on_path, qos.LATCHED, raw=True)
+        self.create_subscription(Float64MultiArray, LIMITS, self._on_limits, qos.LATCHED)
         qos.subscription(self, ControllerStatus, "delay_mpc_controller/status", self._on_pose)
         self.create_timer(1.0, lambda: self._out.publish(MarkerArray(markers=self._edges)))
 
     def _on_path(self, data: bytes) -> None:
-        try:
-            points, frame = read_path(data)
-        except InputError:  # the controller reports it
-            return
-        points, self._frame = points[np.isfinite(points).all(axis=1)], frame or self._frame
-        steps = np.diff(points, axis=0)
-        starts, steps = points[:-1][steps.any(axis=1)], steps[steps.any(axis=1)]
-        left = steps[:, ::-1] * [-1, 1] / np.hypot(*steps.T)[:, None] * (-1 if self._reverse else 1)
-        edges = _marker("corridor", Marker.LINE_LIST, _RED, self._size / 10)
-        for side in self._limits:
-            ends = np.hstack([starts + side * left, starts + steps + side * left])
-            edges.points.extend(Point(x=x, y=y) for x, y in ends.reshape(-1, 2).tolist())
+        with suppress(InputError):  # the controller reports it
+            given = read_path(data)
+            self._path = with_limits(given, self._path_limits, self._path)
+            self._frame = given.frame or self._frame
+            self._draw_corridor()
+
+    def _on_limits(self, message: Any) -> None:
+        with suppress(InputError):
+            self._path_limits = read_limits(message.data)
+            self._path = with_limits(self._path, self._path_limits, self._path)
+            if len(self._path):
+                self._draw_corridor()
+
+    def _draw_corridor(self) -> None:
+        edges, points = (
+            _marker("corridor", Marker.LINE_LIST, _RED, self._size / 10),
+            self._path.points,
+        )
+        if len(points) > 1:
+            steps = np.diff(points, axis=0)
+            left = steps[:, ::-1] * [-1, 1] / np.hypot(*steps.T)[:, None]
+            for side in Centreline.of(self._path, self._settings).edges(self._corridor).T:
+                side = np.where(np.isfinite(side), side, np.nan)[:, None]
+                ends = np.hstack([points[:-1] + side[:-1] * left, points[1:] + side[1:] * left])
+                ends = ends[np.isfinite(ends).all(axis=1)]
+                edges.points.extend(Point(x=x, y=y) for x, y in ends.reshape(-1, 2).tolist())
         edges.header.frame_id, self._edges = self._frame, [edges]
 
     def _on_pose(self, status: Any) -> None:

@@ -14,10 +14,18 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.path_defaults import JOINTS
+from delay_mpc_ros.messages.path_limits import LIMITS, limits_data
 from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message, simulated_topics
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos, true_state
-from delay_mpc_ros.sim.course import default_course, path_settings, read_course
+from delay_mpc_ros.sim.course import (
+    checked_course,
+    corridor,
+    default_course,
+    goal_errors,
+    path_settings,
+    read_course,
+)
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.timetable import coming, schedule
 from delay_mpc_ros.sim.vehicle import Vehicle
@@ -87,14 +95,24 @@ class VehicleSide:
         if values["signals"]:
             raise InputError(f"signals: {problem.name} takes its signals from the path")
         file = values["course"]
-        course = read_course("course", file) if file else default_course(problem)
+        if file:
+            course, found = read_course("course", file)
+            for doubt in found.doubts:
+                node.get_logger().warning(doubt)
+        else:
+            course = checked_course(default_course(problem))
         self._vehicle = Vehicle(problem, values["seed"], values["uncertainty"], course)
-        self._problem, self._dt, self._goal = problem, problem.dt, course[-1]
-        self._near = abs(path_settings(problem).speed) / 2
+        self._problem, self._dt, self._course = problem, problem.dt, course
+        settings, (right, left) = path_settings(problem), corridor(problem)
+        self._near = settings.tolerance.position or min((left - right) / 2, abs(settings.speed))
+        self._aligned = settings.tolerance.yaw or np.inf
         self._moved, self._standing = False, 0.0
         self._writer = default_writer("state", problem)
         self.first_command = np.append(problem.U.project(np.zeros(problem.n_u)), 0.0)
         self.needed = [node.create_publisher(Path, "path", qos.LATCHED)]
+        if (limits := limits_data(course)) is not None:
+            self.needed.append(node.create_publisher(Float64MultiArray, LIMITS, qos.LATCHED))
+            self.needed[1].publish(Float64MultiArray(data=limits.tolist()))
         self.needed[0].publish(path_message(course, 0, installed_types.make))
         has_joints = len(entry_names(problem)) > POSE_AND_SPEED
         self._joints = default_writer(JOINTS, problem) if has_joints else None
@@ -116,7 +134,8 @@ class VehicleSide:
             return None
         turning = abs(pose[2] - before[2]) > 0.01 * self._dt
         self._standing = 0.0 if turning else self._standing + self._dt
-        if self._moved and np.hypot(*(pose[:2] - self._goal)) <= self._near:
+        distance, angle = goal_errors(self._course, pose)
+        if self._moved and distance <= self._near and (angle or 0.0) <= self._aligned:
             return "arrived" if self._standing > _AT_REST else None
         return "stranded" if self._standing > _STRANDED else None
 
@@ -125,5 +144,5 @@ class VehicleSide:
         sample = entries_of(self._problem, vehicle.measure(), vehicle.parameters)
         self.truth.publish(np.concatenate([vehicle.sample, vehicle.state]), stamp)
         if self._joints:
-            self.needed[1].publish(self._joints.write(sample[POSE_AND_SPEED:], stamp))
+            self.needed[-1].publish(self._joints.write(sample[POSE_AND_SPEED:], stamp))
         self.state_out.publish(self._writer.write(sample[:POSE_AND_SPEED], stamp))

@@ -15,8 +15,9 @@ from delay_mpc_ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
-from delay_mpc_ros.messages.parameters import CONTROLLER, PREVIEWS, RECORDER, WHEELBASE
+from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, PREVIEWS, RECORDER, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import with_defaults
+from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.messages.topics import topics_of
@@ -101,6 +102,7 @@ class RecorderNode(ServedNode, Node):
         for topic, kind in _TYPES.items():
             self._listen(topic, kind)
         for topic in topics_of(problem).paths:
+            self._listen(LIMITS, FLOAT_ARRAY, lasting=True)
             self._listen(topic, PATH, lasting=True)
         for topic in ("command", "applied_input", *PREVIEWS):
             self._listen(topic, filled[f"{topic}.type"], lasting=topic in PREVIEWS)

@@ -4,6 +4,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.steady_state import outputs_at_rest
@@ -106,11 +107,13 @@ class Adversary(Plant):
 
 
 class ConstantVehicle(Vehicle):
-    """One corner of the parameters, the push and the noise, throughout."""
+    """One corner of the parameters, the speed's error, the push and the noise, throughout."""
 
-    def __init__(self, problem: Problem, seed: int, course: Array, parameters: Given = None):
+    def __init__(
+        self, problem: Problem, seed: int, course: Array | Waypoints, parameters: Given = None
+    ):
         super().__init__(problem, seed, "vertices", course, parameters)
-        self._model = super()._model_share(len(self._family.names) + 1)
+        self._model = super()._model_share(self._n_drawn)
         self._push, self._share = super()._push_share(), super()._noise_share()
 
     def _model_share(self, size: int) -> Array:
@@ -127,7 +130,9 @@ class AdversaryVehicle(ConstantVehicle):
     """It takes its pushes and its noise from an `Adversary`. Its parameters jump between corners,
     about once in a horizon."""
 
-    def __init__(self, problem: Problem, seed: int, course: Array, parameters: Given = None):
+    def __init__(
+        self, problem: Problem, seed: int, course: Array | Waypoints, parameters: Given = None
+    ):
         super().__init__(problem, seed, course, parameters)
         self._adversary = Adversary(problem, seed)
 

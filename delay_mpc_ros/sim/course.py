@@ -1,4 +1,4 @@
-"""Courses for a simulated vehicle, and the distance to one."""
+"""Courses for a simulated vehicle, and where it starts on one."""
 
 import math
 from collections.abc import Sequence
@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.problem import Problem, require_problem, sampled
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
+from delay_mpc_ros.sim.centreline import cusps, nearest
 from delay_mpc_ros.sim.steady_state import outputs_at_rest
-from delay_mpc_ros.tables.rows import read_table
+from delay_mpc_ros.tables.path_file import PathFile, read_path_file
 
 _LIMIT_SHARE = 0.29  # of the room to any limit, which a steady bend takes at most
 _SIDEWAYS = 4.0  # m/s², the most in a bend
@@ -77,13 +79,30 @@ def bend_radius(problem: Problem) -> float:
     return float(f"{max(radii):.2g}")
 
 
-def read_course(key: str, file: str) -> Array:
-    """From a file with rows of x, y. An error names `key`."""
-    return checked_course(read_table(key, Path(file), ("x", "y")))
+def read_course(key: str, file: str) -> tuple[Waypoints, PathFile]:
+    """With what was taken from the file. An error names `key`."""
+    found = read_path_file(key, Path(file))
+    try:
+        return checked_course(*found[:4]), found
+    except InputError as error:
+        raise InputError(f"{key}: {file}: {str(error).removeprefix('path: ')}") from None
 
 
-def checked_course(points: ArrayLike) -> Array:
-    """Rows of x, y, of which at least two differ."""
+def checked_course(
+    points: ArrayLike | Waypoints,
+    yaws: ArrayLike | None = None,
+    speeds: ArrayLike | None = None,
+    widths: ArrayLike | None = None,
+) -> Waypoints:
+    """At least two of its points differ."""
+    if not isinstance(points, Waypoints):
+        points = Waypoints(_rows(points), yaws, speeds, widths)
+    if len(points) < 2:
+        raise InputError("path: expected at least two different points")
+    return points
+
+
+def _rows(points: ArrayLike) -> Array:
     try:
         rows = np.array(points, float)
     except (TypeError, ValueError):
@@ -92,50 +111,30 @@ def checked_course(points: ArrayLike) -> Array:
         raise InputError(f"path: expected rows of x and y, got shape {rows.shape}")
     if not (np.abs(rows) <= LARGEST_NUMBER).all():
         raise InputError(f"path: expected finite numbers of at most {LARGEST_NUMBER:g} in size")
-    if not np.diff(rows, axis=0).any():
-        raise InputError("path: expected at least two different points")
     return rows
 
 
-def start_of(problem: Problem, course: Array | None) -> Array:
+def start_of(problem: Problem, course: Waypoints | None) -> Array:
     """The pose at the beginning of a course, off it by the problem's `initial`."""
-    speed = path_settings(problem).speed
-    origin, yaw = np.zeros(2), 0.0 if speed > 0 else math.pi
+    settings = path_settings(problem)
+    origin, yaw = np.zeros(2), 0.0 if settings.speed > 0 else math.pi
     if course is not None:
+        points, origin = course.points, course.points[0]
+        if settings.reverse_speed is not None and len(turns := cusps(points)):
+            points = points[: turns[0] + 1]
         # A chord gives the direction, since the first step of a grid's staircase does not.
-        origin, away = course[0], np.hypot(*(course - course[0]).T)
-        dx, dy = course[np.argmax(away >= min(abs(speed) / 2, away.max()))] - origin
+        away = np.hypot(*(points - origin).T)
+        dx, dy = points[np.argmax(away >= min(abs(settings.speed) / 2, away.max()))] - origin
         yaw += math.atan2(dy, dx)
+        if course.yaws is not None and not math.isnan(course.yaws[0]):
+            yaw = math.remainder(course.yaws[0], math.tau)
     left, turn = (sampled(problem).system.C @ problem.initial_history()[0].ravel())[:2]
     return np.array([*(origin + left * np.array([-math.sin(yaw), math.cos(yaw)])), yaw + turn])
 
 
 def offset_from(points: ArrayLike, xy: ArrayLike) -> float:
     """The distance to a polyline: positive to the left of the direction of travel."""
-    return nearest(checked_course(points), vector("xy", xy, 2))[0]
-
-
-def errors_from(problem: Problem, course: Array, pose: Array) -> tuple[float, float]:
-    """The first two outputs, measured from the polyline. In reverse its left is their right."""
-    offset, direction, _ = nearest(course, pose[:2])
-    if path_settings(problem).speed < 0:
-        offset, direction = -offset, direction + math.pi
-    return offset, math.remainder(pose[2] - direction, math.tau)
-
-
-def signal_at(problem: Problem, course: Array, sample: Array) -> float:
-    """The path's signal where the polyline is nearest, with each corner spread over its sides."""
-    steps = np.diff(course, axis=0)
-    lengths = np.hypot(*steps.T)
-    ends, real = np.append(0.0, lengths.cumsum()), lengths > 0
-    if real.sum() < 2:
-        return 0.0
-    middles = (ends[1:] - lengths / 2)[real]
-    headings = np.unwrap(np.arctan2(steps[real, 1], steps[real, 0]))
-    here = np.interp(nearest(course, sample[:2])[2], np.arange(len(ends)), ends)
-    curvature = float(np.interp(here, middles, np.gradient(headings, middles)))
-    forward = math.copysign(1, path_settings(problem).speed) * curvature
-    return forward * float(sample[3]) if "path_rate" in problem.signals else forward
+    return nearest(checked_course(points).points, vector("xy", xy, 2))[0]
 
 
 def corridor(problem: Problem) -> tuple[float, float]:
@@ -148,16 +147,9 @@ def corridor(problem: Problem) -> tuple[float, float]:
     return float(lower), float(upper)
 
 
-def nearest(course: Array, xy: Array) -> tuple[float, float, float]:
-    """The signed distance to a checked course; and at its nearest point, the direction and the
-    number of segments that lie behind."""
-    steps = np.diff(course, axis=0)
-    squares = np.einsum("ij,ij->i", steps, steps)
-    away = xy - course[:-1]
-    along = np.einsum("ij,ij->i", away, steps) / np.where(squares > 0, squares, 1.0)
-    along = along.clip(0, 1)
-    away = away - along[:, None] * steps
-    distances = np.where(squares > 0, np.hypot(*away.T), np.inf)
-    i = int(distances.argmin())
-    (dx, dy), (ax, ay) = steps[i], away[i]
-    return math.copysign(distances[i], dx * ay - dy * ax), math.atan2(dy, dx), i + along[i]
+def goal_errors(course: Waypoints, pose: Array) -> tuple[float, float | None]:
+    """Metres from the last point, and radians from the last yaw if there is one."""
+    distance = math.dist(pose[:2], course.points[-1])
+    if course.yaws is None or math.isnan(course.yaws[-1]):
+        return distance, None
+    return distance, abs(math.remainder(pose[2] - course.yaws[-1], math.tau))

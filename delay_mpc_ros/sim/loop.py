@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem, family_of
 from delay_mpc_ros.sim.summary import Score, Truth
 
@@ -20,7 +21,7 @@ class Told(NamedTuple):
 
     reference: Array | None = None
     signals: Array | None = None
-    course: Array | None = None
+    course: Waypoints | None = None
     proposed: Array | None = None
     parameters: dict[str, float] | None = None
 

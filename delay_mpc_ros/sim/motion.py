@@ -134,6 +134,7 @@ class Steered:
 
     def __init__(self, problem: Problem):
         self._family = family = family_of(problem)
+        self._middle = _moving(problem)
         self._state = np.append(np.zeros(2), problem.initial_state[2:])
         self._inputs, self._n_y = problem.initial_history()[1].ravel(), problem.n_y
         A = self._terms((family.lower + family.upper) / 2)[0]
@@ -143,7 +144,7 @@ class Steered:
     def fits(problem: Problem) -> bool:
         """Whether the model is the linear form of these equations, whatever its names."""
         model, n = family_of(problem).model, problem.n_x
-        terms = model.terms(model.parameters.middle)
+        terms = model.terms(_moving(problem))
         if not model.continuous or model.errors or model.has_offset or n not in (3, 4):
             return False
         if list(terms.A) != [0] or len(terms.B) != 1 or problem.n_u != 1 or list(model.C) != [0]:
@@ -198,9 +199,15 @@ class Steered:
         model = self._family.model
         drawn = dict(zip(self._family.names, values.tolist(), strict=True))
         drawn.pop("speed", None)
-        terms = model.terms(model.parameters.middle | drawn)
+        terms = model.terms(self._middle | drawn)
         ((delay, B),) = terms.B.items()
         return terms.A[0], float(B[-1, 0]), delay
+
+
+def _moving(problem: Problem) -> dict[str, float]:
+    """The middle of each range. Where that of the speed is rest, the model would show no length."""
+    middle = dict(family_of(problem).model.parameters.middle)
+    return middle | {"speed": path_settings(problem).speed} if middle.get("speed") == 0 else middle
 
 
 def _lengths(A: Array) -> tuple[float, ...]:

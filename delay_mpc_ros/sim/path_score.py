@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.bands import model_at
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.sim.course import errors_from, path_settings, signal_at
+from delay_mpc_ros.sim.centreline import Centreline
+from delay_mpc_ros.sim.course import checked_course, goal_errors, path_settings
 from delay_mpc_ros.sim.motion import bend_mode, line_modes
 from delay_mpc_ros.sim.summary import Progress, Truth
 
@@ -22,13 +24,14 @@ class PathScore:
     """Its `cost` is the furthest that the vehicle was from the course.
 
     The heading and the curvature are those of the follower's own smoothed path, so limits on what
-    counts from them are not judged.
+    counts from them are not judged. The course's widths are further limits on the offset.
     """
 
     kept = "states", "inputs", "outputs", "poses", "speeds"
 
-    def __init__(self, problem: Problem, course: Array):
-        self._problem, self._course = problem, course
+    def __init__(self, problem: Problem, course: Array | Waypoints):
+        self._line = Centreline.of(checked_course(course), path_settings(problem))
+        self._by_rate = "path_rate" in problem.signals
         system = model_at(problem, {"speed": path_settings(problem).speed})
         line = line_modes(system, system.whole)[:2]
         modes = system.newest(np.array([*line, bend_mode(system, *line)]))
@@ -38,14 +41,19 @@ class PathScore:
             _without(_without(problem.X, self._modes[1]), self._modes[2]),
             _without(sampled(problem).output_set, np.eye(problem.n_y)[1]),
         )
-        self.cost = 0.0
+        self._of_outputs = self.limits[1]
+        self.cost, self.stands = 0.0, False
         self._sample = np.zeros(0)
         self._squares, self._seen = 0.0, 0
 
     def add_truth(self, truth: Truth) -> tuple[Array, Array]:
         self._sample = sample = truth.sample
-        offset, heading = errors_from(self._problem, self._course, sample[:3])
-        signal = signal_at(self._problem, self._course, sample) if self._modes[2].any() else 0.0
+        foot, self.stands = self._line.foot(sample), not sample[3]
+        offset, heading = foot.offset, foot.heading
+        signal = self._line.curvature(foot) if self._modes[2].any() else 0.0
+        signal *= sample[3] if self._by_rate else 1.0
+        if self._line.course.widths is not None:
+            self.limits = self.limits[0], _narrowed(self._of_outputs, *self._line.room(foot))
         self._squares, self._seen = self._squares + offset**2, self._seen + 1
         self.cost = max(self.cost, abs(offset))
         state = truth.state + np.array([offset, heading, signal]) @ self._modes
@@ -55,12 +63,21 @@ class PathScore:
         return {"poses": self._sample[:3], "speeds": self._sample[3]}
 
     def figures(self, progress: Progress) -> dict[str, Any]:
-        to_end = math.dist(self._sample[:2], self._course[-1]) if self._seen else None
+        to_end, to_yaw = (
+            goal_errors(self._line.course, self._sample) if self._seen else (None, None)
+        )
         return asdict(progress) | {
             "worst_offset": self.cost,
             "rms_offset": math.sqrt(self._squares / max(self._seen, 1)),
             "distance_to_end": to_end,
+            "angle_to_goal": to_yaw,
         }
+
+
+def _narrowed(limits: Polytope, lower: float, upper: float) -> Polytope:
+    """With these limits on the first entry too."""
+    first = np.eye(1, limits.F.shape[1])
+    return Polytope(np.vstack([limits.F, -first, first]), np.append(limits.b, [-lower, upper]))
 
 
 def _without(limits: Polytope, direction: Array) -> Polytope:

@@ -12,11 +12,13 @@ from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.path.steering import centred, wheelbase_of
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.bands import checked_parameters
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sim.adversary import AdversaryVehicle, ConstantVehicle
-from delay_mpc_ros.sim.course import default_course, path_settings, random_course
+from delay_mpc_ros.sim.centreline import cusps
+from delay_mpc_ros.sim.course import checked_course, default_course, path_settings, random_course
 from delay_mpc_ros.sim.loop import PATIENCE, Told
 from delay_mpc_ros.sim.path_score import PathScore
 from delay_mpc_ros.sim.summary import Truth
@@ -24,6 +26,7 @@ from delay_mpc_ros.sim.sweep import Given
 from delay_mpc_ros.sim.vehicle import Vehicle
 
 _SLOWEST = 0.05  # of the path's speed, as a mean over a run that is still going somewhere
+_CRAWL = 1e-3  # m/s; no run waits for a course's speed below this
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +35,26 @@ class PathTask:
 
     problem: Problem
     steps: int | None = None
-    given_course: Array | None = None
+    given_course: Array | Waypoints | None = None
     parameters: Given = None
 
     failure = "the vehicle did not arrive, and the run ends"
 
     @cached_property
-    def course(self) -> Array:
-        return default_course(self.problem) if self.given_course is None else self.given_course
+    def course(self) -> Waypoints:
+        given = self.given_course
+        return checked_course(default_course(self.problem) if given is None else given)
 
     @property
     def most_ticks(self) -> int:
-        length = np.hypot(*np.diff(self.course, axis=0).T).sum()
-        seconds = length / (_SLOWEST * abs(path_settings(self.problem).speed)) + 6 * PATIENCE
+        settings, course = path_settings(self.problem), self.course
+        usual = _SLOWEST * min(abs(settings.speed), settings.reverse_speed or math.inf)
+        speeds = np.full(len(course), usual)
+        if course.speeds is not None:
+            speeds = np.minimum(speeds, course.speeds.clip(_CRAWL) / 4)
+        lengths = np.hypot(*np.diff(course.points, axis=0).T)
+        seconds = (lengths / np.minimum(speeds[:-1], speeds[1:])).sum()
+        seconds += (6 + len(cusps(course.points))) * PATIENCE
         return self.steps or math.ceil(seconds / self.problem.dt)
 
     def varied(self, seed: int) -> "PathTask":
@@ -79,8 +89,8 @@ class PathTask:
 
     def answer(self, controller: Driver, measured: Array, told: Told) -> Step:
         """A vehicle that steers centres its wheels at speed zero, as ROS's drives do."""
-        if told.course is not None:
-            controller.set_route(controller.prepare(told.course))
+        if (new := told.course) is not None:
+            controller.set_route(controller.prepare(new.points, new.yaws, new.speeds, new.widths))
         if values := told.parameters_for(controller.problem):
             controller.core.set_parameters(checked_parameters(values, controller.problem))
         step = controller.step(measured, perf_counter(), 0.0)

@@ -12,9 +12,11 @@ from delay_mpc_ros.control.controller import Controller
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.path.follower import PathFollower, driver_of
+from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.preview import checked_reference
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
-from delay_mpc_ros.sim.course import checked_course, default_course, errors_from
+from delay_mpc_ros.sim.centreline import Centreline
+from delay_mpc_ros.sim.course import checked_course, default_course, path_settings
 from delay_mpc_ros.sim.loop import Task, closed_loop
 from delay_mpc_ros.sim.motion import line_modes
 from delay_mpc_ros.sim.path_task import PathTask
@@ -56,6 +58,10 @@ def simulate(
     signals: ArrayLike | None = None,
     path: ArrayLike | None = None,
     parameters: Given = None,
+    *,
+    yaws: ArrayLike | None = None,
+    speeds: ArrayLike | None = None,
+    widths: ArrayLike | None = None,
 ) -> Run:
     """Run from the problem's `initial`, by default for 150 steps.
 
@@ -65,21 +71,25 @@ def simulate(
     `Plant` moves them.
 
     A problem with a `path` section drives a nonlinear vehicle along the points of `path`, or along
-    a course that suits it; by default to the end. Given a `Controller`, a reference or signals, its
-    linear model is run like any other.
+    a course that suits it; by default to the end. `yaws`, `speeds` and `widths` are as for
+    `PathFollower.set_path`. Given a `Controller`, a reference or signals, its linear model is
+    run like any other.
     """
     require_problem(problem)
     if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
         raise InputError(f"steps: expected a whole number, 1 or more; got {steps!r:.60}")
+    if path is None and not (yaws is None and speeds is None and widths is None):
+        raise InputError("yaws, speeds, widths: they go with the points of `path`; give those too")
     linear = isinstance(controller, Controller) or reference is not None or signals is not None
     if path is not None or isinstance(controller, PathFollower) or (problem.path and not linear):
         if linear or isinstance(controller, Controller):
             raise InputError("path: it takes a PathFollower, and no reference or signals")
-        course = default_course(problem) if path is None else checked_course(path)
+        points = default_course(problem) if path is None else path
+        course = checked_course(points, yaws, speeds, widths)
         vehicle = Vehicle(problem, seed, uncertainty, course, parameters)
         driver = driver_of(controller or PathFollower(problem))
         run = _gathered(PathTask(driver.problem, steps, course), driver, vehicle)
-        return _counted_from(course, problem, run)
+        return replace(_counted_from(course, problem, run), path=np.array(points, float))
     plant = Plant(problem, seed, uncertainty, parameters)
     controller = controller or Controller(problem)
     wanted = None if reference is None else checked_reference(reference, controller.problem.n_y)
@@ -99,16 +109,16 @@ def _gathered(task: Task, controller: Any, plant: Plant | Vehicle) -> Run:
     return Run(states, inputs, steps, samples, measurements, parameters=parameters)
 
 
-def _counted_from(course: Array, problem: Problem, run: Run) -> Run:
+def _counted_from(course: Waypoints, problem: Problem, run: Run) -> Run:
     """A vehicle's run, whose outputs are still its samples, with the errors from the course."""
     samples, system = np.asarray(run.outputs), system_of(problem)
-    errors = np.array([errors_from(problem, course, sample[:3]) for sample in samples])
+    line = Centreline.of(course, path_settings(problem))
+    errors = np.array([line.foot(sample)[:2] for sample in samples])
     modes = system.newest(np.array(line_modes(system, system.whole)[:2]))
     return replace(
         run,
         states=run.states + errors @ modes,
         outputs=np.hstack([errors, samples[:, 4:]]),
-        path=course,
         poses=samples[:, :3],
         speeds=samples[:, 3],
     )

@@ -32,6 +32,7 @@ class Progress:
 
     done: bool = False
     notice: str | None = None  # of the last tick
+    notice_kind: str | None = None
     outside_speeds: int = 0  # ticks that were not certified for their speed
 
 
@@ -39,10 +40,12 @@ class Score(Protocol):
     """How the runs of one kind of task are judged."""
 
     limits: tuple[Polytope, Polytope]
-    """On the state and on the outputs."""
+    """On the state and on the outputs, at the last tick."""
     own_states: NDArray[np.bool_]
     """Marks the states whose estimate can be compared with the truth."""
     cost: float
+    stands: bool
+    """A vehicle was at rest on the last tick."""
 
     @property
     def kept(self) -> tuple[str, ...]:
@@ -62,6 +65,7 @@ class Summary:
     """Counts ticks and violations, and audits each guarantee against the states that followed.
 
     A broken output limit counts as a state violation, and a broken rate as an input violation.
+    On a path, a guarantee for ever is one until the vehicle stands.
     """
 
     def __init__(self, problem: Problem, score: Score, keep_trajectory: bool = False):
@@ -89,6 +93,7 @@ class Summary:
         self._state: Array | None = None
         self.outputs = np.zeros(0)  # of the last tick
         self._promised = 0.0
+        self._endless_since: int | None = None  # the last tick with such a promise, while it holds
         self._proposed: list[Array] = []
         self._times = array("d")
         kept = score.kept if keep_trajectory else ()
@@ -100,8 +105,16 @@ class Summary:
         self.worst_excess = max(self.worst_excess, *(float(s.excess(v)) for s, v in limited))
         if not all(limits.contains(value) for limits, value in limited):
             self.state_violations += 1
-            self.false_certificates += self._promised > 0
+            self.false_certificates += self._promised > 0 or self._endless_since is not None
         self._promised = max(self._promised - 1, 0)
+        # A vehicle also stands while the command that sets it off is on its way.
+        since = self._endless_since
+        if (
+            self.score.stands
+            and since is not None
+            and self._tick > since + self._inner.input_lag + 1
+        ):
+            self._endless_since = None
 
     def add_step(self, truth: Truth, step: Step, proposed: Array | None = None) -> None:
         if proposed is not None:
@@ -111,6 +124,7 @@ class Summary:
                 self._proposed.append(proposed)
         self.estimate_violations += self._estimate_is_wrong(truth.state, step)
         self.progress.done, self.progress.notice = step._done, step.notice
+        self.progress.notice_kind = step.notice_kind
         self.progress.outside_speeds += step.notice_kind == "speed" and not step.certified
         self.filling += self.filling == self.ticks and not step.history_complete
         self.target = step.target if step.target_adjusted else None
@@ -151,8 +165,11 @@ class Summary:
         row |= self.score.add_input(self._tick, u, u - last)
         for name, column in self._trajectory.items():
             column.append(row[name])
+        if safe_steps == np.inf:
+            self._endless_since = self._tick
+        else:
+            self._promised = max(self._promised, safe_steps)
         self._tick, self._last_input = self._tick + 1, u
-        self._promised = max(self._promised, safe_steps)
         self._times.append(seconds)
 
     def _too_fast(self, last: Array, u: Array) -> bool:

@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 
 from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.control.step import Step
-from delay_mpc_ros.problem.problem import Problem, family_of, sampled
+from delay_mpc_ros.path.waypoints import Waypoints
+from delay_mpc_ros.problem.problem import Problem, family_of, sampled, speeds_of
 from delay_mpc_ros.sim.course import checked_course, path_settings, start_of
 from delay_mpc_ros.sim.motion import Draw, motion_of
 from delay_mpc_ros.sim.plant import check_draws
 from delay_mpc_ros.sim.sweep import Given, Sweep
 
 PUSH_SHARE = 0.5  # of the disturbance's bound; the rest is for what the linear model leaves out
+_ROUNDING = 1e-6  # of a speed that went through a message
 
 
 class Vehicle:
@@ -22,8 +24,9 @@ class Vehicle:
 
     Without a course it starts on the default one. Parameters, the delay, pushes and noise are drawn
     on each tick, as `Plant` draws them. Pushes fade with the speed, so a vehicle at rest stays
-    there. The speed follows its command exactly, but as late as the first input does. Other
-    measured parameters move as those of a `Plant` do.
+    there. The speed follows its command as late as the first input does, and is zero below
+    `path.least_speed`. It is exact, unless the problem asks for a proved stop: then its error is
+    drawn like a parameter. Other measured parameters move as those of a `Plant` do.
     """
 
     def __init__(
@@ -31,16 +34,20 @@ class Vehicle:
         problem: Problem,
         seed: int = 0,
         uncertainty: str = "uniform",
-        course: ArrayLike | None = None,
+        course: ArrayLike | Waypoints | None = None,
         parameters: Given = None,
     ):
-        self._cruise = path_settings(problem).speed
+        settings = path_settings(problem)
+        self._cruise, self._least = settings.speed, settings.least_speed * (1 - _ROUNDING)
         check_draws(seed, uncertainty)
         self._problem, self._family, self._uncertainty = problem, family_of(problem), uncertainty
         self._random = np.random.default_rng(seed)
         self._noise_random = np.random.default_rng([seed, 2])  # measuring changes no other draw
         self._noise: Array | None = None  # of this tick, once it is drawn
         self._sweep = Sweep(problem, seed, uncertainty, parameters, driven="speed")
+        proves_stop = isinstance(problem.terminal_set, str)
+        self._speed_error = settings.speed_error if proves_stop else 0.0
+        self._n_drawn = len(self._family.names) + 1 + proves_stop  # with the delay and that error
         self._motion = motion_of(problem)
         self._pose = start_of(problem, None if course is None else checked_course(course))
         self._speeds = deque([0.0] * _usual_lag(problem))
@@ -83,25 +90,32 @@ class Vehicle:
         """Command an input and a signed speed, as they are, and return the next pose."""
         u = vector("u", u, self._problem.n_u)
         self._speeds.append(float(vector("speed", speed, 1)[0]))
-        self.speed = self._speeds.popleft()
-        ahead, left, turn = self._motion.step(u, self.speed, self._draw_tick())
+        arrived, shares = self._speeds.popleft(), self._model_share(self._n_drawn)
+        self.speed = arrived * (1 + self._speed_error * float(shares[-1]))
+        if 0 < abs(arrived) < self._least:
+            self.speed = 0.0
+        ahead, left, turn = self._motion.step(u, self.speed, self._draw_tick(shares))
         cos, sin = math.cos(self._pose[2]), math.sin(self._pose[2])
         self._pose += [ahead * cos - left * sin, ahead * sin + left * cos, turn]
         self._noise = None
         self._sweep.advance()
         return self.pose
 
-    def _draw_tick(self) -> Draw:
+    def _draw_tick(self, drawn: Array) -> Draw:
         family, count = self._family, len(self._problem.vertices)
-        *shares, late = (self._model_share(len(family.names) + 1) + 1) / 2
+        *shares, late = (drawn[: len(family.names) + 1] + 1) / 2
         values = family.lower + shares * (family.upper - family.lower)
         for name, value in (self.parameters | {"speed": self.speed}).items():
             if name in family.names:
                 values[family.names.index(name)] = value
+        lower, upper = family.lower.copy(), family.upper.copy()
+        if "speed" in family.names:
+            i, (least, most) = family.names.index("speed"), speeds_of(self._problem)
+            lower[i], upper[i] = min(lower[i], least), max(upper[i], most)
         shortest, longest = family.delays
         fading = min(abs(self.speed / self._cruise), 1.0)
         return Draw(
-            values.clip(family.lower, family.upper),
+            values.clip(lower, upper),
             shortest + late * (longest - shortest),
             self._mix(count) if count else None,
             PUSH_SHARE * fading * self._push_share() * sampled(self._problem).disturbance,

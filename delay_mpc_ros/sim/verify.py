@@ -43,6 +43,7 @@ class Finding(NamedTuple):
     safe_for_ever: int
     passed: int  # proposals that a guard sent unchanged
     too_late: bool  # it was still certified when no input could keep the limits
+    notice_kind: str | None = None  # of the last tick
 
     @property
     def badness(self) -> tuple[int, float, bool, int, int, float]:
@@ -104,6 +105,7 @@ def run_trial(task: Task, controller: Any, trial: Trial) -> Finding:
         summary.for_ever,
         summary.passed,
         late.found,
+        summary.progress.notice_kind,
     )
 
 

@@ -98,7 +98,9 @@ def test_a_long_path_waits_for_its_worker_and_never_replaces_a_later_one(monkeyp
     worker, gate, prepared = ThreadPoolExecutor(1), threading.Event(), []
     loop = Loop(worker=worker)
     prepare = loop.feedback.prepare
-    monkeypatch.setattr(loop.feedback, "prepare", lambda p: prepared.append(len(p)) or prepare(p))
+    monkeypatch.setattr(
+        loop.feedback, "prepare", lambda p, *more: prepared.append(len(p)) or prepare(p, *more)
+    )
 
     def finish():
         gate.set()
