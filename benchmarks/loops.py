@@ -72,19 +72,20 @@ class Projection:
 
     def __init__(self, follower: PathFollower, course: Array):
         driver, problem = driver_of(follower), follower.problem
-        self._dt, self._route = problem.dt, driver.prepare(course)
-        self._frame = Frame(self._route, driver.vehicle, problem.dt)
+        self._dt, self._legs = problem.dt, driver.prepare(course)
+        self._route = self._legs.rows[0][0]
+        self._frame = Frame(self._route, problem.dt)
         self._preview = Preview(driver.vehicle, problem.dt, driver.core.chain.form.horizon.L)
         self._place: Place | None = None
 
     def __call__(self, sample: Array) -> tuple[Array, Array]:
         frame, route, last = self._frame, self._route, self._place
         if last is None:
-            place = frame.locate(sample, None)
+            place = frame.near(sample, self._legs.locate(sample[:3], None)[1])
         else:
             place = frame.place(sample, last.s + last.advance, last.heading)
         self._place = place
-        speeds = self._preview(route.s, route.speeds, place.s, place.speed, False)
+        speeds = self._preview(route.s, route.speeds, place.s, place.speed, np.inf)
         outputs = np.concatenate([(place.offset, place.heading), sample[4:]])
         return outputs, frame.signals(place, speeds * self._dt)[0]
 

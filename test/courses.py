@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 import time
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,23 @@ def road(radius, lead, spacing=1.0, ease=0.0):
     z = np.append(0, np.cumsum(np.exp(1j * heading[:-1])) * ds)
     z = np.interp(np.linspace(0, s[-1], round(s[-1] / spacing) + 1), s, z)
     return np.column_stack([z.real, z.imag])
+
+
+def parking(seed, radius=6.0, spacing=0.1):
+    """From the origin to a random pose within 10 m either way, by rsplan: rows of x, y, yaw."""
+    goal = np.random.default_rng(seed).uniform(-1, 1, 3) * [10, 10, np.pi]
+    path = import_module("rsplan").path((0, 0, 0), tuple(goal), radius, 0.0, spacing)
+    return np.array([each.pose_2d_tuple for each in path.waypoints()])
+
+
+def bay(radius=20.0, spacing=0.25):
+    """A truck at the origin that faces along -x pulls 40 m forward, and then reverses through a
+    quarter turn into a bay beside the road: rows of x, y, yaw."""
+    ahead = np.arange(0, 40, spacing)
+    s = np.arange(0, 5 + radius * np.pi / 2 + 20, spacing)
+    travel = np.clip((s - 5) / radius, 0, np.pi / 2)
+    z = np.r_[-ahead, np.append(0, np.cumsum(np.exp(1j * travel[:-1])) * spacing) - 40]
+    return np.column_stack([z.real, z.imag, np.pi + np.r_[0 * ahead, travel]])
 
 
 class Room:
@@ -91,15 +109,18 @@ class Trip(NamedTuple):
         return np.abs(self.speeds / speed - 1) <= 0.05
 
     def miss(self, goal):
-        return math.dist(self.poses[-1, :2], goal)
+        return math.dist(self.poses[-1, :2], goal[:2])
+
+    def askew(self, yaw):
+        return abs(math.remainder(self.poses[-1, 2] - yaw, math.tau))
 
 
-def drive(follower, vehicle, path, seconds, replan=None):
+def drive(follower, vehicle, path, seconds, replan=None, **by_point):
     """For this long, or until the follower is done and the vehicle at rest.
 
-    `replan` gives the path anew each second, from the measured pose.
+    `replan` gives the path anew each second, from the measured pose. `by_point` goes to `set_path`.
     """
-    follower.set_path(path)
+    follower.set_path(path, **by_point)
     rows = []
     for k in range(round(seconds / vehicle.dt)):
         sample = vehicle.measure()

@@ -1,8 +1,10 @@
 """The inner side of a path follower: it turns poses into the outputs of a controller that it has,
 and gives the speed too."""
 
+import math
 from functools import partial
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +13,31 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.real_time import RealTime
 from delay_mpc_ros.control.sample_format import SampleFormat
+from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.estimation.ring_buffer import UNMODELLED
+from delay_mpc_ros.path import notices
+from delay_mpc_ros.path.departure import Departure
 from delay_mpc_ros.path.frame import Frame, Place
-from delay_mpc_ros.path.localiser import Localiser, Notice
+from delay_mpc_ros.path.goal_checker import GoalChecker
+from delay_mpc_ros.path.legs import Legs
+from delay_mpc_ros.path.localiser import Localiser
+from delay_mpc_ros.path.progress_checker import ProgressChecker
 from delay_mpc_ros.path.route import Route, wrapped
 from delay_mpc_ros.path.speed import InFlight, Preview
-from delay_mpc_ros.path.step import PathStep, on_a_path
+from delay_mpc_ros.path.step import Notice, PathStep, on_a_path
 from delay_mpc_ros.path.throttle import Throttle
-from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, vehicle_limits
+from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, ways_of
 from delay_mpc_ros.path.waypoints import Waypoints, checked_speed_limit
-from delay_mpc_ros.problem.bands import measured_of
+from delay_mpc_ros.problem.bands import commanded_speed
 from delay_mpc_ros.problem.problem import Problem
+
+
+class Tick(NamedTuple):
+    """What `Core.command` is told of it."""
+
+    started: float
+    elapsed: float
+    trusted: bool
 
 
 def sample_names(problem: Problem) -> tuple[str, ...]:
@@ -36,15 +52,18 @@ class Driver:
     def __init__(self, core: Core):
         self.core, self.problem = core, core.problem
         require_path(core.problem)
-        self.vehicle = vehicle = vehicle_limits(core)
-        measured = measured_of(core.problem).names
-        self._speed_is = measured.index("speed") if "speed" in measured else None
+        self._ways = ways_of(core)
+        self.vehicle = vehicle = self._ways[0]
+        self._way = vehicle  # that of the leg which the vehicle is on, or was last
+        self._speed_is = commanded_speed(core.problem)
         self.tightest_radius = 1 / vehicle.tightest
         self.samples = _of_poses(core.samples, vehicle)
         dt = self.problem.dt
         self._localiser = Localiser(core.buffer, vehicle, dt)
         self._preview = Preview(vehicle, dt, core.chain.form.horizon.L)
         self._throttle, self._in_flight = Throttle(vehicle, dt), InFlight(vehicle, dt)
+        self._departure = Departure(vehicle, dt, core.sensor.span - 1)
+        self._goal, self._progress = GoalChecker(vehicle, dt), ProgressChecker(vehicle, dt)
         self._driving = False
 
     def prepare(
@@ -53,19 +72,27 @@ class Driver:
         yaws: ArrayLike | None = None,
         speeds: ArrayLike | None = None,
         widths: ArrayLike | None = None,
-    ) -> Route | None:
+    ) -> Legs | None:
         """All the work that grows with a path. It changes nothing, so any thread may call it."""
-        given, known = Waypoints(points, yaws, speeds, widths), self._localiser.route
+        given, known = Waypoints(points, yaws, speeds, widths), self._localiser.legs
         if known is not None and given == known.waypoints:
             return known
-        return Route(given, self.vehicle) if len(given) else None
+        if given.widths is not None and math.inf in self.vehicle.sides:
+            raise InputError(
+                "widths: they narrow the corridor, and the problem has none: give its first output "
+                "a lower and an upper limit"
+            )
+        return Legs(given, self._ways) if len(given) else None
 
     def set_speed_limit(self, limit: float | None) -> None:
         """In m/s, either way. None lifts it."""
         self._throttle.limit = checked_speed_limit(limit)
 
-    def set_route(self, route: Route | None) -> None:
-        self._localiser.route = route
+    def set_route(self, route: Legs | None) -> None:
+        """What `prepare` has made."""
+        self._localiser.set_legs(route)
+        if route is not None:
+            self._progress.aim(route.goal)
 
     def block(self, cause: str | None) -> None:
         """Stop the vehicle for this cause, until it is None."""
@@ -74,6 +101,7 @@ class Driver:
     def reset(self, states: Array | None, inputs: Array | None) -> None:
         self.core.reset(states, inputs)
         self._localiser.reset()
+        self._progress.reset()
         self._hand_over()
 
     def restart(self, last_input: Array | None = None) -> None:
@@ -84,13 +112,13 @@ class Driver:
     def step(self, sample: Array, started: float, elapsed: float, trusted: bool = True) -> PathStep:
         with RealTime():
             self._push(sample)
-            return self._drive(started, elapsed, trusted)
+            return self._drive(Tick(started, elapsed, trusted))
 
     def coast(self) -> tuple[Array, PathStep]:
         started = perf_counter()
         with RealTime():
             self._push(None)
-            return self._localiser.samples[-1], self._drive(started, 0.0, True)
+            return self._localiser.samples[-1], self._drive(Tick(started, 0.0, True))
 
     def observe(self, sample: Array | None) -> None:
         if sample is None and not self._localiser.samples:  # there is no pose to go on from
@@ -109,7 +137,7 @@ class Driver:
         speed = turn = 0.0
         if samples := self._localiser.samples:
             speed, turn = samples[-1][3], wrapped(self._localiser.expected()[2] - samples[-1][2])
-        far = max(abs(speed), vehicle.fastest) * dt
+        far = max(abs(speed), self._way.fastest) * dt
         return (
             np.r_[far, far, abs(turn) + moved[1], vehicle.acceleration * dt, moved[2:]],
             np.r_[error[0], error[0], error[1], vehicle.fastest / 2, error[2:]],
@@ -119,12 +147,16 @@ class Driver:
         """The next command takes over a vehicle that something else has driven."""
         self._driving = False
         self._in_flight.clear()
+        self._progress.pause()
 
     def _push(self, measured: Array | None) -> None:
         """Open the next slot, with the errors from the route and the route's signals."""
         core, localiser = self.core, self._localiser
         sample = localiser.expected() if measured is None else measured
         localiser.add(sample)
+        self._progress.watch(measured)
+        if localiser.fix is not None and localiser.fix[0].route.vehicle is not self._way:
+            self._turn_back(localiser.fix[0].route.vehicle)
         if self._speed_is is not None:
             self._schedule_speed(self._speed_is, None if measured is None else float(sample[3]))
         if localiser.fix is None:
@@ -134,7 +166,8 @@ class Driver:
             return
         frame, place = localiser.fix
         route, halting = frame.route, self._driving and self._throttle.standing
-        self._speeds = self._preview(route.s, route.speeds, place.s, place.speed, halting)
+        most = 0.0 if halting else self._throttle.limit
+        self._speeds = self._preview(route.s, route.speeds, place.s, place.speed, most)
         signals, self._places = frame.signals(place, self._speeds * self.problem.dt)
         core.set_signals(signals, error=0.0)  # each tick's own is exact
         if measured is None:
@@ -145,65 +178,115 @@ class Driver:
         if not frame.is_modelled(place):
             core.buffer.mark_unmodelled()
 
+    def _turn_back(self, way: VehicleLimits) -> None:
+        self._way = way
+        self._throttle.turn_back()
+        self._in_flight.turn_back()
+        self._departure.start()
+
     def _schedule_speed(self, place: int, speed: float | None) -> None:
         """The speed is a measured parameter. It may also become what has been commanded."""
-        schedule, vehicle, fix = self.core.schedule, self.vehicle, self._localiser.fix
+        schedule, vehicle, fix = self.core.schedule, self._way, self._localiser.fix
         assert schedule is not None
         names, lower, upper, *_ = schedule.measured
+        schedule.face(vehicle.sign)
         if speed is not None:
             if vehicle.is_modelled(vehicle.sign * speed):  # up to its noise
+                speed = vehicle.sign * max(vehicle.sign * speed, 0.0)
                 speed = min(max(speed, lower[place]), upper[place])
             schedule.give(np.where(np.arange(len(names)) == place, speed, np.nan))
         coming = [*self._in_flight.speeds, *([fix[1].sideways_speed] if fix else [])]
         for each in (min(coming), max(coming)) if coming else ():
             schedule.allow(place, vehicle.sign * each)
 
-    def _drive(self, started: float, elapsed: float, trusted: bool) -> PathStep:
-        if self._localiser.fix is None:
+    def _drive(self, tick: Tick) -> PathStep:
+        """Propose a speed, settle the commands, and tell each part what went out."""
+        fix, goal, in_flight = self._localiser.fix, self._goal, self._in_flight
+        halt = self._localiser.notice or self._progress.notice
+        if halt is not None:
             self._driving = False
-            self._in_flight.add(0.0)
-            step = self._stand(started)
-            step.notice_kind, step.notice = self._localiser.notice or (None, None)
-            return step
-        (frame, place), core, throttle = self._localiser.fix, self.core, self._throttle
-        route = frame.route
-        if not self._driving:
-            throttle.start(place.speed)
-        self._driving = True
-        filling = core.buffer.count < core.sensor.span - 1
-        speed = throttle.command(route, place, filling, core.buffer.input(1))
-        self._in_flight.add(speed)
-        if throttle.parked:
-            step, notice = self._stand(started), None
-        else:
-            step, notice = self._steer(frame, place, started, elapsed, trusted)
-        if route.bend is not None:
-            notice = "bend", _too_tight(route.bend, place.s, self.tightest_radius)
-        step.speed, step.done = self.vehicle.sign * speed, throttle.at_rest and route.bend is None
-        step.offset, step.remaining = place.offset, max(route.length - place.s, 0.0)
+        proposed = 0.0 if fix is None or halt is not None else self._propose(*fix)
+        in_flight.add(proposed)
+        step, speed = self._settle(None if halt else fix, proposed, tick)
+        in_flight.amend(speed)
+        self._throttle.sent(speed)
+        step.speed, notice = self._way.sign * speed if speed else 0.0, halt
+        turns = halt is None and (self._departure.turning or goal.facing)
+        self._progress.drive(speed, in_flight.speeds[0], step.u.item(0) if turns else 0.0)
+        if fix is not None:
+            route, place = fix[0].route, fix[1]
+            step.offset, step.remaining = place.offset, max(route.remaining(place.s), route.beyond)
+            notice = halt or self._go_on(route, place, step)
         step.notice_kind, step.notice = notice or (step.notice_kind, step.notice)
         return step
 
-    def _steer(
-        self, frame: Frame, place: Place, started: float, elapsed: float, trusted: bool
-    ) -> tuple[PathStep, Notice | None]:
-        core, vehicle, in_flight = self.core, self.vehicle, self._in_flight
+    def _propose(self, frame: Frame, place: Place) -> float:
+        """The speed along the leg that the path asks for."""
+        core, throttle, goal, departure = self.core, self._throttle, self._goal, self._departure
+        if not self._driving:
+            throttle.start(place.speed)
+            goal.start()
+            departure.start()
+        self._driving = True
+        route, filling = frame.route, core.buffer.count < core.sensor.span - 1
+        goal.approach(route, place)
+        departure.judge(route, place, goal.arrived, filling, throttle.speed, core.buffer.input(1))
+        halt = goal.arrived or departure.waiting or departure.turning or departure.faces_away
+        speed = throttle.propose(route, place, halt)
+        goal.rest(place, speed, self._localiser.samples[-1])
+        return speed
+
+    def _settle(
+        self, fix: tuple[Frame, Place] | None, proposed: float, tick: Tick
+    ) -> tuple[PathStep, float]:
+        """The tick's input, and its speed along the leg. With no `fix` the vehicle is to halt."""
+        if fix is None or self._goal.parked or self._departure.faces_away:
+            return self._stand(tick.started), proposed
+        return self._steer(*fix, tick), proposed
+
+    def _go_on(self, route: Route, place: Place, step: PathStep) -> Notice | None:
+        """From the end of a leg to the next, or to the goal; or what keeps the vehicle from it."""
+        vehicle, goal, localiser = self._way, self._goal, self._localiser
+        if self._departure.faces_away:
+            return notices.faces_away(vehicle, place.heading)
+        if route.bend is not None:
+            return notices.too_tight(route.bend, place.s, self.tightest_radius)
+        if route.next is not None and not (vehicle.two_way or vehicle.turns_on_the_spot):
+            return notices.cusp(route.length - place.s)
+        if self._throttle.is_barred and not goal.arrived:
+            return notices.barred(self._throttle.limit, vehicle)
+        if route.next is not None:
+            if goal.is_still(place):
+                localiser.go_on()
+                goal.start()
+                self._departure.start()
+            return None
+        assert localiser.legs is not None
+        pose, end = localiser.samples[-1], localiser.legs.goal
+        if (spot := goal.turn(pose, end, route is localiser.spot)) is not None:
+            localiser.turn_at(spot)
+        notice = goal.judge(pose, end, step.u)
+        step.done = goal.done and not step.speed
+        return notice
+
+    def _steer(self, frame: Frame, place: Place, tick: Tick) -> PathStep:
+        core, vehicle, in_flight = self.core, self._way, self._in_flight
         coming = self._speeds[: self.problem.horizon]
         in_range = vehicle.is_modelled(coming.min()) and vehicle.is_modelled(coming.max())
         in_range = in_range and in_flight.are_modelled()
         margin = frame.margin(place, in_flight.distance(place.speed, vehicle.horizon))
-        step = on_a_path(core.command(started, elapsed, trusted, in_range, margin))
+        step = on_a_path(core.command(*tick, in_range, margin))
         step._predicted = partial(frame.predicted, step, self._places)
         past_end = place.s + in_flight.distance(place.speed) - frame.route.length
-        if self._throttle.turning:
-            return step, ("turning", "turning on the spot, to face along the path")
-        if past_end > vehicle.corridor:
-            return step, ("missed", _too_fast(place.speed, past_end))
-        if step.notice is not None and vehicle.is_modelled(place.speed):
-            return step, None  # the controller has its own, on a measured parameter
-        if core.buffer.marked(UNMODELLED, core.sensor.depth) or not in_range:
-            return step, ("speed", _too_slow(vehicle, place.speed))
-        return step, None
+        if self._departure.turning:
+            step.notice_kind, step.notice = notices.TURNING
+        elif past_end > vehicle.corridor:
+            step.notice_kind, step.notice = notices.too_fast(place.speed, past_end)
+        elif step.notice is not None and vehicle.is_modelled(place.speed):
+            pass  # the controller has its own, on a measured parameter
+        elif core.buffer.marked(UNMODELLED, core.sensor.depth) or not in_range:
+            step.notice_kind, step.notice = notices.too_slow(vehicle, place.speed)
+        return step
 
     def _stand(self, started: float) -> PathStep:
         """A turn rate goes to zero within its rate limit; a steering angle stays."""
@@ -222,26 +305,4 @@ def _of_poses(outputs: SampleFormat, vehicle: VehicleLimits) -> SampleFormat:
         n_signals=0,
         is_state=False,
         initial=None,
-    )
-
-
-def _too_slow(vehicle: VehicleLimits, speed: float) -> str:
-    return (
-        f"the speed along the path must lie from {max(vehicle.slowest, 0):.3g} to "
-        f"{vehicle.fastest:.3g} m/s over the last window and the coming horizon; it is "
-        f"{speed + 0.0:.3g} now"
-    )
-
-
-def _too_fast(speed: float, past_end: float) -> str:
-    return (
-        f"braking from {speed + 0.0:.3g} m/s, the vehicle will stop {past_end:.3g} m past the end "
-        "of the path: send paths that reach further ahead, or raise path.acceleration"
-    )
-
-
-def _too_tight(bend: tuple[float, float], s: float, tightest: float) -> str:
-    return (
-        f"a bend of {bend[1]:.3g} m radius lies {bend[0] - s:.3g} m ahead, and the steering makes "
-        f"{tightest:.3g} m: stopping before it"
     )

@@ -14,7 +14,6 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.route import Route, wrapped
-from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _SHORTEST = 1e-3  # metres over which a curvature is taken, at least
 _CATCH_UP = 0.15  # of the distance by which the vehicle is ahead of its point, per tick
@@ -35,6 +34,10 @@ class Place(NamedTuple):
     pace: float
     advance: float
 
+    def reached(self, seconds: float) -> float:
+        """The s in this time, at the present speed."""
+        return self.s + max(self.speed, 0.0) * seconds
+
     @property
     def sideways_speed(self) -> float:
         """The offset changes by speed * sin(heading), which the model takes for this * heading."""
@@ -44,13 +47,13 @@ class Place(NamedTuple):
 class Frame:
     """In reverse the wanted heading is against the travel, so its left is the path's right."""
 
-    def __init__(self, route: Route, vehicle: VehicleLimits, dt: float):
-        self.route, self._vehicle, self._dt = route, vehicle, dt
-        self._about = 0.0 if vehicle.sign > 0 else math.pi
+    def __init__(self, route: Route, dt: float):
+        self.route, self._vehicle, self._dt = route, route.vehicle, dt
+        self._about = route.vehicle.about
 
-    def locate(self, sample: Array, remaining: float | None) -> Place:
-        x, y, yaw = sample[:3].tolist()
-        s = self.route.locate(x, y, yaw + self._about, self._vehicle.corridor, remaining)
+    def near(self, sample: Array, s: float) -> Place:
+        """At the pose's foot, which is about s."""
+        x, y = sample[:2].tolist()
         return self.place(sample, self.route.project(x, y, s, self._vehicle.corridor), 0.0)
 
     def place(self, sample: Array, s: float, heading: float) -> Place:

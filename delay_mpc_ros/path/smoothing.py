@@ -4,6 +4,7 @@ The filter is local, so a path that is sent again from another start gives the s
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -12,6 +13,7 @@ from delay_mpc_ros.arrays import Array
 
 FINE = 16  # samples in one smoothing length
 _MOST = 2_000_000  # samples; a longer path gets coarser ones
+_AGREES = 0.15  # radians between a yaw that is given and what the points show
 _GENTLE = 0.35  # radians: points that turn by less are samples of a curve, not corners
 
 
@@ -23,11 +25,40 @@ def resampled(values: Array, along: Array, at: Array) -> Array:
     return np.column_stack([np.interp(at, along, column) for column in values.T])
 
 
-def smooth(points: Array, length: float, allowed: float, pad: float) -> tuple[Array, Array, slice]:
+class Arc(NamedTuple):
+    """How a path leaves one of its ends: its direction, away from the path, and its curvature."""
+
+    heading: float
+    curvature: float
+
+    def points(self, start: Array, step: float, count: int) -> Array:
+        headings = self.heading + self.curvature * step * (np.arange(count) + 0.5)
+        return np.asarray(start + step * np.array([np.cos(headings), np.sin(headings)]).T.cumsum(0))
+
+
+def leaving(points: Array, span: float, tightest: float, heading: float) -> Arc:
+    """The circle that the last `span` metres lie on. `heading` counts if the points agree."""
+    back = points[-1] - points[::-1]
+    far = np.hypot(*back.T)
+    one = int(np.argmax(far >= min(span / 2, far.max())))
+    two = int(np.argmax(far >= min(2 * far[one], far.max())))
+    near, further = (math.atan2(*back[i][::-1]) for i in (one, two))
+    curvature = 2 * math.remainder(near - further, math.tau) / (far[two] - far[one] or math.inf)
+    curvature = min(max(curvature, -tightest), tightest)
+    own = near + curvature * far[one] / 2
+    if abs(off := (heading - own + math.pi) % math.tau - math.pi) < _AGREES:
+        own, curvature = own + off, min(max(curvature + 2 * off / far[one], -tightest), tightest)
+    return Arc(own, curvature)
+
+
+def smooth(
+    points: Array, length: float, allowed: float, pad: float, ends: tuple[Arc, Arc] | None = None
+) -> tuple[Array, Array, slice]:
     """The curve, bounds on its samples' distances from the polyline, and the part between the ends.
 
     It smooths over `length`, and less where that would stray by more than about `allowed`. It runs
-    on for at least `pad` at both ends. The points are distinct, and at least two.
+    on for at least `pad` at both ends, along the arcs of `ends` if they are given. The
+    points are distinct, and at least two.
     """
     along = arc_lengths(points)
     legs = np.diff(points, axis=0)
@@ -37,15 +68,20 @@ def smooth(points: Array, length: float, allowed: float, pad: float) -> tuple[Ar
     count = min(max(math.ceil(along[-1] / length * FINE), 2), _MOST)
     step = along[-1] / count
     if step < length / FINE / 4:  # a path of next to no length: pad it in steps that make sense
-        ends = np.arange(-math.ceil(pad / length * FINE), math.ceil(pad / length * FINE) + 1)
+        steps = np.arange(-math.ceil(pad / length * FINE), math.ceil(pad / length * FINE) + 1)
         chord = legs[-1] / np.linalg.norm(legs[-1])
-        middle = len(ends) // 2
-        curve = points[-1] + np.outer(ends * length / FINE, chord)
+        middle = len(steps) // 2
+        curve = points[-1] + np.outer(steps * length / FINE, chord)
         return curve, np.zeros(len(curve)), slice(middle, middle + 1)
     given = resampled(points, along, np.linspace(0, along[-1], count + 1))
     width = length / step
     extra = math.ceil(pad / step + 6 * width)
-    padded = np.vstack([_before(given, extra, width), given, _after(given, extra)])
+    if ends is None:
+        before, after = _before(given, extra, width), _after(given, extra)
+    else:
+        before = ends[0].points(given[0], step, extra)[::-1]
+        after = ends[1].points(given[-1], step, extra)
+    padded = np.vstack([before, given, after])
     real = slice(extra, extra + len(given))
 
     curve = _blurred(padded, width)

@@ -4,18 +4,30 @@ import math
 from collections import deque
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _BRAKING = 0.85  # of the acceleration that is planned with; the rest makes up for noise and lag
 _CREEP = 0.04  # of the top speed: the least in any bend
+_CRAWL = 0.05  # m/s: a point's speed that is lower is a recorded halt, and not to be kept to
 _SETTLE = 0.25  # seconds, plus the delay: the time constant with which the last stretch is closed
 
 
-def profile(s: Array, curvature: Array, end: float, vehicle: VehicleLimits) -> Array:
-    """The highest speed at each of the evenly spaced s."""
+def speeds_at(speeds: Array, along: Array, at: Array) -> Array:
+    """Those of a path's points, for the evenly spaced `at`: a steady acceleration leads from one
+    to the next."""
+    speeds = speeds.clip(min(_CRAWL, _CREEP * speeds.max()))
+    found = np.sqrt(np.interp(at, along, speeds**2))
+    np.minimum.at(found, np.searchsorted(at, along).clip(max=len(at) - 1), speeds)
+    return np.asarray(found)
+
+
+def profile(
+    s: Array, curvature: Array, end: float, vehicle: VehicleLimits, given: Array | None = None
+) -> Array:
+    """The highest speed at each of the evenly spaced s, and at most the `given` one."""
     step, braking = s[1] - s[0], _BRAKING * vehicle.acceleration
     # The speed arrives late, so a bend counts from a little before it to a little after.
     around = 2 * math.ceil(vehicle.speed * vehicle.delay / step / 2) + 1
@@ -26,8 +38,11 @@ def profile(s: Array, curvature: Array, end: float, vehicle: VehicleLimits) -> A
             np.sqrt(vehicle.lateral_acceleration / bend),
             vehicle.turn_rate / bend,
             np.sqrt(vehicle.turn_acceleration / change),
+            vehicle.curvature_rate / change,
         ]
     ).clip(_CREEP * vehicle.speed, vehicle.speed)
+    if given is not None:
+        limit = np.minimum(limit, minimum_filter1d(given, around + 2))
     limit[s > end] = vehicle.speed
     squares = np.minimum.accumulate((limit**2 + 2 * braking * s)[::-1])[::-1] - 2 * braking * s
     easing = braking * (_SETTLE + vehicle.delay / 2)
@@ -42,14 +57,15 @@ class Preview:
         self._times = dt * np.arange(steps)
         self._change = vehicle.acceleration * self._times
 
-    def __call__(self, along: Array, limits: Array, s: float, speed: float, halting: bool) -> Array:
+    def __call__(self, along: Array, limits: Array, s: float, speed: float, most: float) -> Array:
+        """`most` is a speed limit, which is zero for a halt."""
         speed = max(speed, 0.0)
-        allowed = 0.0 if halting else np.interp(s + speed * self._times, along, limits)
+        allowed = np.minimum(np.interp(s + speed * self._times, along, limits), most)
         return np.maximum(np.minimum(speed + self._change, allowed), speed - self._change)
 
 
 class InFlight:
-    """The speeds that were commanded and have yet to act, oldest first.
+    """The speeds that were commanded and have yet to act, along the leg and oldest first.
 
     The vehicle is assumed to follow them, as late as the model's delay. Where it is faster than the
     oldest, it is taken to be later still, by the time in which it could shed that excess.
@@ -66,6 +82,14 @@ class InFlight:
     def add(self, speed: float) -> None:
         self.speeds.append(speed)
 
+    def amend(self, speed: float) -> None:
+        """This went out, in place of the newest."""
+        self.speeds[-1] = speed
+
+    def turn_back(self) -> None:
+        """The next leg runs the other way."""
+        self.speeds = deque((0.0 - speed for speed in self.speeds), self.speeds.maxlen)
+
     def hold(self) -> None:
         """A tick had no command, and the last one stands."""
         self.speeds.extend(list(self.speeds)[-1:])
@@ -75,7 +99,7 @@ class InFlight:
 
     def distance(self, measured: float, seconds: float = math.inf) -> float:
         """The furthest that the vehicle gets in this time, if it brakes from now on."""
-        braking, speed = self._vehicle.acceleration, max(measured, *self.speeds)
+        braking, speed = self._vehicle.acceleration, max(measured, *self.speeds, 0.0)
         late = self._vehicle.delay + max(measured - self.speeds[0], 0.0) / braking
         slowing = min(max(seconds - late, 0.0), speed / braking)
         return speed * (min(seconds, late) + slowing) - braking * slowing**2 / 2

@@ -7,6 +7,8 @@ from operator import attrgetter
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
 
+Notice = tuple[str, str]  # its kind, and its text
+
 _OF_ANY_STEP = attrgetter(*(each.name for each in fields(Step)))
 
 
@@ -14,13 +16,13 @@ _OF_ANY_STEP = attrgetter(*(each.name for each in fields(Step)))
 class PathStep(Step):
     """`certified` means that the vehicle is proved to stay in its corridor.
 
-    `notice_kind` is no path, blocked, far, bend, speed, turning or missed.
+    `notice_kind` is no path, blocked, far, bend, speed, turning, stuck or missed.
     """
 
     speed: float = 0.0
     """To command, in m/s; negative in reverse."""
     done: bool = False
-    """The vehicle is at rest at the end of the path."""
+    """The vehicle is at rest at the end of the path, within `path.tolerance` of its goal."""
     offset: float = 0.0
     """To the left of the smoothed path, as measured."""
     remaining: float = 0.0

@@ -84,7 +84,7 @@ def test_the_promise_is_about_the_path_as_given():
     follower = PathFollower(replace(load_problem("path_rover"), state_set=limits))
     follower.set_path(CORNERS)
     driver = driver_of(follower)
-    route = driver.prepare(CORNERS)
+    route = driver.prepare(CORNERS).rows[0][0]
     along = np.linspace(0, route.length, 400)
     strays = [distance(CORNERS, np.array(route.at(s)[:2])) for s in along]
     assert max(strays) > 0.04
