@@ -11,6 +11,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.tables.numbers import is_number, number, read_numbers
 from delay_mpc_ros.tables.text import (
+    BLANKS,
     Heading,
     Match,
     find_heading,
@@ -23,6 +24,7 @@ from delay_mpc_ros.tables.text import (
 
 # A spreadsheet's error, such as #DIV/0! or #N/A, is a cell: as a comment it would drop its row.
 _COMMENT = re.compile(r"""#(?!(N/?[ADV]|[^\sa-z,;]+[!?])["']?\s*([,;|\t]|[-+.]?\d|$)).*""")
+_SEPARATOR_LINE = re.compile(r'"?sep=."?\s*')  # which tells Excel the separator
 
 
 def _not_a_row(where: str, words: list[str], names: tuple[str, ...]) -> InputError:
@@ -75,12 +77,12 @@ class Table(NamedTuple):
 def open_table(where: str, path: Path, names: tuple[str, ...], match: Match = matches) -> Table:
     """Unless the file opens with numbers, its heading is the line that shows most of `names`."""
     text = read_lines(where, path)
-    lines = [_COMMENT.sub("", line) for line in text]
+    lines = ["" if _SEPARATOR_LINE.fullmatch(line) else _COMMENT.sub("", line) for line in text]
     first = next((line for line in lines if line.strip()), "")
     separator, heading = likely_separator(first), None
     opening = [cell for _, cells in split(where, [first], separator) for cell in cells]
     if all(number(cell) is None and not is_number(cell) for cell in opening):
-        heading = find_heading(lines, names, match) or first_heading(lines)
+        heading = _heading(text, lines, names, match)
     if heading:
         for name in names:
             heading.column(where, name, match)
@@ -91,6 +93,22 @@ def open_table(where: str, path: Path, names: tuple[str, ...], match: Match = ma
     if not found:
         raise InputError(f"{where} has no rows")
     return Table(where, heading, separator, found, text[: found[0][0] - 1])
+
+
+def _heading(
+    text: list[str], lines: list[str], names: tuple[str, ...], match: Match
+) -> Heading | None:
+    """`lines` are the `text` without comments. A heading may hide in one below a title, or keep its
+    `#` in a cell when a spreadsheet has saved it."""
+    rows = (i for i, line in enumerate(lines) if re.match(r"""[\s"']*[-+]?[.,]?\d""", line))
+    first_row = next(rows, 0)
+    plain = find_heading(lines, names, match)
+    for found in filter(None, (plain, find_heading(text[:first_row], names, match))):
+        row = lines[first_row].split(None if found.separator == BLANKS else found.separator)
+        has_all = all(match(name, found.cells) for name in names)
+        if has_all and not "".join(row[len(found.cells) :]).strip():
+            return found
+    return plain or first_heading(lines)
 
 
 def read_table(flag: str, path: Path, names: tuple[str, ...]) -> list[list[float]]:

@@ -108,6 +108,14 @@ def test_with_no_heading_a_further_column_counts_only_where_it_is_clear(read, fu
     assert "no heading" in found.doubts[0]
 
 
+@pytest.mark.parametrize(
+    "heading", ["A track\n# v,x_m,y_m", '"# v","x_m","y_m"', "v,# x_m,y_m", "sep=,\n# v,x_m,y_m"]
+)
+def test_a_heading_in_a_comment_survives_a_spreadsheet(read, heading):
+    found = read(heading, SPEED, X, Y)
+    assert np.array_equal([found.speeds, *found.points.T], [SPEED, X, Y])
+
+
 def test_with_no_heading_a_distance_may_come_first(read):
     assert np.array_equal(read("", S, X, Y, YAW).points.T, [X, Y])
 
