@@ -294,7 +294,7 @@ def _bases(
 def _hulls(cloud: Array, basis: Array, n_long: int) -> Iterator[_Hull]:
     """Polytopes around the box that holds the cloud in this basis."""
     rank, inverse = len(basis), np.linalg.inv(basis)
-    coordinates = cloud @ inverse
+    coordinates = np.asfortranarray(cloud @ inverse)
     low, high = coordinates.min(axis=0), coordinates.max(axis=0)
     radii = (high - low) / 2 * np.where(np.arange(rank) < n_long, 1, _THIN_WIDER)
     centre, inverse, basis = (low + high) / 2 @ basis, inverse / radii, basis * radii[:, None]

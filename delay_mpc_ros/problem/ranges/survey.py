@@ -71,13 +71,15 @@ class Survey:
         """High samples with no higher one close by: each stands on a hill of its own."""
         order = np.argsort(-gauges)
         order = order[gauges[order] > _NEAR[self._kind] * gauges[order[0]]]
-        points, widths, left = self.points[order], self._widths[order], np.ones(len(order), bool)
-        starts: list[int] = []
+        points, near = self.points[order].T.copy(), self._widths[order].T.copy() / 10  # by axis
+        left, starts = np.ones(len(order), bool), list[int]()
         for _ in range(_CANDIDATES):
             if not left.any() or len(starts) == most:
                 break
             i = int(left.argmax())
-            close = (np.abs(points - points[i]) <= np.minimum(widths, widths[i]) / 10).all(axis=1)
+            close = (np.abs(points - points[:, i, None]) <= np.minimum(near, near[:, i, None])).all(
+                0
+            )
             if not close[:i].any():
                 starts.append(int(order[i]))
             left &= ~close
