@@ -21,25 +21,24 @@ courses, plants, cars = map(import_module, ("courses", "nonlinear_plants", "tyre
 Row = dict[str, Any]
 
 
-def start_seconds(document: Row, repeats: int) -> Any:
-    """Processor time after the imports, and of the whole process: the least of some runs."""
-    runs = []
+def start_seconds(document: Row) -> tuple[float, float]:
+    """Processor time after the imports, and of the whole process."""
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder) / "problem.yaml").write_text(yaml.safe_dump(document))
         command = [sys.executable, "-c", start.PROGRAM, str(start.ROOT), str(file), "start"]
-        for _ in range(repeats):
-            before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-            own = float(subprocess.check_output(command))
-            runs.append((own, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before))
-    return np.min(runs, axis=0)
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        own = float(subprocess.check_output(command))
+        return own, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 def start_up(name: str, text: str, parameter: str, narrow: list[float], repeats: int) -> Row:
-    """The file as it is, and with one narrow range that is not measured."""
-    document = yaml.safe_load(text)
-    banded = start_seconds(document, repeats)
-    document["parameters"][parameter] = {"min": narrow[0], "max": narrow[1]}
-    plain = start_seconds(document, repeats)
+    """The file as it is, and with one narrow range that is not measured: medians of some runs.
+
+    The two take turns, so that a change in the machine's load meets both.
+    """
+    documents = yaml.safe_load(text), yaml.safe_load(text)
+    documents[1]["parameters"][parameter] = {"min": narrow[0], "max": narrow[1]}
+    banded, plain = np.median([[*map(start_seconds, documents)] for _ in range(repeats)], axis=0)
     row: Row = {"problem": name, "narrow range": narrow}
     for i, what in enumerate(("after imports", "whole process")):
         row[f"{what}: s with / without / ratio"] = [banded[i], plain[i], banded[i] / plain[i]]
@@ -93,7 +92,7 @@ def run(quick: bool) -> dict[str, list[Row]]:
         drives.append(on_the_road("CommonRoad", car.described(), car))
     loops = {"arm": plants.arm(plants.controller_of(plants.ARM)), "boat": plants.boat()}
     result = {
-        "start-up": [start_up(*file, 1 if quick else 3) for file in files],
+        "start-up": [start_up(*file, 1 if quick else 9) for file in files],
         "ticks": [row for _, row in drives]
         + [ticks(name, loop.problem.dt, loop.bands, loop.seconds) for name, loop in loops.items()],
         "road": [row for row, _ in drives],
