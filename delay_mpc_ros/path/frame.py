@@ -15,8 +15,10 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.route import Route, wrapped
 
+_PUSHED = 0.15  # of the corridor's half-width, by which a vehicle that stands has been moved
 _SHORTEST = 1e-3  # metres over which a curvature is taken, at least
 _CATCH_UP = 0.15  # of the distance by which the vehicle is ahead of its point, per tick
+_CATCH_UP_AT_A_CRAWL = 0.1  # of the tick's own distance, at most: more would swamp a curvature
 
 
 class Place(NamedTuple):
@@ -49,7 +51,7 @@ class Frame:
 
     def __init__(self, route: Route, dt: float):
         self.route, self._vehicle, self._dt = route, route.vehicle, dt
-        self._about = route.vehicle.about
+        self._about, self._crawls = route.vehicle.about, route.vehicle.steers_at_rest
 
     def near(self, sample: Array, s: float) -> Place:
         """At the pose's foot, which is about s."""
@@ -63,13 +65,23 @@ class Frame:
         ahead, left, travel = route.seen_from(s, x, y)
         error = heading + wrapped(yaw + self._about - travel - heading)
         pace = max(math.cos(error), 0.0) / max(1 - route.curvature(s) * left, 0.5)
-        advance = pace * sign * speed * self._dt + _CATCH_UP * ahead
+        advance = pace * sign * speed * self._dt + self._catch_up(ahead, speed)
         return Place(s, sign * left, error, sign * speed, ahead, pace, advance)
+
+    def _catch_up(self, ahead: float, speed: float) -> float:
+        most = _CATCH_UP_AT_A_CRAWL * abs(speed) * self._dt if self._crawls else math.inf
+        return min(max(_CATCH_UP * ahead, -most), most)
+
+    def has_jumped(self, place: Place) -> bool:
+        """Whether the vehicle is too far from its point for that to catch up."""
+        stands = self._crawls and self._vehicle.is_resting(place.speed)
+        far = self._vehicle.corridor * (_PUSHED if stands else 1) + stands * self._vehicle.noise[0]
+        return abs(place.ahead) > far
 
     def before(self, sample: Array, later: Place) -> Place:
         """The place of the sample that came a tick before one whose place is known."""
         guess = later.s - later.pace * self._vehicle.sign * sample.item(3) * self._dt
-        s = guess + _CATCH_UP * self.place(sample, guess, later.heading).ahead
+        s = guess + self._catch_up(self.place(sample, guess, later.heading).ahead, sample.item(3))
         return self.place(sample, s, later.heading)._replace(advance=later.s - s)
 
     def margin(self, place: Place, travel: float) -> float:
@@ -99,8 +111,7 @@ class Frame:
         places = np.empty(len(distances) + 1)
         places[0], places[1:] = place.s, place.pace * distances
         places[1] = self._advance(place, distances[0])
-        if not self._vehicle.by_rate:
-            places[1:] += _SHORTEST * (distances < _SHORTEST)
+        places[1:] = self._long_enough(places[1:], distances)
         places = places.cumsum()
         headings = np.interp(places, self.route.s, self.route.heading)
         return self._signals(headings[1:] - headings[:-1], distances), places
@@ -109,9 +120,7 @@ class Frame:
         """The row of signals that each of these had for its own tick."""
         s = np.array([place.s for place in places])
         distances = np.array([max(place.speed, 0) * self._dt for place in places])
-        steps = np.array([*map(self._advance, places, distances)])
-        if not self._vehicle.by_rate:
-            steps += _SHORTEST * (distances < _SHORTEST)
+        steps = self._long_enough(np.array([*map(self._advance, places, distances)]), distances)
         before, after = np.interp([s, s + steps], self.route.s, self.route.heading)
         return self._signals(after - before, distances)
 
@@ -119,6 +128,12 @@ class Frame:
         """At a crawl, catching up would swamp a curvature."""
         catches_up = self._vehicle.by_rate or self._vehicle.is_modelled(place.speed)
         return place.advance if catches_up else place.pace * distance
+
+    def _long_enough(self, steps: Array, distances: Array) -> Array:
+        """A vehicle that stands is given the curvature just ahead of it."""
+        if self._vehicle.by_rate:
+            return steps
+        return np.where(distances < _SHORTEST, _SHORTEST + (0 if self._crawls else steps), steps)
 
     def _signals(self, turns: Array, distances: Array) -> Array:
         vehicle = self._vehicle

@@ -120,7 +120,7 @@ class Localiser:
             return None
         frame, last = self.fix
         place = frame.place(sample, last.s + last.advance, last.heading)
-        jumped = abs(place.heading) > math.pi + 0.3 or abs(place.ahead) > self._vehicle.corridor
+        jumped = abs(place.heading) > math.pi + 0.3 or frame.has_jumped(place)
         return None if jumped else (frame, place)
 
     def _locate(self, sample: Array, legs: Legs, spot: Route | None) -> tuple[Frame, Place]:

@@ -70,6 +70,11 @@ class VehicleLimits:
         return self.by_rate and self.slowest <= 0
 
     @property
+    def steers_at_rest(self) -> bool:
+        """Whether a steered vehicle's model holds down to a standstill."""
+        return not self.by_rate and self.slowest <= 0
+
+    @property
     def about(self) -> float:
         """From the vehicle's yaw to its direction of travel."""
         return 0.0 if self.sign > 0 else math.pi
