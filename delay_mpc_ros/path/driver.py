@@ -24,6 +24,7 @@ from delay_mpc_ros.path.localiser import Localiser
 from delay_mpc_ros.path.progress_checker import ProgressChecker
 from delay_mpc_ros.path.route import Route, wrapped
 from delay_mpc_ros.path.speed import InFlight, Preview
+from delay_mpc_ros.path.steering import tangent_share, wheelbase_of
 from delay_mpc_ros.path.step import Notice, PathStep, on_a_path
 from delay_mpc_ros.path.throttle import Throttle
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, ways_of
@@ -56,6 +57,7 @@ class Driver:
         self.vehicle = vehicle = self._ways[0]
         self._way = vehicle  # that of the leg which the vehicle is on, or was last
         self._speed_is = commanded_speed(core.problem)
+        self._wheelbase = 0.0 if self._speed_is is None else wheelbase_of(core.problem)
         self.tightest_radius = 1 / vehicle.tightest
         self.samples = _of_poses(core.samples, vehicle)
         dt = self.problem.dt
@@ -170,6 +172,7 @@ class Driver:
         self._speeds = self._preview(route.s, route.speeds, place.s, place.speed, most)
         signals, self._places = frame.signals(place, self._speeds * self.problem.dt)
         core.set_signals(signals, error=0.0)  # each tick's own is exact
+        core.signal_share = tangent_share(self._wheelbase, route.curvature(place.s))
         if measured is None:
             outputs = core.push(None)
             localiser.samples[-1] = np.r_[frame.pose(place.s, *outputs[:2]), sample[3], outputs[2:]]

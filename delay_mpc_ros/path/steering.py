@@ -42,6 +42,12 @@ def _input_per_curvature(problem: Problem, speed: float) -> float:
     return float(np.linalg.lstsq(drift[:, :n], -signal * drift[:, n], rcond=None)[0][-1])
 
 
+def tangent_share(wheelbase: float, curvature: float) -> float:
+    """A bend takes the angle atan(wheelbase * curvature): this share of a linear model's."""
+    angle = wheelbase * curvature
+    return math.atan(angle) / angle if angle else 1.0
+
+
 def centred(step: AnyStep, u: Array) -> AnyStep:
     """The step of a vehicle that is told to stand, and whose drive then centres its steering.
 
