@@ -11,6 +11,7 @@ from delay_mpc_ros.path.waypoints import Waypoints
 
 _TURNS_BACK = 2.6  # radians at one point; a grid's sharpest corner is less
 _CORNER = 1.2  # radians: a cusp with a small step aside has at least one such turn
+_JAGGED = 2.0  # radians: two such turns close together are jitter
 _ABEAM = 0.3  # a yaw whose cosine to the travel is smaller than this marks no direction
 
 
@@ -51,6 +52,29 @@ def stretches(waypoints: Waypoints, least: float, two_way: bool) -> list[Stretch
         )
         if last > first
     ]
+
+
+def without_jitter(waypoints: Waypoints, least: float) -> tuple[Waypoints, Array | None]:
+    """Points that go to and fro within `least` metres, as where a recording halts, become one.
+
+    The second result is how far the path may now be from the given one, after each point.
+    """
+    points = waypoints.points
+    sharp = np.r_[0, _turns(points) > _JAGGED, 0]
+    if sharp.sum() < 2:
+        return waypoints, None
+    firsts = _thinned(points, least)
+    jitters = np.add.reduceat(sharp, firsts) >= 2
+    keeps = ~np.repeat(jitters, np.diff(firsts, append=len(points)))
+    keeps[firsts], keeps[-1] = True, True
+    if jitters[-1] and firsts[-1] not in (0, len(points) - 1):
+        keeps[firsts[-1]] = False
+    kept, before = np.flatnonzero(keeps), keeps.cumsum() - 1
+    chords = np.diff(points[kept], axis=0, append=points[-1:]) @ [1, 1j]
+    if keeps.all() or np.abs(chords[:-1]).min() < 1e-6:
+        return waypoints, None
+    aside = (points - points[kept][before]) @ [1, 1j] * np.exp(-1j * np.angle(chords))[before]
+    return waypoints.only(kept), np.maximum.reduceat(abs(aside.imag), kept)
 
 
 def _turns(points: Array) -> Array:

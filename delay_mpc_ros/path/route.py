@@ -7,10 +7,11 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from delay_mpc_ros.arrays import Array, Mask
 from delay_mpc_ros.path import speed
+from delay_mpc_ros.path.cusps import without_jitter
 from delay_mpc_ros.path.smoothing import arc_lengths, leaving, resampled, smooth
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 from delay_mpc_ros.path.waypoints import Waypoints
-from delay_mpc_ros.path.widths import shift, shifted, widths_at
+from delay_mpc_ros.path.widths import least_at, shift, shifted
 
 TURN = 2 * math.pi
 _STRAY = 0.3  # of the corridor's half-width: how far smoothing may lead from the path as given
@@ -50,6 +51,7 @@ class Route:
         self.vehicle, self.sign, self.manoeuvre = vehicle, vehicle.sign, manoeuvre
         self.next: Route | None = None
         self.beyond = 0.0
+        waypoints, tidied = without_jitter(waypoints, _STRAY * vehicle.corridor)
         scale = _smoothing_length(waypoints, vehicle, manoeuvre)
         curve, deviation, real = _smoothed(waypoints, vehicle, scale, manoeuvre, travel)
         given = arc_lengths(waypoints.points)
@@ -58,8 +60,10 @@ class Route:
             (real.start, len(curve) - real.stop),
         )
         deviation, rooms = maximum_filter1d(deviation, 5) + astray, None
+        if tidied is not None:
+            deviation[real] -= least_at(-tidied[:, None], given, at)[:, 0]
         if waypoints.widths is not None:
-            rooms = np.pad(widths_at(waypoints.widths, given, at), (pads, (0, 0)), "edge")
+            rooms = np.pad(least_at(waypoints.widths, given, at), (pads, (0, 0)), "edge")
             left = shift(rooms, vehicle.sides, scale / math.dist(*curve[:2]), real.stop)
             curve = shifted(curve, left)
             rooms = rooms.clip(max=_WIDE) + np.outer(left, [1, -1]) - deviation[:, None]

@@ -66,6 +66,13 @@ class Waypoints:
         columns = self.yaws, self.speeds, self.widths
         return Waypoints(self.points[own], *(None if c is None else c[own] for c in columns))
 
+    def only(self, kept: Indices) -> "Waypoints":
+        """These points, each with the least speed and widths of those that it stands for."""
+        least = (
+            None if c is None else np.minimum.reduceat(c, kept) for c in (self.speeds, self.widths)
+        )
+        return Waypoints(self.points[kept], None if self.yaws is None else self.yaws[kept], *least)
+
 
 def checked_points(points: ArrayLike) -> Array:
     """Rows of x, y, with no point twice in a row."""

@@ -10,13 +10,13 @@ from delay_mpc_ros.arrays import Array
 _EASE = 1.5  # smoothing lengths over which the line moves aside
 
 
-def widths_at(widths: Array, along: Array, at: Array) -> Array:
-    """Rows of (right, left) for the evenly spaced `at`. Between two points the narrower holds."""
+def least_at(rows: Array, along: Array, at: Array) -> Array:
+    """From a row for each point to one for each evenly spaced `at`: the least of those around."""
     step = at[1] - at[0] if len(at) > 1 else math.inf
     first = (np.searchsorted(along, at - step, "right") - 1).clip(0)
     last = np.searchsorted(along, at + step).clip(max=len(along) - 1)
     ranges = np.column_stack([first, last + 1]).ravel()
-    return np.asarray(np.minimum.reduceat(np.vstack([widths, widths[-1]]), ranges)[::2])
+    return np.asarray(np.minimum.reduceat(np.vstack([rows, rows[-1]]), ranges)[::2])
 
 
 def shift(widths: Array, sides: tuple[float, float], smoothing: float, end: int) -> Array:
