@@ -11,13 +11,15 @@ from delay_mpc_ros.path.route import Route
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _BACKWARD = 2.0  # radians
+_CRAWL = 0.05  # of the corridor's half-width, per second
 _STEADY = 0.05  # of the steering's limit: within a buffer's length, a set wheel moves by less
 
 
 class Departure:
     """`waiting`: it is not to set off yet. `turning`: it turns on the spot meanwhile.
 
-    `faces_away`: it would have to turn, and cannot.
+    `faces_away`: it would have to turn, and cannot. `most` is a speed limit, for a drive that
+    centres its wheels at a speed of zero: that sets them at a crawl.
     """
 
     def __init__(self, vehicle: VehicleLimits, dt: float, window: int):
@@ -27,7 +29,11 @@ class Departure:
 
     def start(self) -> None:
         self.waiting = self.turning = self.faces_away = False
-        self._turned = self._stood = 0.0
+        self._turned, self.most = 0.0, math.inf
+        self._begin()
+
+    def _begin(self) -> None:
+        self._stood = 0.0
         self._inputs.clear()
 
     def judge(
@@ -40,14 +46,18 @@ class Departure:
             self._judge_heading(place, arrived, resting, u)
         self.faces_away = not (vehicle.by_rate or arrived) and abs(place.heading) > math.pi / 2
         self.waiting = filling and vehicle.slowest <= 0 and vehicle.is_resting(speed)
-        if arrived or speed or not resting:
-            self._stood = 0.0
-            self._inputs.clear()
+        if arrived or (self.most == math.inf and (speed or not resting)):
+            self._begin()
         else:
             self._stood += self._dt
             self._inputs.append(u.copy())
-        if (vehicle.two_way or route.manoeuvre) and speed <= 0 and (resting or place.speed < 0):
+        if self.most < math.inf:
+            self.most = math.inf if self._is_ready(route) else self.most
+        elif (vehicle.two_way or route.manoeuvre) and speed <= 0 and (resting or place.speed < 0):
             self.waiting |= not self._is_ready(route)
+            if route.manoeuvre and not (self.waiting or u.any()):
+                self.most = _CRAWL * vehicle.corridor
+                self._begin()
 
     def _is_ready(self, route: Route) -> bool:
         """The buffer knows only of the new direction, and the steering has come round."""

@@ -235,7 +235,7 @@ class Driver:
         goal.approach(route, place)
         departure.judge(route, place, goal.arrived, filling, throttle.speed, core.buffer.input(1))
         halt = goal.arrived or departure.waiting or departure.turning or departure.faces_away
-        speed = throttle.propose(route, place, halt)
+        speed = throttle.propose(route, place, 0.0 if halt else departure.most)
         goal.rest(place, speed, self._localiser.samples[-1])
         return speed
 

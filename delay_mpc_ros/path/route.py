@@ -15,6 +15,7 @@ from delay_mpc_ros.path.widths import least_at, shift, shifted
 
 TURN = 2 * math.pi
 _STRAY = 0.3  # of the corridor's half-width: how far smoothing may lead from the path as given
+_OVERSHOOT = 1.1  # of an arc's curvature: what smoothing makes of it next to an opposite one
 _WIDE = 1e9  # metres, for a width that is no limit
 _SMOOTH_SECONDS = 0.3  # of travel, over which the path is smoothed at least
 
@@ -110,7 +111,8 @@ class Route:
         """A kink that is over within the corridor's width does not stop the vehicle."""
         sizes = abs(self._curvature)
         lasting = minimum_filter1d(sizes, math.ceil(self.vehicle.corridor / self.step))
-        if not len(tight := np.flatnonzero(on_path & (lasting > self.vehicle.tightest))):
+        tightest = self.vehicle.tightest * (_OVERSHOOT if self.manoeuvre else 1)
+        if not len(tight := np.flatnonzero(on_path & (lasting > tightest))):
             return None
         sharpest = sizes[tight[0] :][: math.ceil(2 * scale / self.step)].max()
         return float(self.s[tight[0]]), float(1 / sharpest)

@@ -32,14 +32,17 @@ class Throttle:
         self.speed = speed if vehicle.two_way and not vehicle.is_resting(speed) else max(speed, 0.0)
         self.standing = False
 
-    def propose(self, route: Route, place: Place, halt: bool) -> float:
-        """Between zero and the least speed there is none, so that step is taken at once."""
+    def propose(self, route: Route, place: Place, most: float) -> float:
+        """At `most` this speed, once braked; zero is a halt.
+
+        Between zero and the least speed there is none, so that step is taken at once.
+        """
         least, last = self._vehicle.least_speed, self.speed
-        self.standing = halt or self.is_barred or last < 0
+        self.standing = not most or self.is_barred or last < 0
         wanted = 0.0
         if not self.standing:
             allowed = float(np.interp(place.reached(self._vehicle.delay), route.s, route.speeds))
-            wanted = max(min(allowed, self.limit), least)
+            wanted = max(min(allowed, self.limit, most), least)
         speed = min(max(wanted, last - self._most), last + self._most)
         return speed if abs(speed) >= least else least * (wanted > 0)
 

@@ -10,7 +10,7 @@ from courses import bay, drive, parking
 from foreign_vehicles import Car, Rover, Truck
 from small_vehicles import Drive, course, in_one_range
 
-from delay_mpc_ros import InputError, PathFollower, ProblemError, load_problem
+from delay_mpc_ros import InputError, PathFollower, ProblemError, load_problem, simulate
 
 LINE = np.array([[0.0, 0], [1.5, 0]])
 LOOP = np.array([[0, 0], [0.8, 0], [0.8, 0.8], [0, 0.8], [0, 0]])
@@ -41,6 +41,10 @@ def started(points, name="rover", keys=None, pose=(0, 0, 0), speed=0.0, kind=Dri
     run = kind(follower(name, **(keys or {})), pose, speed)
     run.follower.set_path(points, **by_point)
     return run
+
+
+def turn(angle):
+    return np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
 
 
 def kinds(steps):
@@ -174,6 +178,13 @@ def test_the_car_parks_along_a_reeds_shepp_path(seed, with_yaws):
     assert trip.steps[-1].done and trip.miss(path[-1]) < 0.2 and trip.askew(path[-1, 2]) < 0.1
     assert trip.speeds.min() < -0.5 and trip.speeds.max() > 0.5 and trip.errors.max() < 0.2
     assert trip.certified[np.abs(trip.speeds) > 0.05].all() and trip.alarms == 0
+
+
+def test_a_drive_that_centres_its_wheels_at_rest_sets_them_at_a_crawl():
+    path = np.vstack([course((2, 0.2)), course((2, 0.2))[-1] - course((3, -0.2)) @ turn(0.4)])
+    run = simulate(follower("car", **PARKS).problem, path=path)
+    assert run.steps[-1].done and math.dist(run.poses[-1, :2], path[-1]) < 0.2
+    assert sum(0 < abs(step.speed) < 0.05 for step in run.steps if step.remaining > 1) > 80
 
 
 def test_the_truck_pulls_forward_and_reverses_into_a_bay():
