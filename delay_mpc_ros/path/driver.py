@@ -215,7 +215,8 @@ class Driver:
         self._throttle.sent(speed)
         step.speed, notice = self._way.sign * speed if speed else 0.0, halt
         turns = halt is None and (self._departure.turning or goal.facing)
-        self._progress.drive(speed, in_flight.speeds[0], step.u.item(0) if turns else 0.0)
+        acting = self._way.sign * in_flight.speeds[0]
+        self._progress.drive(speed, acting, step.u.item(0) if turns else 0.0)
         if fix is not None:
             route, place = fix[0].route, fix[1]
             step.offset, step.remaining = place.offset, max(route.remaining(place.s), route.beyond)

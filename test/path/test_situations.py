@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from courses import bay, drive, parking
-from foreign_vehicles import Car, Rover, Truck
+from foreign_vehicles import ROVER, Car, Rover, Truck
 from small_vehicles import Drive, course, in_one_range
 
 from delay_mpc_ros import InputError, PathFollower, ProblemError, load_problem, simulate
@@ -66,6 +66,14 @@ def test_a_vehicle_that_gets_nowhere_is_stuck_within_two_seconds(
     steps = [run.follower.step(pose, reported) for pose in poses]
     for step in steps[2 * second - 1 :]:
         assert (step.notice_kind, step.speed, step.done) == ("stuck", 0, False)
+
+
+def test_the_mujoco_rover_is_stuck_at_a_wall(monkeypatch):
+    wall = '<geom type="box" pos="0.8 0 0.1" size="0.1 1 0.1"/><geom type="plane"'
+    monkeypatch.setattr("foreign_vehicles.ROVER", ROVER.replace('<geom type="plane"', wall))
+    trip = drive(follower(), foreign(Rover), 2 * LINE, 6)
+    hit = np.argmax(trip.poses[:, 0] > 0.59)
+    assert hit and set(kinds(trip.steps[hit + 40 :])) == {"stuck"} and trip.steps[-1].speed == 0
 
 
 @pytest.mark.parametrize("event", ["moved", "another goal", "reset", "same path", "same goal"])
