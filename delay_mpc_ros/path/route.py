@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from delay_mpc_ros.arrays import Array, Mask
 from delay_mpc_ros.path import speed
 from delay_mpc_ros.path.cusps import without_jitter
-from delay_mpc_ros.path.smoothing import arc_lengths, leaving, resampled, smooth
+from delay_mpc_ros.path.smoothing import FINE, arc_lengths, leaving, resampled, smooth
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.path.widths import least_at, shift, shifted
@@ -65,7 +65,7 @@ class Route:
             deviation[real] -= least_at(-tidied[:, None], given, at)[:, 0]
         if waypoints.widths is not None:
             rooms = np.pad(least_at(waypoints.widths, given, at), (pads, (0, 0)), "edge")
-            left = shift(rooms, vehicle.sides, scale / math.dist(*curve[:2]), real.stop)
+            left = shift(rooms, vehicle.sides, FINE, real.stop)
             curve = shifted(curve, left)
             rooms = rooms.clip(max=_WIDE) + np.outer(left, [1, -1]) - deviation[:, None]
             deviation = deviation + abs(left)

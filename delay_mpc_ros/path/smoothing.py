@@ -111,6 +111,8 @@ def _continued(given: Array, count: int) -> Array:
     """`count` samples after the first, less that one; straight on where the path is too short."""
     offsets = given[1 : count + 1] - given[0]
     direction = given[-1] - given[max(len(given) - 1 - 2 * FINE, 0)]
+    if not direction.any():  # it has come back to where it was
+        direction = given[-1] - given[-2]
     size = np.linalg.norm(given[1] - given[0]) / (np.linalg.norm(direction) or 1.0)
     more = np.outer(np.arange(1, count - len(offsets) + 1), direction * size)
     return np.vstack([offsets, offsets[-1] + more])
