@@ -27,6 +27,32 @@ def test_a_rover_drives_a_file_of_points_from_rest_to_rest(cli, route, tmp_path)
     assert all(f">{label}<" in plot.read_text() for label in ("corridor", "certified tube", "x, m"))
 
 
+def test_a_files_speeds_and_widths_are_obeyed_drawn_and_replayed(cli, tmp_path):
+    file, bag, plot = tmp_path / "track.csv", tmp_path / "bag", tmp_path / "run.svg"
+    rows = "".join(f"{-x / 4};0;3.1416;0.3;{0.3 - x / 40};0.2\n" for x in range(5))
+    file.write_text("# x_m; y_m; psi_rad; vx_mps; w_tr_right_m; w_tr_left_m\n" + rows)
+    status, output, _ = cli("simulate", "path_rover", "--path", file, "--json", "--record", bag)
+    result = json.loads(output)
+    assert status == 0 and result["done"] and 0.25 < max(result["speeds"]) < 0.331
+    assert result["path_file"]["columns"]["speed"] == {"column": 4, "name": "vx_mps", "unit": "m/s"}
+    assert result["angle_to_goal"] < 0.1 and cli("replay", bag)[0] == 0
+    assert cli("report", bag, "--plot", plot)[0] == 0 and ">corridor<" in plot.read_text()
+    said = cli("check", "path_rover", "--path", file)[1]
+    assert "width to the left from 'w_tr_left_m' in m" in said and "0.4 m wide" in said
+
+
+def test_a_car_backs_out_of_a_cusp_only_if_it_may_reverse(cli, tmp_path):
+    (file := tmp_path / "cusp.csv").write_text("x,y,yaw\n0,0,0\n5,0,0\n2,0,0\n")
+    text = share_path("config", "path_car.yaml").read_text()
+    (car := tmp_path / "car.yaml").write_text(text.replace("path: {", "path: {reverse_speed: 2, "))
+    status, output, _ = cli("simulate", car, "--path", file, "--json", "--record", tmp_path / "bag")
+    result = json.loads(output)
+    assert status == 0 and min(result["speeds"]) < -0.5 and result["distance_to_end"] < 0.2
+    assert cli("replay", tmp_path / "bag")[0] == 0
+    status, output, _ = cli("simulate", "path_car", "--path", file)
+    assert status == 1 and "reverse_speed" in output
+
+
 def test_an_animation_has_a_frame_for_each_tick_of_a_short_run(cli, tmp_path):
     assert cli("simulate", "path_trailer", "--steps=12", "--plot", tmp_path / "run.gif")[0] == 0
     with Image.open(tmp_path / "run.gif") as animation:

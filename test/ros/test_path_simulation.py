@@ -22,7 +22,8 @@ def run(*arguments):
 
 def test_in_lockstep_a_drive_equals_the_simulation_and_replays(tmp_path):
     course, bag = tmp_path / "course.csv", tmp_path / "bag"
-    course.write_text("x,y\n" + "".join(f"{x},{x * x / 200}\n" for x in range(15)))
+    rows = (f"{x},{x * x / 200},{x / 100 - np.pi},{2 - x / 20},0.9\n" for x in range(15))
+    course.write_text("x,y,yaw,speed,width\n" + "".join(rows))
     same = "path_trailer", "--path", course, "--seed=2"
     shown = f"--record={bag}", f"--plot={tmp_path}/demo.svg"
     result, expected = (
