@@ -130,6 +130,8 @@ class Demo:
             # The plant starts second, so that no tick goes unseen.
             if plant is None and self._node.count_publishers(self._status_in.topic_name):
                 plant = self._start("delay_mpc_plant", self._plant_parameters)
+                if self._record:  # it ends first: what it has not taken yet goes with its sender
+                    self._stack.callback(processes.stop, servers["recorder"])
             while self._statuses and self._can_judge(self._statuses[0]):
                 status, heard = self._statuses.popleft(), time.monotonic()
                 if self._reminder is not None:
