@@ -12,7 +12,7 @@ from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.report.curves import by_tick, filled
 from delay_mpc_ros.report.trace import Trace
 from delay_mpc_ros.sim.centreline import Centreline
-from delay_mpc_ros.sim.course import corridor
+from delay_mpc_ros.sim.course import corridor, half_width
 from delay_mpc_ros.sim.motion import motion_of
 from delay_mpc_ros.sim.steady_state import outputs_at_rest
 
@@ -62,9 +62,10 @@ class PathRun:
         self.offsets = np.full(len(rows), np.nan)
         self.facings = np.full(len(rows), sign)
         self.bounds = np.tile(self.corridor, (len(rows), 1))
+        slack, foot, last = half_width(problem) if problem else 0.0, None, None
         for i in self.known.tolist():
             if (line := self.path_at(i)) is not None:
-                foot = line.foot(self.samples[i])
+                foot, last = line.foot(self.samples[i], foot if line is last else None, slack), line
                 self.offsets[i], self.facings[i] = foot.offset, foot.facing
                 self.bounds[i] = self.bounds[i].clip(*line.room(foot))
         self.has_widths = bool((self.bounds != self.corridor).any())

@@ -20,9 +20,9 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos, true_state
 from delay_mpc_ros.sim.course import (
     checked_course,
-    corridor,
     default_course,
     goal_errors,
+    half_width,
     path_settings,
     read_course,
 )
@@ -103,8 +103,8 @@ class VehicleSide:
             course = checked_course(default_course(problem))
         self._vehicle = Vehicle(problem, values["seed"], values["uncertainty"], course)
         self._problem, self._dt, self._course = problem, problem.dt, course
-        settings, (right, left) = path_settings(problem), corridor(problem)
-        self._near = settings.tolerance.position or min((left - right) / 2, abs(settings.speed))
+        settings = path_settings(problem)
+        self._near = settings.tolerance.position or half_width(problem)
         self._aligned = settings.tolerance.yaw or np.inf
         self._moved, self._standing = False, 0.0
         self._writer = default_writer("state", problem)

@@ -30,22 +30,40 @@ class Centreline:
     def __init__(self, course: Waypoints, sign: float, both_ways: bool = False):
         self.course, self._sign, self._both_ways = course, sign, both_ways
         self._steps = np.diff(course.points, axis=0)
+        self._along = np.append(0.0, np.hypot(*self._steps.T).cumsum())
         self._by_motion = both_ways and len(cusps(course.points)) > 0
 
     @classmethod
     def of(cls, course: Waypoints, settings: PathSettings) -> "Centreline":
         return cls(course, math.copysign(1, settings.speed), settings.reverse_speed is not None)
 
-    def foot(self, sample: Array) -> Foot:
-        """Of x, y, yaw and the speed."""
-        yaw, speed, among = float(sample[2]), sample[3], None
+    def foot(self, sample: Array, before: Foot | None = None, slack: float = 0.0) -> Foot:
+        """Of x, y, yaw and the speed.
+
+        Where stretches cross they may differ in width or direction. So the vehicle stays on that
+        of its foot `before`, unless another is nearer by more than `slack`.
+        """
+        course, xy, yaw, speed = self.course, sample[:2], float(sample[2]), sample[3]
+        among = np.ones(len(self._steps), bool)
         if self._by_motion and speed:
             among = speed * (self._steps @ [math.cos(yaw), math.sin(yaw)]) > 0
             among[-1] = True  # it may back up to a goal that it has passed
-        offset, direction, place = nearest(self.course.points, sample[:2], among)
+        offset, direction, place = nearest(course.points, xy, among)
+        may_differ = self._both_ways or course.widths is not None or course.yaws is not None
+        if before and may_differ and (onward := among & self._around(before.place, xy)).any():
+            own = nearest(course.points, xy, onward)
+            if abs(own[0]) <= abs(offset) + slack:
+                offset, direction, place = own
         facing = math.copysign(1, math.cos(yaw - direction)) if self._both_ways else self._sign
         heading = math.remainder(yaw - (direction + math.pi * (facing < 0)), math.tau)
         return Foot(facing * offset, heading, facing, place)
+
+    def _around(self, place: float, xy: Array) -> Mask:
+        """The steps that a vehicle at `xy` can have reached from a place."""
+        i, along = min(int(place), len(self._steps) - 1), self._along
+        reach = 2 * math.dist(xy, self.course.points[i] + (place - i) * self._steps[i])
+        s = along[i] + (place - i) * (along[i + 1] - along[i])
+        return np.asarray((along[1:] >= s - reach) & (along[:-1] <= s + reach))
 
     def room(self, foot: Foot) -> tuple[float, float]:
         """The limits that the widths put on the offset there. They may be infinite."""
@@ -76,7 +94,7 @@ class Centreline:
         lengths = np.hypot(*self._steps.T)
         if len(lengths) < 2:
             return 0.0
-        ends = np.append(0.0, lengths.cumsum())
+        ends = self._along
         middles, directions = ends[1:] - lengths / 2, np.arctan2(*self._steps.T[::-1])
         headings = np.unwrap(directions, period=math.pi if self._by_motion else math.tau)
         here = np.interp(foot.place, np.arange(len(ends)), ends)

@@ -147,6 +147,12 @@ def corridor(problem: Problem) -> tuple[float, float]:
     return float(lower), float(upper)
 
 
+def half_width(problem: Problem) -> float:
+    """Of the corridor; 1 m where that has no edge."""
+    lower, upper = corridor(problem)
+    return (upper - lower) / 2 if math.isfinite(upper - lower) else 1.0
+
+
 def goal_errors(course: Waypoints, pose: Array) -> tuple[float, float | None]:
     """Metres from the last point, and radians from the last yaw if there is one."""
     distance = math.dist(pose[:2], course.points[-1])

@@ -12,8 +12,8 @@ from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.bands import model_at
 from delay_mpc_ros.problem.polytope import Polytope
 from delay_mpc_ros.problem.problem import Problem, sampled
-from delay_mpc_ros.sim.centreline import Centreline
-from delay_mpc_ros.sim.course import checked_course, goal_errors, path_settings
+from delay_mpc_ros.sim.centreline import Centreline, Foot
+from delay_mpc_ros.sim.course import checked_course, goal_errors, half_width, path_settings
 from delay_mpc_ros.sim.motion import bend_mode, line_modes
 from delay_mpc_ros.sim.summary import Progress, Truth
 
@@ -31,6 +31,8 @@ class PathScore:
 
     def __init__(self, problem: Problem, course: Array | Waypoints):
         self._line = Centreline.of(checked_course(course), path_settings(problem))
+        self._foot: Foot | None = None
+        self._slack = half_width(problem)
         self._by_rate = "path_rate" in problem.signals
         system = model_at(problem, {"speed": path_settings(problem).speed})
         line = line_modes(system, system.whole)[:2]
@@ -48,7 +50,8 @@ class PathScore:
 
     def add_truth(self, truth: Truth) -> tuple[Array, Array]:
         self._sample = sample = truth.sample
-        foot, self.stands = self._line.foot(sample), not sample[3]
+        self._foot = foot = self._line.foot(sample, self._foot, self._slack)
+        self.stands = not sample[3]
         offset, heading = foot.offset, foot.heading
         signal = self._line.curvature(foot) if self._modes[2].any() else 0.0
         signal *= sample[3] if self._by_rate else 1.0

@@ -15,8 +15,8 @@ from delay_mpc_ros.path.follower import PathFollower, driver_of
 from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.preview import checked_reference
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
-from delay_mpc_ros.sim.centreline import Centreline
-from delay_mpc_ros.sim.course import checked_course, default_course, path_settings
+from delay_mpc_ros.sim.centreline import Centreline, Foot
+from delay_mpc_ros.sim.course import checked_course, default_course, half_width, path_settings
 from delay_mpc_ros.sim.loop import Task, closed_loop
 from delay_mpc_ros.sim.motion import line_modes
 from delay_mpc_ros.sim.path_task import PathTask
@@ -113,7 +113,10 @@ def _counted_from(course: Waypoints, problem: Problem, run: Run) -> Run:
     """A vehicle's run, whose outputs are still its samples, with the errors from the course."""
     samples, system = np.asarray(run.outputs), system_of(problem)
     line = Centreline.of(course, path_settings(problem))
-    errors = np.array([line.foot(sample)[:2] for sample in samples])
+    feet, slack = list[Foot](), half_width(problem)
+    for sample in samples:
+        feet.append(line.foot(sample, feet[-1] if feet else None, slack))
+    errors = np.array(feet)[:, :2]
     modes = system.newest(np.array(line_modes(system, system.whole)[:2]))
     return replace(
         run,

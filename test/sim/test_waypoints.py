@@ -45,6 +45,14 @@ def test_widths_do_not_widen_the_corridor():
     assert judged(CAR, course, 5, 0.9, 0, 1).state_violations == 1
 
 
+def test_at_a_crossing_a_vehicle_keeps_the_widths_of_its_own_stretch():
+    course = Waypoints([[0, 0], [10, 0], [10, 5], [5, 5], [5, -5]], widths=[0.5] * 3 + [0.1] * 2)
+    summary = Summary(CAR, PathScore(CAR, course))
+    for x in np.arange(0, 9, 0.1):
+        summary.add_truth(at(CAR, x, 0.4, 0, 1))
+    assert summary.state_violations == 0
+
+
 def test_beside_a_cusp_a_vehicle_is_measured_from_the_leg_that_leads_its_way():
     car, course = with_path(CAR, reverse_speed=2), Waypoints([[0, 0], [10, 0], [5, 0.5], [0, 1]])
     assert judged(car, course, 0, 1, 0, 1).outputs[0] == pytest.approx(0)  # at the goal
