@@ -3,6 +3,7 @@
 import itertools
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -17,6 +18,7 @@ from benchmarks.followers import NominalMpc, PurePursuit, Setting
 from delay_mpc_ros import PathFollower, load_problem
 from delay_mpc_ros.errors import MissingDependencyError
 from delay_mpc_ros.problem.file.load import find_problem, parse_problem
+from delay_mpc_ros.problem.path import Tolerance
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 courses, vehicles = import_module("courses"), import_module("foreign_vehicles")
@@ -55,6 +57,36 @@ def rest_to_rest(seeds: range) -> list[Row]:
                 "done": all(t.steps[-1].done for t in trips),
                 "model alarms": max(t.alarms for t in trips),
                 "tick ms": tools.milliseconds(np.concatenate([t.seconds for t in trips]).tolist()),
+            }
+        )
+    return rows
+
+
+def manoeuvres(poses: int) -> list[Row]:
+    """The shipped car and truck, with a reverse speed and a tolerance added."""
+    rows, tolerance = [], Tolerance(0.2, 0.1)
+    for name, kind, paths in (
+        ("car parks, 5 m", vehicles.Car, [courses.parking(seed, 5) for seed in range(poses)]),
+        ("truck into a bay", vehicles.Truck, [courses.bay()]),
+    ):
+        problem, trips = load_problem(kind.problem), []
+        assert problem.path is not None
+        settings = replace(problem.path, reverse_speed=2, tolerance=tolerance)
+        follower = PathFollower(replace(problem, path=settings))
+        for seed, path in enumerate(paths):
+            follower.reset()
+            trips.append(courses.drive(follower, kind(seed), path[:, :2], 200, yaws=path[:, 2]))
+        ends = [(trip, path[-1]) for trip, path in zip(trips, paths, strict=True)]
+        moving = np.concatenate([trip.certified[abs(trip.speeds) > 0.01] for trip in trips])
+        rows.append(
+            {
+                "run": name,
+                "done": f"{sum(trip.steps[-1].done for trip in trips)} of {len(trips)}",
+                "stops within": max(trip.miss(goal) for trip, goal in ends),
+                "yaw within": max(trip.askew(goal[2]) for trip, goal in ends),
+                "largest error": max(trip.errors.max() for trip in trips),
+                "certified in motion %": 100 * moving.mean(),
+                "longest s": kind.dt * max(len(trip.steps) for trip in trips),
             }
         )
     return rows
@@ -197,11 +229,14 @@ def long_paths(ticks: int) -> list[Row]:
 
 
 def run(quick: bool, out: Path) -> dict[str, list[Row]]:
-    if missing := [name for name in ("vehiclemodels", "mujoco") if find_spec(name) is None]:
+    if missing := [
+        name for name in ("vehiclemodels", "mujoco", "rsplan") if find_spec(name) is None
+    ]:
         raise MissingDependencyError(f"it needs {' and '.join(missing)}, from the `test` extra")
     kinds = [vehicles.Car] if quick else [vehicles.Car, vehicles.Rover]
     result = {
         "rest to rest": rest_to_rest(range(1 if quick else 3)),
+        "manoeuvres": manoeuvres(2 if quick else 20),
         "compared": [row for kind in kinds for row in compare(kind, range(2 if quick else 5))],
         "too narrow": too_narrow(range(1 if quick else 2)),
         "long paths": long_paths(200 if quick else 700),

@@ -28,7 +28,7 @@ def profile(
     s: Array, curvature: Array, end: float, vehicle: VehicleLimits, given: Array | None = None
 ) -> Array:
     """The highest speed at each of the evenly spaced s, and at most the `given` one."""
-    step, braking = s[1] - s[0], _BRAKING * vehicle.acceleration
+    step, braking = s[1] - s[0], _BRAKING * vehicle.deceleration
     # The speed arrives late, so a bend counts from a little before it to a little after.
     around = 2 * math.ceil(vehicle.speed * vehicle.delay / step / 2) + 1
     bend = maximum_filter1d(abs(curvature), around) + 1e-12
@@ -55,13 +55,13 @@ class Preview:
 
     def __init__(self, vehicle: VehicleLimits, dt: float, steps: int):
         self._times = dt * np.arange(steps)
-        self._change = vehicle.acceleration * self._times
+        self._up, self._down = np.outer([vehicle.acceleration, vehicle.deceleration], self._times)
 
     def __call__(self, along: Array, limits: Array, s: float, speed: float, most: float) -> Array:
         """`most` is a speed limit, which is zero for a halt."""
         speed = max(speed, 0.0)
         allowed = np.minimum(np.interp(s + speed * self._times, along, limits), most)
-        return np.maximum(np.minimum(speed + self._change, allowed), speed - self._change)
+        return np.asarray(np.maximum(np.minimum(speed + self._up, allowed), speed - self._down))
 
 
 class InFlight:
@@ -99,7 +99,7 @@ class InFlight:
 
     def distance(self, measured: float, seconds: float = math.inf) -> float:
         """The furthest that the vehicle gets in this time, if it brakes from now on."""
-        braking, speed = self._vehicle.acceleration, max(measured, *self.speeds, 0.0)
+        braking, speed = self._vehicle.deceleration, max(measured, *self.speeds, 0.0)
         late = self._vehicle.delay + max(measured - self.speeds[0], 0.0) / braking
         slowing = min(max(seconds - late, 0.0), speed / braking)
         return speed * (min(seconds, late) + slowing) - braking * slowing**2 / 2

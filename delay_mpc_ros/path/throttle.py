@@ -17,7 +17,8 @@ class Throttle:
     """
 
     def __init__(self, vehicle: VehicleLimits, dt: float):
-        self._vehicle, self._most = vehicle, vehicle.acceleration * dt
+        self._vehicle = vehicle
+        self._up, self._down = vehicle.acceleration * dt, vehicle.deceleration * dt
         self.limit = math.inf
         self.start(0.0)
 
@@ -43,7 +44,7 @@ class Throttle:
         if not self.standing:
             allowed = float(np.interp(place.reached(self._vehicle.delay), route.s, route.speeds))
             wanted = max(min(allowed, self.limit, most), least)
-        speed = min(max(wanted, last - self._most), last + self._most)
+        speed = min(max(wanted, last - self._down), last + (self._down if last < 0 else self._up))
         return speed if abs(speed) >= least else least * (wanted > 0)
 
     def sent(self, speed: float) -> None:

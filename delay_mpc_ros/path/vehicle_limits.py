@@ -75,6 +75,11 @@ class VehicleLimits:
         return not self.by_rate and self.slowest <= 0
 
     @property
+    def deceleration(self) -> float:
+        """What it slows at, short of an emergency."""
+        return min(self.acceleration, self.braking)
+
+    @property
     def about(self) -> float:
         """From the vehicle's yaw to its direction of travel."""
         return 0.0 if self.sign > 0 else math.pi

@@ -272,6 +272,12 @@ def test_the_speed_of_each_point_is_obeyed_by_braking_ahead_of_it():
     assert slow == pytest.approx(0.15, abs=0.01)
 
 
+def test_a_vehicle_that_brakes_worse_than_it_accelerates_brakes_earlier():
+    run = started(LINE, keys={"braking": 0.2}).run()
+    assert run.steps[-1].done and abs(run.pose[0] - 1.5) < 0.03
+    assert np.diff([step.speed for step in run.steps]).min() >= -0.2 * 0.05 - 1e-12
+
+
 def test_a_speed_limit_is_braked_for_and_lifted():
     run = started(9 * LINE).run(40)
     for limit, speed in ((0.2, 0.2), (0, 0), (None, 0.5)):

@@ -86,6 +86,12 @@ FAULTS = [
     ("lookahead: 20", "lookahead: 1e9", "lookahead", 25, "too long"),
     ("window: 7", "window: 0", "estimator.window", 26, "1 or more"),
     ("speed: -2", "speed: 0", "path.speed", 27, "other than zero"),
+    ("speed: -2", "speed: -2, braking: 0", "path.braking", 27, "above zero"),
+    ("speed: -2", "speed: -2, speed_error: 10", "path.speed_error", 27, "from 0 to 1"),
+    ("speed: -2", "speed: -2, reverse_speed: -1", "path.reverse_speed", 27, "above zero"),
+    ("speed: -2", "speed: -2, least_speed: 3", "path.least_speed", 27, "to the 2 m/s"),
+    ("speed: -2", "speed: -2, tolerance: {yaw: 0}", "path.tolerance.yaw", 27, "above zero"),
+    ("speed: -2", "speed: -2, tolerance: {xy: 1}", "path.tolerance.xy", 27, "unknown key"),
     ("-1 / mass", "1e4", "dt", 1, "both in seconds"),
 ]
 
