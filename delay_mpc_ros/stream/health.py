@@ -22,6 +22,7 @@ _NOTICES = {
     "parameter": (WARN, "measured parameter"),
     "turning": (WARN, "aligning"),
     "missed": (ERROR, "cannot stop at the end"),
+    "stuck": (ERROR, "stuck"),
     "no proposal": (WARN, "no proposal"),
     "no backup": (ERROR, "no backup"),
 }

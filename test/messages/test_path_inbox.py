@@ -217,3 +217,11 @@ def test_the_shipped_files_spell_out_the_defaults_of_their_types(name):
     types = {key: value for key, value in given.items() if not key.endswith(".fields")}
     filled = with_defaults(checked(CONTROLLER, types), load_problem(given["problem_file"]))
     assert filled == checked(CONTROLLER, given)
+
+
+def test_a_vehicle_that_is_stuck_is_an_error():
+    loop = Loop()
+    loop.rover.step = lambda *_: None
+    loop.send(line(5, 10))
+    tick = loop.drive(70)
+    assert (tick.step.notice_kind, tick.speed, loop.level(tick)) == ("stuck", 0, ERROR)
