@@ -21,7 +21,7 @@ _NOTICES = {
     "speed": (WARN, "not certified"),
     "parameter": (WARN, "measured parameter"),
     "turning": (WARN, "aligning"),
-    "missed": (ERROR, "cannot stop at the end"),
+    "missed": (ERROR, "missed the goal"),
     "stuck": (ERROR, "stuck"),
     "no proposal": (WARN, "no proposal"),
     "no backup": (ERROR, "no backup"),
