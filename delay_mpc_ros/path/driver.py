@@ -199,6 +199,8 @@ class Driver:
                 speed = min(max(speed, lower[place]), upper[place])
             schedule.give(np.where(np.arange(len(names)) == place, speed, np.nan))
         coming = [*self._in_flight.speeds, *([fix[1].sideways_speed] if fix else [])]
+        if coming and min(coming) - vehicle.deceleration * vehicle.horizon < vehicle.least_speed:
+            coming += [0.0, vehicle.least_speed] if vehicle.least_speed else []  # one step apart
         for each in (min(coming), max(coming)) if coming else ():
             schedule.allow(place, vehicle.sign * each)
 
