@@ -7,12 +7,16 @@ from delay_mpc_ros.problem.system import System
 
 
 def distinct_errors(system: System, symmetric: bool) -> tuple[Array, Mask]:
+    return distinct_rows(system.whole_errors, symmetric)
+
+
+def distinct_rows(errors: Array, symmetric: bool) -> tuple[Array, Mask]:
     """The model errors without the rows that repeat another or, if `symmetric`, its opposite.
 
     States with fewer rows repeat their first; the mask marks the rows that are not such padding.
     """
     by_state = []
-    for rows in system.whole_errors.transpose(1, 0, 2):
+    for rows in errors.transpose(1, 0, 2):
         if symmetric and rows.any():
             rows = facing_forward(rows[rows.any(axis=1)])[0]
         by_state.append(np.unique(rows + 0.0, axis=0))

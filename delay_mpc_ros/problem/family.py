@@ -23,6 +23,7 @@ class Family:
         self.delays = delays or (0, 0)
         self.names = model.parameters.ranged
         self.lower, self.upper = self._ends()
+        self._slope: tuple[int, Array] | None = None
         longest = dict.fromkeys("ABEC", 0)
         for lag in model.lags:
             longest[lag.matrix] = max(longest[lag.matrix], self.ticks(lag))
@@ -46,6 +47,12 @@ class Family:
         twin.model, model.parameters = model, parameters
         twin.lower, twin.upper = twin._ends()
         vars(twin).pop("_identity", None)
+        return twin
+
+    def less_slope(self, name: str, slope: Array) -> "Family":
+        """With `slope` times this parameter's distance from its middle taken off every matrix."""
+        twin = self.narrowed({})
+        twin._slope = self.names.index(name), slope
         return twin
 
     def _ends(self) -> tuple[Array, Array]:
@@ -83,7 +90,11 @@ class Family:
         else:
             each = zip(values, np.broadcast_to(weights, (len(values), count)), strict=True)
             whole = np.array([self._sampled(row, delay, own) for row, own in each])
-        return whole
+        if self._slope is None:
+            return whole
+        i, slope = self._slope
+        off = values[..., i] - (self.lower[i] + self.upper[i]) / 2
+        return whole - np.multiply.outer(off, slope)
 
     def _sampled(self, values: Array, delay: Any, weights: Array) -> Array:
         model, stack = self.model, values.shape[:-1]
@@ -148,7 +159,7 @@ class Family:
     def _identity(self) -> str:
         model = self.model
         given = model.given, model.parameters.spans, model.inputs, model.signals
-        timing = self.dt, self.delays, self.continuous
+        timing = self.dt, self.delays, self.continuous, self._slope
         return repr(_plain((given, model.parameters.derived, self.shape, timing)))
 
     def __eq__(self, other: object) -> bool:
