@@ -10,13 +10,13 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, magnitude
 from delay_mpc_ros.estimation.estimator import Estimator
-from delay_mpc_ros.estimation.parity import long_estimator, parity
+from delay_mpc_ros.estimation.parity import LONGEST, long_estimator, parity
 from delay_mpc_ros.estimation.prior import Prior
 from delay_mpc_ros.estimation.ring_buffer import ALARM, DRIFT, GUESSED_SIGNAL, KEPT, NONE, SPOILT
 from delay_mpc_ros.estimation.sensor import Reading, Sensor, Sharing
 from delay_mpc_ros.estimation.startup_filter import StartupFilter
 from delay_mpc_ros.estimation.window import Fit, Window
-from delay_mpc_ros.problem.problem import Problem, sampled, unbanded
+from delay_mpc_ros.problem.problem import Problem, sampled, speeds_of, unbanded
 
 _FAR = 3  # spreads of the prior: an estimate that is not proved is kept no further off
 _STRIDE = 4  # ticks between two checks of the long window, while it passes
@@ -34,9 +34,11 @@ class NoisySensor(Sensor):
     def __init__(self, problem: Problem, estimator: Estimator, shared: Sharing):
         N, steps = estimator.window, estimator.n_steps
         is_band = unbanded(problem) is not problem
-        long = None if shared.prior or is_band else long_estimator(problem, N)
+        wants_long = not estimator.prior and (not is_band or _is_cruising(problem))
+        long = long_estimator(problem, N) if wants_long else None
         depth = N + problem.n_a if is_band else max(N, steps)  # the same in each band
-        spare = 0 if long is None else long.window - N
+        longest = LONGEST if is_band and problem.path else N  # the first band makes the buffer
+        spare = (longest if long is None else long.window) - N
         super().__init__(problem, sampled(problem).noise, depth, spare, shared)
         self._prior = shared.prior
         system, buffer, view = self._system, self.buffer, self.buffer.view
@@ -52,6 +54,7 @@ class NoisySensor(Sensor):
         # Where the inputs end in the data, and the signals.
         self._last_input = self._window.inputs.stop
         self._last_signal = self._last_input + (steps + n_d) * system.n_s
+        self._history_bars = np.column_stack([abs(estimator.error), estimator.rounding])
         self._hidden = np.where(estimator.hidden, np.inf, 0.0)
 
     def fill(self, states: Array | None, inputs: Array | None, signals: Array | None) -> None:
@@ -144,6 +147,9 @@ class NoisySensor(Sensor):
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         return self._guess.rest(sample, signal)[self._system.n_x :]
 
+    def history_error(self, reading: Reading) -> Array:
+        return self._history_bars.dot(reading.doubt)
+
     def resting_state(self, sample: Array, signal: Array) -> Array:
         return self._guess.rest(sample, signal)[: self._system.n_x]
 
@@ -162,3 +168,8 @@ class NoisySensor(Sensor):
         if not (due or buffer.marked(DRIFT, self.depth)) or not buffer.is_real(long.view):
             return False
         return not long.fit().fits
+
+
+def _is_cruising(band: Problem) -> bool:
+    """A long window is dear to set up, so of all bands only a vehicle's usual one has it."""
+    return band.path is not None and speeds_of(band)[0] <= band.path.speed <= speeds_of(band)[1]

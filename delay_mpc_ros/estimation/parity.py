@@ -20,7 +20,7 @@ from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.problem.problem import Problem, sampled, with_sampled
 
 _LONGER = 6, 3  # times the estimator's window: the first that has error bounds is taken
-_LONGEST, _LARGEST = 60, 400  # ticks, and states in them, beyond which it costs too much time
+LONGEST, _LARGEST = 60, 400  # ticks, and states in them, beyond which it costs too much time
 _PARTS = 1, 2, 4  # the sums run over the whole window, its last half and its last quarter
 _ARITHMETIC = 1e-11  # of a sum's terms
 
@@ -28,7 +28,7 @@ _ARITHMETIC = 1e-11  # of a sum's terms
 def long_estimator(problem: Problem, window: int) -> Estimator | None:
     """None where no window is affordable that is at least twice as long."""
     for factor in _LONGER:
-        ticks = min(factor * window, _LONGEST, _LARGEST // problem.n_x)
+        ticks = min(factor * window, LONGEST, _LARGEST // problem.n_x)
         if ticks < 2 * window:
             break
         try:

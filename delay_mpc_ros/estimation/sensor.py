@@ -12,7 +12,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.estimation.prior import Prior
 from delay_mpc_ros.estimation.ring_buffer import NONE, STALE, RingBuffer
-from delay_mpc_ros.problem.problem import Problem, sampled, system_of
+from delay_mpc_ros.problem.problem import Problem, sampled, system_of, wants_backup
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 
 
@@ -62,7 +62,7 @@ class Sensor(ABC):
         self._past_signals = self.buffer.view(NONE, NONE, (system.n_d, 1))
         self._rest = self.buffer.view(NONE, (system.n_b, 0), (system.n_d, 0), system.has_offset)
         self._newest, self._usual_bounds = self.buffer.view((0, 0), NONE), noise
-        self._holds_input = self.bounds_losses or isinstance(problem.terminal_set, str)
+        self._holds_input = self.bounds_losses or wants_backup(problem)
         self._noise = sampled(problem).noise
         self._unknown = np.full(system.n_x, np.inf)
 
@@ -134,6 +134,10 @@ class Sensor(ABC):
     @abstractmethod
     def holding_input(self, sample: Array, signal: Array, units: Array) -> Array:
         """The input under which a plant rests at this sample."""
+
+    def history_error(self, reading: Reading) -> Array:
+        """A bound on the error of each state in a complete reading's history."""
+        return np.zeros(self._system.n_past_states)
 
     def resting_state(self, sample: Array, signal: Array) -> Array:
         """Of a plant that rests at this sample."""

@@ -313,6 +313,16 @@ def speeds_of(problem: Problem) -> tuple[float, float]:
     return problem.path.driven(*span) if is_cut else span
 
 
+def wants_backup(problem: Problem) -> bool:
+    """Whether each command must have a way to rest under one fixed feedback."""
+    return isinstance(problem.terminal_set, str) and problem.path is None
+
+
+def wants_stop(problem: Problem) -> bool:
+    """Whether each command must have a vehicle's backup: a stop along its path."""
+    return isinstance(problem.terminal_set, str) and problem.path is not None
+
+
 def doubts_of(problem: Problem) -> tuple[str, ...]:
     """What was warned of when the problem was made."""
     doubts: tuple[str, ...] = problem.__dict__["_doubts"]
