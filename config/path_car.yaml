@@ -22,6 +22,7 @@ uncertainty:
   noise: [0.03, 0.006]
   signal_error: 0.0005
 constraints:
+  terminal: invariant  # each command has a proved stop
   state: {lower: [-0.85, null, null], upper: [0.85, null, null]}   # the corridor
   input: {lower: -0.7, upper: 0.7}
   input_rate: {lower: -0.4, upper: 0.4}

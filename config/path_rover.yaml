@@ -18,6 +18,7 @@ uncertainty:
   noise: [0.01, 0.01]
   signal_error: 0.05
 constraints:
+  terminal: invariant  # each command has a proved stop
   state: {lower: [-0.25, -0.6], upper: [0.25, 0.6]}   # the first pair is the corridor
   input: {lower: -1.5, upper: 1.5}
   input_rate: {lower: -3, upper: 3}

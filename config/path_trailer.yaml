@@ -27,6 +27,7 @@ uncertainty:
   noise: [0.03, 0.006, 0.006]
   signal_error: 0.001
 constraints:
+  terminal: invariant  # each command has a proved stop
   state: {lower: [-0.5, null, -0.7, null], upper: [0.5, null, 0.7, null]}   # the corridor, and the hitch
   input: {lower: -0.55, upper: 0.55}
   input_rate: {lower: -0.7, upper: 0.7}

@@ -80,6 +80,11 @@ class Car(Vehicle):
     def speed(self):
         return float(self._x[3])
 
+    def move_to(self, pose):
+        """Turn the whole vehicle, and shift it."""
+        self._x[4] += pose[2] - self.pose[2]
+        self._x[:2] += pose[:2] - self.pose[:2]
+
     def _advance(self, steering, speed):
         def slope(x, _):
             rates = [(steering - x[2]) / self.LAG, (speed - x[3]) / self.SPEED_LAG]
@@ -184,6 +189,17 @@ class Rover(Vehicle):
     @property
     def turn_rate(self):
         return float(self._data.qvel[5])
+
+    def move_to(self, pose):
+        """Turn it, with its velocity, and shift it."""
+        angle, data = pose[2] - self.pose[2], self._data
+        turn, cos, sin = (
+            np.array([np.cos(angle / 2), 0, 0, np.sin(angle / 2)]),
+            np.cos(angle),
+            np.sin(angle),
+        )
+        self._mujoco.mju_mulQuat(data.qpos[3:7], turn, data.qpos[3:7].copy())
+        data.qpos[:2], data.qvel[:2] = pose[:2], np.array([[cos, -sin], [sin, cos]]) @ data.qvel[:2]
 
     def _advance(self, turn_rate, speed):
         self._data.ctrl[:] = (speed + np.array([-0.5, 0.5]) * self.TRACK * turn_rate) / self.RADIUS

@@ -17,6 +17,11 @@ def in_one_range(name):
     return replace(problem, parameters=dict(problem.parameters) | speed, terminal_set=None)
 
 
+def without_stop(name):
+    """A shipped path problem whose promise lasts one horizon."""
+    return replace(load_problem(name), terminal_set=None)
+
+
 def course(*pieces, spacing=0.05):
     """From (length, curvature) pairs."""
     turns = np.concatenate([np.full(round(n / spacing), k * spacing) for n, k in pieces])

@@ -13,8 +13,10 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array, equal
 from delay_mpc_ros.certificate.backup import Anchor, BackupCertificate
+from delay_mpc_ros.certificate.stop import StoredStop
 from delay_mpc_ros.certificate.stored_backup import StoredBackup
 from delay_mpc_ros.certificate.tube import Tube
+from delay_mpc_ros.estimation.ring_buffer import LOST
 from delay_mpc_ros.estimation.sensor import Reading, Sensor
 from delay_mpc_ros.problem.preview import within
 
@@ -56,6 +58,11 @@ class Promise:
             self.anchor = backup.backup.anchor
         self._certificate: BackupCertificate = backup.certificate
 
+    def store_stop(self, stop: StoredStop) -> None:
+        """A vehicle's backup for this tick's command. It is proved, and needs no band."""
+        self.stop: StoredStop | None = stop
+        self.for_ever, self._backup_steps = True, math.inf
+
     @property
     def safe_steps(self) -> float:
         of_plan = max(self._promised - self.age, 0) if self._claimed else 0
@@ -85,6 +92,8 @@ class Promise:
             self.anchor = None
         if self.backup is not None and not self.backup.advance(self._backup_sensor):
             self._drop_backup()
+        if self.stop is not None:
+            self.stop.advance(None if sensor.buffer.marked(LOST) else sensor.buffer.sample())
         if self.tube is None:
             return
         self.age += 1
@@ -137,7 +146,8 @@ class Promise:
     def on_missed_tick(self) -> None:
         """A sample was lost, or something else was in control: the laws have missed a step.
 
-        The anchor needs no law, and goes on if the buffer still proves the estimate.
+        The anchor needs no law, and goes on if the buffer still proves the estimate. A stop is
+        still the best way to rest, and goes on unproved.
         """
         self._drop_plan()
         self._drop_backup()
@@ -157,7 +167,8 @@ class Promise:
         If the news is only what the `last_input` was, the anchor has yet to take that in.
         """
         anchor = self.anchor if last_input else None
-        if self.tube is not None and age <= self.age + self.tube.policy.horizon.memory:
+        in_plan = self.tube is not None and age <= self.age + self.tube.policy.horizon.memory
+        if in_plan or self.stop is not None:
             self._drop()
         if self.backup is not None or self.anchor is not None:
             since = self.anchor.age if self.anchor else 0
@@ -176,6 +187,10 @@ class Promise:
         """The command does not come from the stored backup, which is then an unproved one."""
         self._drop_backup()
 
+    def on_no_stop(self) -> None:
+        """A vehicle's command has no stop. It may have to brake harder than its plan allows for."""
+        self.stop, self._claimed, self.for_ever = None, False, False
+
     def on_uncovered_command(self) -> None:
         """The command is no law's own."""
         self._drop()
@@ -183,7 +198,7 @@ class Promise:
     def _drop(self) -> None:
         self._drop_plan()
         self._drop_backup()
-        self.anchor = None
+        self.anchor = self.stop = None
 
     def _drop_plan(self) -> None:
         self.tube, self._promised, self._seen, self.age = None, 0, [], 0

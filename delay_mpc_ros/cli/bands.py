@@ -13,7 +13,7 @@ from delay_mpc_ros.planning.backup_search import BackupSearch
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.problem.bands import measured_of
 from delay_mpc_ros.problem.conditioning import setting_up
-from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.problem import Problem, system_of, wants_backup
 
 _WORTH_IT = 3  # times by which a prior must cut an error bar, to be suggested
 
@@ -96,7 +96,7 @@ def print_bands(p: Problem, bands: list[dict[str, Any]]) -> None:
 
 def _has_backup(form: Formulation) -> bool | None:
     p = form.horizon.problem
-    if p.path or not isinstance(p.terminal_set, str):
+    if p.path or not wants_backup(p):
         return None
     with setting_up(p):
         return has_backup(BackupSearch(form), system_of(p).history(*p.initial_history()))

@@ -29,7 +29,7 @@ from delay_mpc_ros.planning.sls_program import assemble
 from delay_mpc_ros.planning.viability import longest_stop
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.possible_models import is_covered
-from delay_mpc_ros.problem.problem import Problem, sampled, system_of
+from delay_mpc_ros.problem.problem import Problem, sampled, system_of, wants_backup
 
 _VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}
 _STOP_SECONDS = 2.0  # for the search for the longest stop
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     horizon, p = form.horizon, form.horizon.problem
     every, prior = bands.band_figures(found), bands.prior_box(whole, found)
     verdict = assess(form, system_of(p).history(*p.initial_history()))
-    backup = backup_figures(form) if isinstance(p.terminal_set, str) and not p.path else None
+    backup = backup_figures(form) if wants_backup(p) and not p.path else None
     rows, unknowns = assemble(horizon).A.shape
     radius = float(np.abs(np.linalg.eigvals(system_of(p).augmented[0])).max())
     model, family = sampled_model(p), sampled(whole).family

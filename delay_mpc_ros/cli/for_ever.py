@@ -9,7 +9,7 @@ from delay_mpc_ros.planning.backup_reach import has_backup, reach, tube_at_rest
 from delay_mpc_ros.planning.backup_search import BackupSearch
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.problem.conditioning import setting_up
-from delay_mpc_ros.problem.problem import Problem, system_of
+from delay_mpc_ros.problem.problem import Problem, system_of, wants_backup, wants_stop
 
 
 def backup_figures(form: Formulation) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def guarantee_rows(
 ) -> list[tuple[str, str]]:
     promise = f"{_span(p, safe_steps)} from a fresh certified plan"
     stops = [("a stop", f"can take {_span(p, stop)} or more")] if stop else []
-    if p.path and isinstance(p.terminal_set, str):
+    if p.path and wants_stop(p):
         braking, error = p.path.braking or p.path.acceleration, 100 * p.path.speed_error
         return [
             (
@@ -44,7 +44,6 @@ def guarantee_rows(
                 f"that the vehicle keeps to the model, can brake at {braking:g} m/s², and is "
                 f"within {error:g} % of the commanded speed once the delay has passed",
             ),
-            ("with no stop", promise),
         ]
     if backup is None:
         return [("guarantee", promise), *stops]
@@ -67,7 +66,7 @@ def guarantee_rows(
 
 def short_promise(p: Problem, safe_steps: float, stop: int | None) -> list[str]:
     """A note, if a tick can be certified when it is too late to stop."""
-    if isinstance(p.terminal_set, str) or stop is None or not 0 < safe_steps < stop:
+    if wants_backup(p) or stop is None or not 0 < safe_steps < stop:
         return []
     return [
         f"the promise of {_span(p, safe_steps)} is shorter than a stop, which can take "

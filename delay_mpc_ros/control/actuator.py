@@ -1,5 +1,7 @@
 """What a command must satisfy on its way out: the input limits, their rates, and float32."""
 
+import numpy as np
+
 from delay_mpc_ros.arrays import Array, Mask, equal
 from delay_mpc_ros.control.float32 import Rounding
 from delay_mpc_ros.control.rate_limiter import RateLimiter
@@ -7,14 +9,14 @@ from delay_mpc_ros.problem.problem import Problem, sampled
 
 
 class Actuator:
-    """`single` marks the inputs that are sent as float32."""
+    """`single` marks the inputs that are sent as float32, which moves them by `rounding`."""
 
     def __init__(self, problem: Problem, single: Mask | None):
         self._limits = problem.U
         self._rounding = None if single is None or not single.any() else Rounding(problem, single)
         self.has_rates = len(sampled(problem).change_set.b) > 0
-        bound = self._rounding.bound if self._rounding else 0.0
-        self._limiter = RateLimiter(problem, bound) if self.has_rates else None
+        self.rounding = self._rounding.bound if self._rounding else np.zeros(problem.n_u)
+        self._limiter = RateLimiter(problem, self.rounding) if self.has_rates else None
 
     def planned(self, problem: Problem) -> Problem:
         """The problem to plan for, from its own or from one of its bands."""

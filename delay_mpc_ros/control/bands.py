@@ -17,7 +17,14 @@ from delay_mpc_ros.estimation.schedule import Schedule
 from delay_mpc_ros.estimation.sensor import Sensor, Sharing
 from delay_mpc_ros.planning.formulation import Formulation, formulate
 from delay_mpc_ros.problem.bands import commanded_speed, cut, each_band, measured_of
-from delay_mpc_ros.problem.problem import Problem, in_band, sampled, system_of, unbanded
+from delay_mpc_ros.problem.problem import (
+    Problem,
+    in_band,
+    sampled,
+    system_of,
+    unbanded,
+    wants_backup,
+)
 
 _NARROW = 0.05  # of each range, to either side of its middle: where the default window is chosen
 
@@ -78,8 +85,7 @@ class Bands:
             with _naming(spans):
                 chain = Chain(form, solver, exact, self.promise)
                 sensor = sensor_for(problem, form.horizon.estimator, shared)
-                has_backup = isinstance(problem.terminal_set, str)
-                guard = SafetyFilter(form, self.promise) if has_backup else None
+                guard = SafetyFilter(form, self.promise) if wants_backup(problem) else None
                 self.each.append(Band(sensor, chain, Aim(chain.planner.exact, offset_gain), guard))
             shared = shared._replace(buffer=sensor.buffer)
         self.buffer = sensor.buffer

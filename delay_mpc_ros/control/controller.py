@@ -15,7 +15,7 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.bands import checked_parameters, measured_of
 from delay_mpc_ros.problem.preview import checked_reference, checked_signals
-from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
+from delay_mpc_ros.problem.problem import Problem, require_problem, system_of, wants_stop
 
 _REAL = float, int, np.floating, np.integer
 
@@ -43,7 +43,9 @@ class Controller:
             raise InputError(f"offset_gain: expected 0 to 1, got {offset_gain!r:.60}")
         self.problem = problem
         if problem.path is not None and "speed" in measured_of(problem).names:
-            problem = replace(problem, path=None)  # only a follower commands the speed
+            # Only a follower commands the speed, and so only a follower can prove a stop.
+            terminal = None if wants_stop(problem) else problem.terminal_set
+            problem = replace(problem, path=None, terminal_set=terminal)
         self._core = Core(problem, seconds, solver, exact, offset_gain)
 
     @property

@@ -1,6 +1,7 @@
 """The inner controller, which `Controller` and the stream logic share. It trusts its arguments."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 
@@ -27,7 +28,7 @@ from delay_mpc_ros.planning.target import Target
 from delay_mpc_ros.problem.bands import commanded_speed, model_at
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.preview import held, moved_on
-from delay_mpc_ros.problem.problem import Problem, sampled, speeds_of, system_of
+from delay_mpc_ros.problem.problem import Problem, sampled, speeds_of, system_of, wants_backup
 
 _CRAWL = 0.05  # of the speed in the middle of a band
 
@@ -139,6 +140,9 @@ class Core:
             self.push(sample)
             self.skip()
 
+    def brake_blind(self) -> None:
+        """Only a vehicle has a stop."""
+
     def motion(self) -> tuple[Array, Array]:
         with RealTime():
             return self.sensor.motion()
@@ -193,17 +197,20 @@ class Core:
         trusted: bool = True,
         modelled_ahead: bool = True,
         margin: float = 0.0,
+        with_stop: Callable[[Choice, Situation], Choice] | None = None,
     ) -> Step:
         """Plan, and prove what can be proved.
 
         The caller may know that the model does not hold over the coming horizon, and may draw the
-        first output's limits in by a `margin`.
+        first output's limits in by a `margin`. `with_stop` takes a vehicle's planned command, and
+        gives one that it can stop from. The proof then rests on no band's coming steps.
         """
         promise, buffer = self.promise, self.buffer
         budget = Budget(started - elapsed, self.deadline)
-        reading = self._read(modelled_ahead)
+        reading = self._read(modelled_ahead or with_stop is not None)
         stays_in_band = self.bands.steps_inside(self.sensor) >= self.problem.horizon
-        complete = bool(reading.complete and not self._lost and modelled_ahead and stays_in_band)
+        holds_ahead = with_stop is not None or (modelled_ahead and stays_in_band)
+        complete = bool(reading.complete and not self._lost and holds_ahead)
         last, proposed = buffer.input(1), self._proposed
         withheld = self._downstream.withheld(last, buffer.input(3), buffer.count)
         if withheld is not None:
@@ -216,6 +223,8 @@ class Core:
             choice = self.filter.guard(proposed if magnitude(proposed) < math.inf else None, now)
         else:
             choice, target = self._plan(now, margin)
+        if with_stop is not None:
+            choice = with_stop(choice, now)
         if not trusted:
             promise.on_failed_assumption()
         u = sendable(choice.u)
@@ -338,8 +347,8 @@ class Core:
 
 def require_guard(problem: Problem) -> None:
     if problem.path is not None:
-        raise ProblemError("path", "a path follower cannot guard: it has no proved stop")
-    if not isinstance(problem.terminal_set, str):
+        raise ProblemError("path", "a path follower cannot guard: it chooses its own speed")
+    if not wants_backup(problem):
         raise ProblemError(
             "constraints.terminal",
             "a guard needs `invariant` here: it lets a command out only with a way to rest",

@@ -42,5 +42,8 @@ class Feedback(Protocol):
     def observe(self, sample: Array | None) -> None:
         """A tick with no command; None for a lost sample."""
 
+    def brake_blind(self) -> tuple[Array, float] | None:
+        """Samples have stopped: the next input and speed of a vehicle's stop, while it lasts."""
+
     def motion(self) -> tuple[Array, Array]:
         """How far each entry moves in a period about now; and what errors and noise add."""

@@ -26,7 +26,7 @@ from delay_mpc_ros.problem.bands import checked_parameters, measured_of
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.cost import Goal
 from delay_mpc_ros.problem.preview import checked_reference, checked_signals, held
-from delay_mpc_ros.problem.problem import Problem, require_problem, sampled, system_of
+from delay_mpc_ros.problem.problem import Problem, require_problem, sampled, system_of, wants_backup
 
 
 def solve(
@@ -83,7 +83,7 @@ def solve(
             if noisy
             else _solve(exact, given, goal, target)
         )
-        if plan.feasible and isinstance(problem.terminal_set, str):
+        if plan.feasible and wants_backup(problem):
             plan = _with_backup(plan, (noisy or exact).form, history, preview, goal, target)
         return plan if plan.safe_steps <= inside else Plan(plan._tube, target, inside)
 

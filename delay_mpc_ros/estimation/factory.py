@@ -7,7 +7,7 @@ from delay_mpc_ros.estimation.exact_sensor import ExactSensor
 from delay_mpc_ros.estimation.noisy_sensor import NoisySensor
 from delay_mpc_ros.estimation.prior import Prior, prior_of
 from delay_mpc_ros.estimation.sensor import Sensor, Sharing
-from delay_mpc_ros.problem.problem import Problem, sampled, unbanded
+from delay_mpc_ros.problem.problem import Problem, sampled, unbanded, wants_backup
 
 AnyEstimator = Estimator | ExactEstimator
 
@@ -23,7 +23,7 @@ def estimator_for(problem: Problem) -> AnyEstimator:
             if (recalling := with_prior(problem)) is None:
                 raise
             return recalling
-    if isinstance(problem.terminal_set, str):
+    if wants_backup(problem):
         raise ProblemError("estimator.prior", "a backup cannot rest on a prior: remove one of them")
     return Estimator(problem, prior_of(unbanded(problem)))
 
@@ -31,7 +31,7 @@ def estimator_for(problem: Problem) -> AnyEstimator:
 def with_prior(problem: Problem) -> Estimator | None:
     """None where the problem allows no prior, or none serves."""
     prior: Prior | None = None
-    if sampled(problem).prior is not False and not isinstance(problem.terminal_set, str):
+    if sampled(problem).prior is not False and not wants_backup(problem):
         prior = prior_of(unbanded(problem))
     try:
         return prior and Estimator(problem, prior)

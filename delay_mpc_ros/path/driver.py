@@ -23,14 +23,16 @@ from delay_mpc_ros.path.legs import Legs
 from delay_mpc_ros.path.localiser import Localiser
 from delay_mpc_ros.path.progress_checker import ProgressChecker
 from delay_mpc_ros.path.route import Route, wrapped
+from delay_mpc_ros.path.slowdown import Slowdown
 from delay_mpc_ros.path.speed import InFlight, Preview
 from delay_mpc_ros.path.steering import tangent_share, wheelbase_of
 from delay_mpc_ros.path.step import Notice, PathStep, on_a_path
+from delay_mpc_ros.path.stop_filter import Request, StopFilter
 from delay_mpc_ros.path.throttle import Throttle
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, ways_of
 from delay_mpc_ros.path.waypoints import Waypoints, checked_speed_limit
 from delay_mpc_ros.problem.bands import commanded_speed
-from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.problem.problem import Problem, wants_stop
 
 
 class Tick(NamedTuple):
@@ -66,6 +68,8 @@ class Driver:
         self._throttle, self._in_flight = Throttle(vehicle, dt), InFlight(vehicle, dt)
         self._departure = Departure(vehicle, dt, core.sensor.span - 1)
         self._goal, self._progress = GoalChecker(vehicle, dt), ProgressChecker(vehicle, dt)
+        self.filter = StopFilter(core, self._ways) if wants_stop(core.problem) else None
+        self._slowdown = Slowdown(vehicle.braking if self.filter else vehicle.deceleration, dt)
         self._driving = False
 
     def prepare(
@@ -134,6 +138,15 @@ class Driver:
         else:
             self._hand_over()
 
+    def brake_blind(self) -> tuple[Array, float] | None:
+        promise = self.core.promise
+        if self.filter is None or promise.stop is None or promise.stop.has_ended:
+            return None
+        promise.on_missed_tick()
+        promise.stop.advance(None)
+        self._in_flight.add(speed := self.filter.braked(self._in_flight.speeds[-1], self._way))
+        return self.core.actuator.nearest(promise.stop.u), self._way.sign * speed + 0.0
+
     def motion(self) -> tuple[Array, Array]:
         (moved, error), vehicle, dt = self.core.motion(), self.vehicle, self.problem.dt
         speed = turn = 0.0
@@ -150,12 +163,15 @@ class Driver:
         self._driving = False
         self._in_flight.clear()
         self._progress.pause()
+        self._slowdown.start()
+        if self.filter is not None:
+            self.core.promise.on_no_stop()
 
     def _push(self, measured: Array | None) -> None:
         """Open the next slot, with the errors from the route and the route's signals."""
         core, localiser = self.core, self._localiser
         sample = localiser.expected() if measured is None else measured
-        localiser.add(sample)
+        localiser.add(sample, (stop := core.promise.stop) is not None and not stop.has_ended)
         self._progress.watch(measured)
         if localiser.fix is not None and localiser.fix[0].route.vehicle is not self._way:
             self._turn_back(localiser.fix[0].route.vehicle)
@@ -211,8 +227,14 @@ class Driver:
         if halt is not None:
             self._driving = False
         proposed = 0.0 if fix is None or halt is not None else self._propose(*fix)
-        in_flight.add(proposed)
-        step, speed = self._settle(None if halt else fix, proposed, tick)
+        allowed = min(proposed, self._slowdown.most(self._throttle.speed, self._way))
+        in_flight.add(allowed)
+        step, speed = self._settle(allowed, tick)
+        obstacle = None if self.filter is None else self.filter.obstacle
+        is_unexplained = obstacle and speed and not (step.certified or step.notice)
+        if is_unexplained or (speed < proposed and step.notice_kind != "missed"):
+            step.notice_kind, step.notice = notices.held_back(speed, obstacle)
+        self._slowdown.watch(step)
         in_flight.amend(speed)
         self._throttle.sent(speed)
         step.speed, notice = self._way.sign * speed if speed else 0.0, halt
@@ -242,13 +264,15 @@ class Driver:
         goal.rest(place, speed, self._localiser.samples[-1])
         return speed
 
-    def _settle(
-        self, fix: tuple[Frame, Place] | None, proposed: float, tick: Tick
-    ) -> tuple[PathStep, float]:
-        """The tick's input, and its speed along the leg. With no `fix` the vehicle is to halt."""
-        if fix is None or self._goal.parked or self._departure.faces_away:
-            return self._stand(tick.started), proposed
-        return self._steer(*fix, tick), proposed
+    def _settle(self, allowed: float, tick: Tick) -> tuple[PathStep, float]:
+        """The tick's input, and its speed along the leg. A halt follows the stored stop."""
+        fix, promise = self._localiser.fix, self.core.promise
+        halts = self._localiser.notice or self._goal.parked or self._departure.faces_away
+        has_stop = promise.stop is not None and (promise.for_ever or not promise.stop.has_ended)
+        if fix is None or self._progress.notice or (halts and not has_stop):
+            return self._stand(tick.started), allowed
+        step = self._steer(*fix, None if halts else allowed, tick)
+        return step, allowed if self.filter is None else self.filter.speed
 
     def _go_on(self, route: Route, place: Place, step: PathStep) -> Notice | None:
         """From the end of a leg to the next, or to the goal; or what keeps the vehicle from it."""
@@ -275,17 +299,24 @@ class Driver:
         step.done = goal.done and not step.speed
         return notice
 
-    def _steer(self, frame: Frame, place: Place, tick: Tick) -> PathStep:
+    def _steer(self, frame: Frame, place: Place, speed: float | None, tick: Tick) -> PathStep:
+        """Beside this speed; or, with None, along the stored stop."""
         core, vehicle, in_flight = self.core, self._way, self._in_flight
         coming = self._speeds[: self.problem.horizon]
         in_range = vehicle.is_modelled(coming.min()) and vehicle.is_modelled(coming.max())
         in_range = in_range and in_flight.are_modelled()
         margin = frame.margin(place, in_flight.distance(place.speed, vehicle.horizon))
-        step = on_a_path(core.command(*tick, in_range, margin))
+        with_stop = None
+        if self.filter is not None:
+            request = Request(frame.route, place, in_flight.before(), speed)
+            with_stop = partial(self.filter.follow, request)
+        step = on_a_path(core.command(*tick, in_range, margin, with_stop))
         step._predicted = partial(frame.predicted, step, self._places)
         past_end = place.s + in_flight.distance(place.speed) - frame.route.length
         if self._departure.turning:
             step.notice_kind, step.notice = notices.TURNING
+        elif step.safe_steps == math.inf:
+            pass
         elif past_end > vehicle.corridor:
             step.notice_kind, step.notice = notices.too_fast(place.speed, past_end)
         elif step.notice is not None and vehicle.is_modelled(place.speed):

@@ -73,8 +73,9 @@ class Localiser:
         sample[:3] += distance * math.cos(heading), distance * math.sin(heading), turn
         return sample
 
-    def add(self, sample: Array) -> None:
-        """Before the buffer opens this sample's slot."""
+    def add(self, sample: Array, is_stopping: bool) -> None:
+        """Before the buffer opens this sample's slot. While a stop along the last route goes on,
+        the fix on that is kept in spite of a notice."""
         fix = self.notice = None
         if self.blocked is not None:
             self.notice = "blocked", self.blocked
@@ -82,6 +83,8 @@ class Localiser:
             self.notice = "no path", "there is no path to follow"
         else:
             fix = self._find(sample, self.legs)
+        if fix is None and is_stopping and self.fix is not None:
+            fix = self._follow(sample, self.fix[0].route)
         self.fix = fix
         self.samples.append(sample)
 

@@ -26,6 +26,12 @@ def barred(limit: float, vehicle: VehicleLimits) -> Notice:
     return "speed", f"the speed limit is {limit:g} m/s{below}: standing until it is raised"
 
 
+def held_back(speed: float, obstacle: str | None) -> Notice:
+    cause = obstacle or "it has had no certificate for more than a moment"
+    held = f"at {speed:.3g} m/s and no faster" if speed else "standing"
+    return "speed", f"{held}, because {cause}"
+
+
 def too_fast(speed: float, past_end: float) -> Notice:
     return "missed", (
         f"braking from {speed + 0.0:.3g} m/s, the vehicle will stop {past_end:.3g} m past the end "

@@ -12,6 +12,7 @@ from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 _BRAKING = 0.85  # of the acceleration that is planned with; the rest makes up for noise and lag
 _CREEP = 0.04  # of the top speed: the least in any bend
 _CRAWL = 0.05  # m/s: a point's speed that is lower is a recorded halt, and not to be kept to
+_LAG = 0.1  # seconds
 _SETTLE = 0.25  # seconds, plus the delay: the time constant with which the last stretch is closed
 
 
@@ -64,6 +65,11 @@ class Preview:
         return np.asarray(np.maximum(np.minimum(speed + self._up, allowed), speed - self._down))
 
 
+def acting_ticks(vehicle: VehicleLimits, dt: float) -> int:
+    """For how long a commanded speed can still act: the delay, and a drive's lag."""
+    return round(vehicle.delay / dt) + max(round(_LAG / dt), 2)
+
+
 class InFlight:
     """The speeds that were commanded and have yet to act, along the leg and oldest first.
 
@@ -73,26 +79,36 @@ class InFlight:
 
     def __init__(self, vehicle: VehicleLimits, dt: float):
         self._vehicle = vehicle
-        self.speeds: deque[float] = deque(maxlen=round(vehicle.delay / dt) + 1)
+        self._sent: deque[float] = deque(maxlen=acting_ticks(vehicle, dt) + 2)
+        self._count = round(vehicle.delay / dt) + 1
+
+    @property
+    def speeds(self) -> list[float]:
+        return list(self._sent)[-self._count :]
+
+    def before(self) -> Array:
+        """Those before the newest that can still act. The oldest stands in for any not known."""
+        sent = list(self._sent)
+        return np.array(sent[:1] * ((self._sent.maxlen or 0) - len(sent)) + sent[:-1])
 
     def clear(self) -> None:
         """Something else has commanded, or nothing has."""
-        self.speeds.clear()
+        self._sent.clear()
 
     def add(self, speed: float) -> None:
-        self.speeds.append(speed)
+        self._sent.append(speed)
 
     def amend(self, speed: float) -> None:
         """This went out, in place of the newest."""
-        self.speeds[-1] = speed
+        self._sent[-1] = speed
 
     def turn_back(self) -> None:
         """The next leg runs the other way."""
-        self.speeds = deque((0.0 - speed for speed in self.speeds), self.speeds.maxlen)
+        self._sent = deque((0.0 - speed for speed in self._sent), self._sent.maxlen)
 
     def hold(self) -> None:
         """A tick had no command, and the last one stands."""
-        self.speeds.extend(list(self.speeds)[-1:])
+        self._sent.extend(self.speeds[-1:])
 
     def are_modelled(self) -> bool:
         return all(map(self._vehicle.is_modelled, self.speeds))

@@ -18,6 +18,7 @@ _SHARE = (
 )
 _STEERING_SHARE = 0.7  # likewise, of the rate limit of a steering angle
 _REST = 0.03  # of the top speed: slower than this counts as standing
+_CRAWL = 0.25  # likewise
 _CALM = 0.15  # of the turn rate that bends may take: below this, a turn on the spot has ended
 _SPEED_NOISE = 0.02  # of a band's top speed: this far outside the range is left to the disturbance
 
@@ -84,6 +85,12 @@ class VehicleLimits:
         """From the vehicle's yaw to its direction of travel."""
         return 0.0 if self.sign > 0 else math.pi
 
+    @property
+    def crawl(self) -> float:
+        """The speed without a certificate: low, and yet one at which the model holds."""
+        modelled = self.slowest + self.acceleration * self.memory if self.slowest > 0 else 0.0
+        return max(_CRAWL * self.speed, self.least_speed, modelled)
+
     def is_resting(self, speed: float) -> bool:
         return abs(speed) < _REST * self.speed
 
@@ -97,11 +104,6 @@ class VehicleLimits:
 def require_path(problem: Problem) -> None:
     if problem.path is None:
         raise ProblemError("path", "this key is required to follow a path")
-    if isinstance(problem.terminal_set, str):
-        raise ProblemError(
-            "constraints.terminal",
-            "`invariant` does not go with a path: a backup knows neither its end nor its speeds",
-        )
     if len(problem.signals) != 1 or problem.signals[0] not in SIGNALS:
         raise ProblemError("signals", "a path problem has one signal: curvature or path_rate")
     if problem.n_y < 2:

@@ -20,7 +20,7 @@ from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem import size_limits
 from delay_mpc_ros.problem.family import Family
-from delay_mpc_ros.problem.problem import Problem, family_of, speeds_of, system_of
+from delay_mpc_ros.problem.problem import Problem, family_of, speeds_of, system_of, wants_stop
 from delay_mpc_ros.problem.system import System
 
 _MOST = 8, 5, 3  # bands of each parameter, where one, two or more are cut
@@ -133,7 +133,7 @@ def _speed_overlap(problem: Problem, past: int, ticks: int) -> float:
     path = problem.path
     assert path is not None
     change = path.acceleration * (ticks + problem.n_b)
-    if isinstance(problem.terminal_set, str) and path.braking:
+    if wants_stop(problem) and path.braking:
         change += max(path.braking - path.acceleration, 0) * (past + problem.n_b) / _SPARE
     return _SPARE * problem.dt * change + path.least_speed
 

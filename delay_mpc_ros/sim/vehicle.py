@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array, vector
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.waypoints import Waypoints
-from delay_mpc_ros.problem.problem import Problem, family_of, sampled, speeds_of
+from delay_mpc_ros.problem.problem import Problem, family_of, sampled, speeds_of, wants_stop
 from delay_mpc_ros.sim.course import checked_course, path_settings, start_of
 from delay_mpc_ros.sim.motion import Draw, motion_of
 from delay_mpc_ros.sim.plant import check_draws
@@ -45,7 +45,7 @@ class Vehicle:
         self._noise_random = np.random.default_rng([seed, 2])  # measuring changes no other draw
         self._noise: Array | None = None  # of this tick, once it is drawn
         self._sweep = Sweep(problem, seed, uncertainty, parameters, driven="speed")
-        proves_stop = isinstance(problem.terminal_set, str)
+        proves_stop = wants_stop(problem)
         self._speed_error = settings.speed_error if proves_stop else 0.0
         self._n_drawn = len(self._family.names) + 1 + proves_stop  # with the delay and that error
         self._motion = motion_of(problem)

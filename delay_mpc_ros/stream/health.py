@@ -18,7 +18,7 @@ _NOTICES = {
     "blocked": (ERROR, "stopped"),
     "far": (ERROR, "off the path"),
     "bend": (WARN, "too tight"),
-    "speed": (WARN, "not certified"),
+    "speed": (WARN, "speed"),
     "parameter": (WARN, "measured parameter"),
     "turning": (WARN, "aligning"),
     "missed": (ERROR, "missed the goal"),

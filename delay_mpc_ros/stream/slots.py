@@ -95,6 +95,13 @@ class Slots:
         u = self.interlock.safe_action()
         return None if u is None else self.bare_tick(slot, now, u)
 
+    def blind_tick(self, slot: int, now: int) -> Tick | None:
+        """In a time-out. A vehicle brakes along its last stop before the safe action takes over."""
+        if not self.interlock.allows_control or (braking := self.feedback.brake_blind()) is None:
+            return self.safe_tick(slot, now)
+        self.interlock.last_command = u = braking[0]
+        return self.bare_tick(slot, now, u)._replace(speed=braking[1])
+
     def bare_tick(self, slot: int, now: int, u: Array) -> Tick:
         """A command that no step has computed."""
         self.inputs.in_force = u

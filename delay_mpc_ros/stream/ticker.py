@@ -260,7 +260,7 @@ class Ticker:
         if not self.watchdog.wants_safe_input():
             return None
         self._slots.newest += 1
-        return self._slots.safe_tick(self._slots.newest, now) if self.active else None
+        return self._slots.blind_tick(self._slots.newest, now) if self.active else None
 
     def _set_time(self, now: int) -> None:
         if self.watchdog.set_time(now):

@@ -8,6 +8,7 @@ import pytest
 from games.measured import Measured
 from games.plant_game import no_fresh_plans
 from games.problems import SCHEDULED, measured
+from small_vehicles import without_stop
 
 from delay_mpc_ros import (
     Controller,
@@ -17,7 +18,6 @@ from delay_mpc_ros import (
     Polytope,
     Problem,
     ProblemError,
-    load_problem,
 )
 from delay_mpc_ros.control.controller import core_of
 from delay_mpc_ros.problem.bands import cut
@@ -198,7 +198,7 @@ def test_bad_parameters_are_refused(cart, given, cause):
 
 
 def test_where_no_follower_commands_the_speed_its_bands_go_by_its_rate():
-    rover = load_problem("path_rover")
+    rover = without_stop("path_rover")
     speed = {"speed": measured(0.2, 6, 2)}
     problem = replace(rover, parameters=rover.parameters | speed, path=PathSettings(1, 0.2))
     speeds = np.clip(4 - 0.1 * np.arange(-20, 40), 0.2, 4)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from small_vehicles import Drive, course
+from small_vehicles import Drive, course, without_stop
 
-from delay_mpc_ros import Controller, PathFollower, Polytope, Problem, load_problem
+from delay_mpc_ros import Controller, PathFollower, Polytope, Problem
 
 BENDS = course((1, 0), (1.2, 1.25), (0.5, 0), (1.5, -1.25), (3, 0))
 
@@ -32,7 +32,7 @@ class Limited:
     ids=["slows to 0.3", "turns 0.7", "shifts"],
 )
 def test_reports_of_a_limiter_leave_the_rover_no_further_from_its_path(limiter):
-    follower, worst = PathFollower(load_problem("path_rover")), []
+    follower, worst = PathFollower(without_stop("path_rover")), []
     follower.set_path(BENDS)
     for reports in (False, True):
         follower.reset()

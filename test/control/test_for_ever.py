@@ -143,11 +143,11 @@ def test_where_there_is_no_backup_the_reason_and_a_remedy_are_given(safe, change
         Controller(replace(safe.problem, **changes))
 
 
-def test_a_follower_refuses_it_even_where_its_linear_model_has_a_backup():
+def test_on_a_path_it_asks_for_a_stop_which_the_linear_model_alone_does_not_have():
     car = load_problem("path_car")
-    problem = replace(car, parameters=car.parameters | {"speed": (9, 10)}, terminal_set="invariant")
-    assert for_ever(simulate(problem, 30, controller=Controller(problem)).steps) == 1
-    with pytest.raises(ProblemError, match=r"constraints\.terminal: .* does not go with a path"):
+    problem = replace(car, parameters=car.parameters | {"speed": (9, 10)})
+    assert simulate(problem, 30, controller=Controller(problem)).steps[-1].safe_steps == 15
+    with pytest.raises(ProblemError, match=r"constraints\.terminal: .* must hold down to rest"):
         PathFollower(problem)
 
 

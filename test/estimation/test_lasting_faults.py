@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from small_vehicles import Drive, course, in_one_range
 
-from delay_mpc_ros import Controller, PathFollower, Polytope, Problem
+from delay_mpc_ros import Controller, PathFollower, Polytope, Problem, load_problem
 
 
-@pytest.fixture(scope="module")
-def car():
-    return PathFollower(in_one_range("path_car"))
+@pytest.fixture(scope="module", params=[in_one_range, load_problem])
+def car(request):
+    return PathFollower(request.param("path_car"))
 
 
 def through_a_bend(car, radius, gain, lost=0.0):
@@ -28,7 +28,10 @@ def test_a_drive_that_gives_a_quarter_of_the_steering_is_reported_within_two_sec
     steps = through_a_bend(car, radius, 0.25, lost)
     first = [step.model_violated for step in steps].index(True)
     assert 60 < first < 100 + 2 / 0.03 and abs(steps[first].offset) < 0.3
-    assert np.mean([step.model_violated for step in steps[first:] if step.speed]) > 0.7
+    if car.problem.terminal_set is None:
+        assert np.mean([step.model_violated for step in steps[first:] if step.speed]) > 0.7
+    else:  # it brakes out of the band that has the long window
+        assert min(step.speed for step in steps[first:]) < 7
 
 
 @pytest.mark.parametrize("lost", [0, 0.03])

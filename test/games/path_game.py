@@ -72,11 +72,13 @@ class PathGame:
         if kind == "same" and self.points is not None:
             self.follower.set_path(self.points.copy())
             return
-        self.referee.void()
         if kind == "none":
             self.follower.set_path([])
             self.points = None
+            if self.problem.terminal_set is None:  # a stop's promise outlasts its path
+                self.referee.void()
             return
+        self.referee.void()
         seconds, bend = random.choice([0.4, 1, 2, 12, 12]), random.choice([0, 0, -0.1, 0.1])
         pieces = (2 * self.cruise, 0), (seconds * self.cruise, bend / self.cruise)
         z = course(*pieces, spacing=self.cruise / 10) @ [1, 1j] - 2 * self.cruise
@@ -87,7 +89,7 @@ class PathGame:
         )
         askew = random.choice([0, 0.2, 0.7]) * random.uniform(-1, 1) * self.corridor / self.cruise
         z = x + 1j * y + (z + 1j * aside) * np.exp(1j * (yaw + askew))
-        self.points = np.column_stack([z.real, z.imag])
+        self.points = self.last_points = np.column_stack([z.real, z.imag])
         self.follower.set_path(self.points)
 
     def play(self, ticks):
@@ -120,7 +122,7 @@ class PathGame:
         # The other half of the disturbance is for what the linear model leaves out.
         vehicle.move(u, speed, signs[2:] * p.disturbance[:2] / 2 * vehicle.speed / self.cruise)
         if referee.promised:
-            referee.judge_state(distance(self.points, vehicle.pose[:2]) / self.corridor - 1)
+            referee.judge_state(distance(self.last_points, vehicle.pose[:2]) / self.corridor - 1)
         referee.counts["ticks"] += 1
         self.tick += 1
 
@@ -140,7 +142,11 @@ class PathGame:
             step = self.follower.step(*arguments)
         last = vehicle.inputs[-1:] if told or self.knows_last_input else []
         referee.judge_command(step.u, *last)
-        require(self.points is not None or not (step.speed or step.certified), "promise", step)
+        if self.points is None and (step.speed or step.certified):
+            is_stop = self.problem.terminal_set and step.rung in ("stored", "fallback")
+            require(
+                is_stop and (step.speed < vehicle.speeds[-1] or not step.speed), "promise", step
+            )
         self.knows_last_input = True
         referee.judge_step(step, np.full(self.problem.n_x - 2, vehicle.steer), slice(2, None))
         return step

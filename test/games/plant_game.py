@@ -23,9 +23,12 @@ PAST = 60  # ticks that the plant remembers from before the start
 @contextmanager
 def no_fresh_plans(controller):
     """As if every solver failed, and the unconstrained plan too."""
-    core = (core_of if isinstance(controller, Controller) else driver_of)(controller).core
+    inner = (core_of if isinstance(controller, Controller) else driver_of)(controller)
+    core = inner.core
     seekers = [(band.chain, "_fresh") for band in core.bands.each]
     seekers += [(band.filter.search, "nearest") for band in core.bands.each if band.filter]
+    if inner is not core and inner.filter:
+        seekers.append((inner.filter, "_seek"))
     for seeker, name in seekers:
         setattr(seeker, name, lambda *_: None)
     try:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from foreign_bags import NONE, header, make, twist
 from path_messages import Unicycle, line, path, raw
-from small_vehicles import in_one_range
+from small_vehicles import in_one_range, without_stop
 
 from delay_mpc_ros import PathFollower, load_problem
 from delay_mpc_ros.bags.types import Types
@@ -76,7 +76,7 @@ def test_the_ticks_are_those_of_the_follower_however_often_the_path_is_sent():
 
 
 def test_a_missing_empty_or_foreign_path_stops_and_a_bad_one_changes_nothing():
-    loop = Loop()
+    loop = Loop(without_stop("path_rover"))
     tick = loop.tick()
     assert (tick.speed, tick.step.status, loop.level(tick)) == (0, "safe_input", WARN)
     loop.send(line(20, 5), "/map")
@@ -135,12 +135,23 @@ def test_a_long_path_waits_for_its_worker_and_never_replaces_a_later_one(monkeyp
 
 @pytest.mark.parametrize("action", ["input", "hold"])
 def test_the_safe_action_has_no_speed(action):
-    loop = Loop(safe_action=action)
+    loop = Loop(without_stop("path_rover"), safe_action=action)
     loop.send(ARC)
     last = loop.drive(30)
     for tick in (loop.ticker.poll(loop.now + 4 * PERIOD), loop.ticker.stop(loop.now)):
         assert tick.speed == 0 < last.speed
         assert tick.u[0] == (last.u[0] if action == "hold" else 0) and last.u[0] > 0
+
+
+def test_when_the_states_stop_the_vehicle_brakes_along_its_stop_and_then_gets_the_safe_action():
+    loop = Loop()
+    loop.send(ARC)
+    last = loop.drive(60)
+    ticks = [loop.ticker.poll(loop.now + k * PERIOD) for k in range(4, 50)]
+    speeds, turns = np.array([(tick.speed, tick.u[0]) for tick in [last, *ticks]]).T
+    assert speeds == pytest.approx((0.5 - 0.025 * np.arange(len(speeds))).clip(0))
+    assert turns[:8] / speeds[:8] == pytest.approx(1 / 1.5, rel=0.3) and turns[-1] == 0
+    assert np.abs(np.diff(turns)).max() <= 3 * 0.05 and not any(tick.step for tick in ticks)
 
 
 def test_an_absurd_pose_is_lost_and_frozen_odometry_halts():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from games.path_game import PathGame
 from games.plant_game import no_fresh_plans
-from small_vehicles import Drive, course, distance, in_one_range
+from small_vehicles import Drive, course, distance, in_one_range, without_stop
 
 from delay_mpc_ros import PathFollower, Polytope, load_problem
 
@@ -37,8 +37,9 @@ def test_any_order_of_calls(followers, name):
 
 
 @pytest.mark.parametrize("name", ["rover", "car"])
-def test_any_order_of_calls_with_a_measured_speed(name):
-    follower = PathFollower(load_problem(f"path_{name}"))
+@pytest.mark.parametrize("problem_of", [without_stop, load_problem])
+def test_any_order_of_calls_with_a_measured_speed(name, problem_of):
+    follower = PathFollower(problem_of(f"path_{name}"))
     counts = sum((PathGame(follower, seed).play(150) for seed in range(8)), Counter())
     assert counts["certified"] > 100
 

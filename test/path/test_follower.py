@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from small_vehicles import Drive, course, distance, in_one_range
+from small_vehicles import Drive, course, distance, in_one_range, without_stop
 
 from delay_mpc_ros import (
     InputError,
@@ -81,7 +81,7 @@ def test_a_path_planned_anew_from_the_vehicle_costs_no_window(drive):
 
 def test_the_promise_is_about_the_path_as_given():
     limits = Polytope.box([-0.25, -0.6], [0.25, 0.6])
-    follower = PathFollower(replace(load_problem("path_rover"), state_set=limits))
+    follower = PathFollower(replace(without_stop("path_rover"), state_set=limits))
     follower.set_path(CORNERS)
     driver = driver_of(follower)
     route = driver.prepare(CORNERS).rows[0][0]
@@ -141,8 +141,10 @@ def test_a_corridor_too_narrow_for_a_tube_does_not_throw_the_car_about(prior):
     assert max(abs(step.offset) for step in steps) < 0.35
 
 
-def test_an_empty_path_and_a_far_one_stop_the_vehicle_with_the_cause(drive):
-    run = drive(BENDS).run(70)
+def test_an_empty_path_and_a_far_one_stop_the_vehicle_with_the_cause():
+    run = Drive(PathFollower(without_stop("path_rover")))
+    run.follower.set_path(BENDS)
+    run.run(70)
     for points, cause in (([], "no path"), (BENDS + 5, "m away")):
         run.follower.set_path(points)
         steps = [run.tick() for _ in range(12)]

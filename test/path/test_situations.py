@@ -137,7 +137,10 @@ class SlowDrive(Drive):
 
 
 def test_a_slow_drive_that_overshoots_reports_missed():
-    run = started(2 * LINE, keys=PRECISE, kind=SlowDrive).run(330)
+    rover = replace(follower(**PRECISE).problem, terminal_set=None)  # a stop would hold it back
+    run = SlowDrive(PathFollower(rover))
+    run.follower.set_path(2 * LINE)
+    run.run(330)
     assert run.pose[0] > 3.1 and run.steps[-1].notice_kind == "missed"
     assert not any(step.done for step in run.steps) and "stuck" not in kinds(run.steps)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from small_vehicles import in_one_range
+from small_vehicles import in_one_range, without_stop
 
 from delay_mpc_ros import InputError, load_problem, simulate
 from delay_mpc_ros.messages import reports
@@ -22,7 +22,7 @@ STRAIGHT = np.array([[0.0, 0.0], [30.0, 0.0]])
 
 @pytest.mark.parametrize(("name", "within"), [("path_car", 0.1), ("path_trailer", 0.15)])
 def test_an_example_is_certified_through_its_bends_and_arrives(name, within):
-    problem = load_problem(name)
+    problem = without_stop(name)
     run = simulate(problem, seed=2)
     in_bend = np.abs(np.diff(run.poses[:, 2])) > 0.02 * problem.dt * abs(problem.path.speed)
     certified = np.array([step.certified for step in run.steps])
