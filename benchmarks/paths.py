@@ -17,11 +17,13 @@ from benchmarks import tools
 from benchmarks.followers import NominalMpc, PurePursuit, Setting
 from delay_mpc_ros import PathFollower, load_problem
 from delay_mpc_ros.errors import MissingDependencyError
+from delay_mpc_ros.path.follower import driver_of
 from delay_mpc_ros.problem.file.load import find_problem, parse_problem
 from delay_mpc_ros.problem.path import Tolerance
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 courses, vehicles = import_module("courses"), import_module("foreign_vehicles")
+small, stop_game = import_module("small_vehicles"), import_module("games.stop_game")
 Row = dict[str, Any]
 SPREAD = {"path_car": 0.09, "path_rover": 0.1}  # seconds, either side of the mean delay
 FACTORS = {"reach": 1.15, "blur": 2}  # by which tuning scales a setting; 3 for the others
@@ -46,17 +48,42 @@ def rest_to_rest(seeds: range) -> list[Row]:
         for seed in seeds:
             follower.reset()
             trips.append(courses.drive(follower, kind(seed, **start), path, 200, replan))
+        filled, in_one_range = (
+            driver_of(follower).core.sensor.span,
+            small.in_one_range(kind.problem),
+        )
+        plain = courses.drive(PathFollower(in_one_range), kind(0, **start), path, 200, replan)
         rows.append(
             {
                 "run": name,
                 "ticks": len(trips[0].steps),
                 "certified %": 100 * min(t.certified.mean() for t in trips),
-                "at speed %": 100 * min(t.certified[t.at(kind.cruise)].mean() for t in trips),
+                "once filled %": 100 * min(t.certified[filled:].mean() for t in trips),
+                "against one range": max(len(t.steps) for t in trips) / len(plain.steps),
                 "largest error": max(t.errors.max() for t in trips),
                 "stops within": max(t.miss(path[-1]) for t in trips),
                 "done": all(t.steps[-1].done for t in trips),
                 "model alarms": max(t.alarms for t in trips),
                 "tick ms": tools.milliseconds(np.concatenate([t.seconds for t in trips]).tolist()),
+            }
+        )
+    return rows
+
+
+def forced_stops(count: int) -> list[Row]:
+    """From a random tick on every solver fails, against the adversary."""
+    rows = []
+    for kind, every in ((vehicles.Car, 0.4), (vehicles.Truck, 1.0), (vehicles.Rover, 0.2)):
+        drives = (stop_game.StopGame(kind, seed).failures(every) for seed in itertools.count())
+        found = list(itertools.islice(itertools.chain.from_iterable(drives), count))
+        rows.append(
+            {
+                "plant": kind.__name__,
+                "rest inside": sum(each.rests and each.worst < 1 for each in found),
+                "of": count,
+                "worst % of the corridor": 100 * max(each.worst for each in found),
+                "proved before": sum(each.was_proved for each in found),
+                "and throughout": sum(each.stayed_proved for each in found),
             }
         )
     return rows
@@ -112,6 +139,7 @@ def robust(kind: Any, offset: float = 1, corridor: float = 0) -> PathFollower:
     limits, corridor = document["constraints"]["state"], corridor or SETTINGS[kind.problem].corridor
     limits["lower"][0], limits["upper"][0] = -corridor, corridor
     document["cost"]["Q"][0] *= offset
+    del document["constraints"]["terminal"]  # no other follower here slows for its proof
     if kind is vehicles.Car:
         document["parameters"]["speed"] = {"min": 0.95 * kind.cruise, "max": 1.05 * kind.cruise}
     problem = parse_problem(yaml.safe_dump(document).encode(), "paths", kind.problem)
@@ -236,6 +264,7 @@ def run(quick: bool, out: Path) -> dict[str, list[Row]]:
     kinds = [vehicles.Car] if quick else [vehicles.Car, vehicles.Rover]
     result = {
         "rest to rest": rest_to_rest(range(1 if quick else 3)),
+        "forced stops": forced_stops(10 if quick else 1000),
         "manoeuvres": manoeuvres(2 if quick else 20),
         "compared": [row for kind in kinds for row in compare(kind, range(2 if quick else 5))],
         "too narrow": too_narrow(range(1 if quick else 2)),
