@@ -48,10 +48,8 @@ def rest_to_rest(seeds: range) -> list[Row]:
         for seed in seeds:
             follower.reset()
             trips.append(courses.drive(follower, kind(seed, **start), path, 200, replan))
-        filled, in_one_range = (
-            driver_of(follower).core.sensor.span,
-            small.in_one_range(kind.problem),
-        )
+        filled = driver_of(follower).core.sensor.span
+        in_one_range = small.in_one_range(kind.problem)
         plain = courses.drive(PathFollower(in_one_range), kind(0, **start), path, 200, replan)
         rows.append(
             {
