@@ -74,6 +74,11 @@ class Promise:
         return self.for_ever and self._backup_sensor is self._sensor
 
     @property
+    def has_stop(self) -> bool:
+        """Whether there is a stop to follow. One that is not proved is over once it has ended."""
+        return self.stop is not None and (self.for_ever or not self.stop.has_ended)
+
+    @property
     def leads(self) -> bool:
         """Whether the plan comes before recovery."""
         return self._promised > self.age

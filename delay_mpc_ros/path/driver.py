@@ -16,18 +16,21 @@ from delay_mpc_ros.control.sample_format import SampleFormat
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.estimation.ring_buffer import UNMODELLED
 from delay_mpc_ros.path import notices
+from delay_mpc_ros.path.avoidance import Avoidance
 from delay_mpc_ros.path.departure import Departure
 from delay_mpc_ros.path.frame import Frame, Place
 from delay_mpc_ros.path.goal_checker import GoalChecker
 from delay_mpc_ros.path.legs import Legs
 from delay_mpc_ros.path.localiser import Localiser
+from delay_mpc_ros.path.obstacles import Obstacles, checked_obstacles
 from delay_mpc_ros.path.progress_checker import ProgressChecker
 from delay_mpc_ros.path.route import Route, wrapped
 from delay_mpc_ros.path.slowdown import Slowdown
 from delay_mpc_ros.path.speed import InFlight, Preview
 from delay_mpc_ros.path.steering import tangent_share, wheelbase_of
 from delay_mpc_ros.path.step import Notice, PathStep, on_a_path
-from delay_mpc_ros.path.stop_filter import Request, StopFilter
+from delay_mpc_ros.path.stop_filter import StopFilter
+from delay_mpc_ros.path.stops import Scene
 from delay_mpc_ros.path.throttle import Throttle
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, ways_of
 from delay_mpc_ros.path.waypoints import Waypoints, checked_speed_limit
@@ -70,6 +73,7 @@ class Driver:
         self._goal, self._progress = GoalChecker(vehicle, dt), ProgressChecker(vehicle, dt)
         self.filter = StopFilter(core, self._ways) if wants_stop(core.problem) else None
         self._slowdown = Slowdown(vehicle.braking if self.filter else vehicle.deceleration, dt)
+        self._avoidance, self._swerves = Avoidance(), False
         self._driving = False
 
     def prepare(
@@ -89,6 +93,14 @@ class Driver:
                 "a lower and an upper limit"
             )
         return Legs(given, self._ways) if len(given) else None
+
+    def prepare_obstacles(self, points: ArrayLike | None, radius: float = 0.0) -> Obstacles | None:
+        """Of discs around these points. It changes nothing, so any thread may call it."""
+        return checked_obstacles(points, radius, np.array(self.vehicle.body))
+
+    def set_obstacles(self, obstacles: Obstacles | None) -> None:
+        """What `prepare_obstacles` has made."""
+        self._avoidance.obstacles = obstacles
 
     def set_speed_limit(self, limit: float | None) -> None:
         """In m/s, either way. None lifts it."""
@@ -184,10 +196,12 @@ class Driver:
             return
         frame, place = localiser.fix
         route, halting = frame.route, self._driving and self._throttle.standing
-        most = 0.0 if halting else self._throttle.limit
+        self._avoidance.look(route, place)
+        most = 0.0 if halting else min(self._throttle.limit, self._avoidance.most(place))
         self._speeds = self._preview(route.s, route.speeds, place.s, place.speed, most)
         signals, self._places = frame.signals(place, self._speeds * self.problem.dt)
         core.set_signals(signals, error=0.0)  # each tick's own is exact
+        self._aim(self._avoidance.offsets(self._places))
         core.signal_share = tangent_share(self._wheelbase, route.curvature(place.s))
         if measured is None:
             outputs = core.push(None)
@@ -196,6 +210,14 @@ class Driver:
             core.push(np.concatenate([(place.offset, place.heading), sample[4:]]))
         if not frame.is_modelled(place):
             core.buffer.mark_unmodelled()
+
+    def _aim(self, offsets: Array | None) -> None:
+        """At a swerve, or else at the path."""
+        if offsets is not None:
+            self.core.set_reference(np.outer(offsets, np.eye(self.problem.n_y)[0]))
+        elif self._swerves:
+            self.core.set_reference(None)
+        self._swerves = offsets is not None
 
     def _turn_back(self, way: VehicleLimits) -> None:
         self._way = way
@@ -230,10 +252,19 @@ class Driver:
         allowed = min(proposed, self._slowdown.most(self._throttle.speed, self._way))
         in_flight.add(allowed)
         step, speed = self._settle(allowed, tick)
-        obstacle = None if self.filter is None else self.filter.obstacle
-        is_unexplained = obstacle and speed and not (step.certified or step.notice)
+        cause = None if self.filter is None else self.filter.hindrance
+        if (
+            fix is not None
+            and speed > 0
+            and not (step.certified or self._avoidance.is_clear(fix[1], speed))
+        ):
+            speed, cause = 0.0, notices.TOUCH
+            self.core.promise.on_no_stop()
+        is_unexplained = cause and speed and not (step.certified or step.notice)
         if is_unexplained or (speed < proposed and step.notice_kind != "missed"):
-            step.notice_kind, step.notice = notices.held_back(speed, obstacle)
+            step.notice_kind, step.notice = notices.held_back(
+                speed, cause or notices.NO_CERTIFICATE
+            )
         self._slowdown.watch(step)
         in_flight.amend(speed)
         self._throttle.sent(speed)
@@ -260,7 +291,9 @@ class Driver:
         goal.approach(route, place)
         departure.judge(route, place, goal.arrived, filling, throttle.speed, core.buffer.input(1))
         halt = goal.arrived or departure.waiting or departure.turning or departure.faces_away
-        speed = throttle.propose(route, place, 0.0 if halt else departure.most)
+        speed = throttle.propose(
+            route, place, 0.0 if halt else min(departure.most, self._avoidance.most(place))
+        )
         goal.rest(place, speed, self._localiser.samples[-1])
         return speed
 
@@ -268,8 +301,7 @@ class Driver:
         """The tick's input, and its speed along the leg. A halt follows the stored stop."""
         fix, promise = self._localiser.fix, self.core.promise
         halts = self._localiser.notice or self._goal.parked or self._departure.faces_away
-        has_stop = promise.stop is not None and (promise.for_ever or not promise.stop.has_ended)
-        if fix is None or self._progress.notice or (halts and not has_stop):
+        if fix is None or self._progress.notice or (halts and not promise.has_stop):
             return self._stand(tick.started), allowed
         step = self._steer(*fix, None if halts else allowed, tick)
         return step, allowed if self.filter is None else self.filter.speed
@@ -279,6 +311,8 @@ class Driver:
         vehicle, goal, localiser = self._way, self._goal, self._localiser
         if self._departure.faces_away:
             return notices.faces_away(vehicle, place.heading)
+        if not goal.arrived and self._avoidance.most(place) < route.speed_at(place.s):
+            return notices.held_back(abs(step.speed), notices.NO_WAY)
         if route.bend is not None:
             return notices.too_tight(route.bend, place.s, self.tightest_radius)
         if route.next is not None and not (vehicle.two_way or vehicle.turns_on_the_spot):
@@ -308,9 +342,10 @@ class Driver:
         margin = frame.margin(place, in_flight.distance(place.speed, vehicle.horizon))
         with_stop = None
         if self.filter is not None:
-            request = Request(frame.route, place, in_flight.before(), speed)
-            with_stop = partial(self.filter.follow, request)
+            scene = Scene(frame.route, place, self._avoidance.room)
+            with_stop = partial(self.filter.follow, scene, in_flight.before(), speed)
         step = on_a_path(core.command(*tick, in_range, margin, with_stop))
+        step.target, step.target_adjusted, step.target_limit = None, False, None  # a swerve's
         step._predicted = partial(frame.predicted, step, self._places)
         past_end = place.s + in_flight.distance(place.speed) - frame.route.length
         if self._departure.turning:

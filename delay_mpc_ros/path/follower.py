@@ -46,8 +46,13 @@ class PathFollower:
         """It holds either way and on every path, until None lifts it. Zero halts the vehicle."""
         self._driver.set_speed_limit(metres_per_second)
 
+    def set_obstacles(self, points: ArrayLike | None) -> None:
+        """Rows of x, y in the pose's frame, which `path.body` is kept clear of. They replace the
+        last ones, and None clears them."""
+        self._driver.set_obstacles(self._driver.prepare_obstacles(points))
+
     def reset(self) -> None:
-        """Forget the past, and the place on the path. The path and the speed limit stay."""
+        """Forget the past, and the place on the path. The path, limit and obstacles stay."""
         self._driver.reset(None, None)
 
     def step(

@@ -3,6 +3,9 @@
 from delay_mpc_ros.path.step import Notice
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
+NO_CERTIFICATE = "it has had no certificate for more than a moment"
+TOUCH = "a stop might touch an obstacle"
+NO_WAY = "an obstacle leaves no way past within the corridor"
 TURNING = "turning", "turning on the spot, to face along the path"
 
 
@@ -26,10 +29,9 @@ def barred(limit: float, vehicle: VehicleLimits) -> Notice:
     return "speed", f"the speed limit is {limit:g} m/s{below}: standing until it is raised"
 
 
-def held_back(speed: float, obstacle: str | None) -> Notice:
-    cause = obstacle or "it has had no certificate for more than a moment"
+def held_back(speed: float, cause: str) -> Notice:
     held = f"at {speed:.3g} m/s and no faster" if speed else "standing"
-    return "speed", f"{held}, because {cause}"
+    return "obstacle" if cause in (TOUCH, NO_WAY) else "speed", f"{held}, because {cause}"
 
 
 def too_fast(speed: float, past_end: float) -> Notice:

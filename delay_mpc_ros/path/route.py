@@ -131,6 +131,22 @@ class Route:
             heading + part * (self.heading.item(i + 1) - heading),
         )
 
+    def poses(self, s: Array, offsets: Array | float) -> tuple[Array, Array]:
+        """The positions and the yaws of a vehicle that faces along the route, at these offsets."""
+        x, y, yaws = (np.interp(s, self.s, column) for column in (self.x, self.y, self.heading))
+        yaws = yaws - self.vehicle.about
+        return np.stack([x - offsets * np.sin(yaws), y + offsets * np.cos(yaws)], axis=-1), yaws
+
+    def room_at(self, s: Array) -> list[Array]:
+        """What the corridor and the widths leave to the right and to the left, as it faces."""
+        deviation, sides = np.interp(s, self.s, self.deviation), self.vehicle.sides
+        at = np.searchsorted(self.s, s).clip(max=len(self.s) - 1)
+        rooms = zip((self.room_right, self.room_left), sides[:: int(self.sign)], strict=True)
+        return [np.minimum(room[at], side - deviation) for room, side in rooms]
+
+    def speed_at(self, s: float) -> float:
+        return float(np.interp(s, self.s, self.speeds))
+
     def curvature(self, s: float) -> float:
         return float(self._curvature.item(self._index(s)[0]))
 

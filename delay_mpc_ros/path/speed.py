@@ -46,9 +46,15 @@ def profile(
         limit = np.minimum(limit, minimum_filter1d(given, around + 2))
     limit[s > end] = vehicle.speed
     squares = np.minimum.accumulate((limit**2 + 2 * braking * s)[::-1])[::-1] - 2 * braking * s
+    ahead = np.minimum(np.sqrt(squares.clip(0)), limit)
+    return np.asarray(np.minimum(ahead, to_rest(end - s, vehicle)))
+
+
+def to_rest(distance: Array | float, vehicle: VehicleLimits) -> Array:
+    """The speed from which a vehicle eases off within this distance."""
+    braking = _BRAKING * vehicle.deceleration
     easing = braking * (_SETTLE + vehicle.delay / 2)
-    to_rest = np.sqrt(easing**2 + 2 * braking * (end - s).clip(0)) - easing
-    return np.asarray(np.minimum(np.minimum(np.sqrt(squares.clip(0)), limit), to_rest))
+    return np.asarray(np.sqrt(easing**2 + 2 * braking * np.maximum(distance, 0)) - easing)
 
 
 class Preview:

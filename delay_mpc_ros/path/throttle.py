@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from delay_mpc_ros.path.frame import Place
 from delay_mpc_ros.path.route import Route
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits
@@ -42,7 +40,7 @@ class Throttle:
         self.standing = not most or self.is_barred or last < 0
         wanted = 0.0
         if not self.standing:
-            allowed = float(np.interp(place.reached(self._vehicle.delay), route.s, route.speeds))
+            allowed = route.speed_at(place.reached(self._vehicle.delay))
             wanted = max(min(allowed, self.limit, most), least)
         speed = min(max(wanted, last - self._down), last + (self._down if last < 0 else self._up))
         return speed if abs(speed) >= least else least * (wanted > 0)

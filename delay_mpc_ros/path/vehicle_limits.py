@@ -61,6 +61,7 @@ class VehicleLimits:
     noise: tuple[float, float]
     """On the position and on the yaw."""
     heading_limit: float
+    body: tuple[tuple[float, float], ...]
     delay: float
     horizon: float
     memory: float
@@ -200,6 +201,7 @@ def vehicle_limits(core: Core, against: bool = False) -> VehicleLimits:
         sides=(-lower, upper) if sign > 0 else (upper, -lower),
         noise=(inner.noise.item(0), inner.noise.item(1)),
         heading_limit=min(reach(1, 0.8), 0.8),
+        body=settings.body,
         delay=inner.input_lag * problem.dt,
         horizon=problem.horizon * problem.dt,
         memory=(horizon.estimator.window + problem.n_a + problem.n_b + 2) * problem.dt,

@@ -45,13 +45,22 @@ class StopQP:
         self._moves = lru_cache(32)(self._moves_from)
 
     def find(
-        self, history: Array, error: Array, u: Array, stretch: Stretch, budget: Budget
+        self,
+        history: Array,
+        error: Array,
+        u: Array,
+        stretch: Stretch,
+        budget: Budget,
+        aim: Array | float = 0.0,
     ) -> Stop:
-        """The last stop that was checked, which begins with `u`. It may not be certified."""
+        """The last stop that was checked, which begins with `u`. It may not be certified.
+
+        The cost is measured from the windows in `aim`.
+        """
         certificate, moves = self._certificate, self._moves(stretch.first)
         y = self._free(history, u, stretch)
         windows = self._windows[stretch.first :]
-        y -= moves.y @ (moves.costs.T @ (y.take(windows) @ self._weights.T).ravel())
+        y -= moves.y @ (moves.costs.T @ ((y.take(windows) - aim) @ self._weights.T).ravel())
         stop = certificate.check(y, error, stretch)
         if stop.certified:
             return stop

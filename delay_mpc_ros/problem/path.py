@@ -9,6 +9,7 @@ from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.problem import values
 
 _SPARE = 1.1  # times the fastest speed in reverse, for a measurement that is noisy
+_MOST_CIRCLES = 12  # each is one more limit on every step of a stop
 
 
 class Tolerance(NamedTuple):
@@ -24,7 +25,8 @@ class PathSettings:
 
     An infinite `lateral_acceleration` is no limit. `braking` is None where it is `acceleration`,
     and `reverse_speed` where the vehicle never drives against the direction of `speed`.
-    `tolerance` may be given as a mapping with `position` and `yaw`.
+    `tolerance` may be given as a mapping with `position` and `yaw`. `body` has a circle in each
+    row: its metres ahead of the pose, and its radius.
     """
 
     speed: float
@@ -35,6 +37,7 @@ class PathSettings:
     reverse_speed: float | None = None
     least_speed: float = 0.0
     tolerance: Tolerance = field(default_factory=Tolerance)
+    body: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         speed = values.numbers("path.speed", self.speed)
@@ -49,6 +52,7 @@ class PathSettings:
             speed_error=values.share("path.speed_error", self.speed_error),
             reverse_speed=_optional("reverse_speed", self.reverse_speed),
             tolerance=_tolerance(self.tolerance),
+            body=_body(self.body),
         )
         if self.speed_error == 1:
             raise ProblemError("path.speed_error", "expected a share below 1, such as 0.1 for 10 %")
@@ -83,6 +87,18 @@ def _optional(name: str, value: Any) -> float | None:
 def _limit(name: str, value: Any) -> float | None:
     """Infinity is as good as none."""
     return None if isinstance(value, float) and value == math.inf else _optional(name, value)
+
+
+def _body(given: Any) -> tuple[tuple[float, float], ...]:
+    circles = values.numbers("path.body", () if given is None else given)
+    if circles.size and (circles.shape[-1:] != (2,) or circles.ndim > 2):
+        raise ProblemError(
+            "path.body", "expected circles, each as [metres ahead of the pose, radius]"
+        )
+    circles = circles.reshape(-1, 2)
+    if len(circles) > _MOST_CIRCLES:
+        raise ProblemError("path.body", f"expected at most {_MOST_CIRCLES} circles")
+    return tuple((a, values.positive("path.body", radius)) for a, radius in circles.tolist())
 
 
 def _tolerance(given: Any) -> Tolerance:

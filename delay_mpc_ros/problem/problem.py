@@ -319,8 +319,12 @@ def wants_backup(problem: Problem) -> bool:
 
 
 def wants_stop(problem: Problem) -> bool:
-    """Whether each command must have a vehicle's backup: a stop along its path."""
-    return isinstance(problem.terminal_set, str) and problem.path is not None
+    """Whether each command must have a vehicle's backup: a stop along its path.
+
+    A body asks for one too, since nothing less keeps it from an obstacle.
+    """
+    path = problem.path
+    return path is not None and (isinstance(problem.terminal_set, str) or bool(path.body))
 
 
 def doubts_of(problem: Problem) -> tuple[str, ...]:

@@ -22,6 +22,7 @@ _NOTICES = {
     "parameter": (WARN, "measured parameter"),
     "turning": (WARN, "aligning"),
     "missed": (ERROR, "missed the goal"),
+    "obstacle": (WARN, "obstacle"),
     "stuck": (ERROR, "stuck"),
     "no proposal": (WARN, "no proposal"),
     "no backup": (ERROR, "no backup"),

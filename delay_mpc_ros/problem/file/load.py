@@ -120,7 +120,7 @@ def _path(reader: Reader, value: Value) -> PathSettings:
             parts = given.fields((), Tolerance._fields)
             found[name] = {part: reader.number(number) for part, number in parts.items()}
         else:
-            found[name] = reader.number(given)
+            found[name] = given.nested(reader.number) if name == "body" else reader.number(given)
     return PathSettings(**found)
 
 
