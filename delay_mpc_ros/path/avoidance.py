@@ -36,11 +36,15 @@ class Avoidance:
         ):
             self.room = FreeRoom(route, self.obstacles, place, length)
 
-    def offsets(self, places: Array) -> Array | None:
-        """To aim for at these s; None where that is the path itself."""
+    def offsets(self, place: Place, times: Array) -> Array | None:
+        """To aim for at these times from now; None where that is the path itself.
+
+        They go by the present speed: a plan that counted on more would turn back too soon.
+        """
         if self.room is None or not self.room.swerve.offsets.any():
             return None
-        return np.asarray(np.interp(places, *self.room.swerve[:2]))
+        speed = max(place.speed, self.room.route.vehicle.crawl)
+        return np.asarray(np.interp(place.s + speed * times, *self.room.swerve[:2]))
 
     def blocked_in(self, place: Place) -> float:
         """Metres to where the vehicle is to wait, from where it is when a command acts."""

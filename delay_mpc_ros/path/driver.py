@@ -201,7 +201,7 @@ class Driver:
         self._speeds = self._preview(route.s, route.speeds, place.s, place.speed, most)
         signals, self._places = frame.signals(place, self._speeds * self.problem.dt)
         core.set_signals(signals, error=0.0)  # each tick's own is exact
-        self._aim(self._avoidance.offsets(self._places))
+        self._aim(self._avoidance.offsets(place, self._preview.times))
         core.signal_share = tangent_share(self._wheelbase, route.curvature(place.s))
         if measured is None:
             outputs = core.push(None)

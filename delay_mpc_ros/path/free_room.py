@@ -23,11 +23,14 @@ from delay_mpc_ros.path.swerve import swerve
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _MOST_HEADING = 0.6  # radians
+_BENT = 0.02  # of the half-width: the most that is lost to the sine
 _WIDEST = 4  # half-widths: the most offset, where the corridor has no side
 
 
 def most_heading(vehicle: VehicleLimits) -> float:
-    return min(vehicle.heading_limit, _MOST_HEADING)
+    """Beyond this, a e would stand too badly for a sin e."""
+    bent = (6 * _BENT * vehicle.corridor / (vehicle.overhang or 1e-9)) ** (1 / 3)
+    return float(min(vehicle.heading_limit, _MOST_HEADING, bent))
 
 
 class FreeRoom:
@@ -52,9 +55,9 @@ class FreeRoom:
         widest = min(max(vehicle.sides), _WIDEST * vehicle.corridor) + abs(ahead) * heading
         back, bent = ahead * (1 - math.cos(heading)), abs(ahead) * heading**3 / 6
         # Between two samples, the circle moves by the step and swings round with the route.
-        sizes = radius + obstacles.radius + route.step / 2 + self._turns * (widest + abs(ahead))
+        sizes = radius + obstacles.radius + self._turns * (widest + abs(ahead) + route.step)
         centres = self._positions + (ahead - back / 2) * np.column_stack([cos, sin])
-        along = abs(back) / 2 + vehicle.noise[0]
+        along = (abs(back) + route.step) / 2 + vehicle.noise[0]
         reach = math.hypot(widest, along) + bent + sizes.max()
         pairs = KDTree(centres).sparse_distance_matrix(obstacles.tree, reach, output_type="ndarray")
         at, (x, y) = pairs["i"], (obstacles.points[pairs["j"]] - centres[pairs["i"]]).T

@@ -61,13 +61,13 @@ class Preview:
     """The speed at each step of the look-ahead: from the measured one toward the profile."""
 
     def __init__(self, vehicle: VehicleLimits, dt: float, steps: int):
-        self._times = dt * np.arange(steps)
-        self._up, self._down = np.outer([vehicle.acceleration, vehicle.deceleration], self._times)
+        self.times = dt * np.arange(steps)
+        self._up, self._down = np.outer([vehicle.acceleration, vehicle.deceleration], self.times)
 
     def __call__(self, along: Array, limits: Array, s: float, speed: float, most: float) -> Array:
         """`most` is a speed limit, which is zero for a halt."""
         speed = max(speed, 0.0)
-        allowed = np.minimum(np.interp(s + speed * self._times, along, limits), most)
+        allowed = np.minimum(np.interp(s + speed * self.times, along, limits), most)
         return np.asarray(np.maximum(np.minimum(speed + self._up, allowed), speed - self._down))
 
 

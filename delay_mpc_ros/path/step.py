@@ -16,7 +16,7 @@ _OF_ANY_STEP = attrgetter(*(each.name for each in fields(Step)))
 class PathStep(Step):
     """`certified` means that the vehicle is proved to stay in its corridor.
 
-    `notice_kind` is no path, blocked, far, bend, speed, turning, stuck or missed.
+    `notice_kind` is no path, blocked, far, bend, speed, turning, obstacle, stuck or missed.
     """
 
     speed: float = 0.0

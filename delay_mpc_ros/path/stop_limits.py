@@ -44,8 +44,7 @@ class StopLimits:
         self.window = window_limits(horizon)
         self.offset = self._row(1.0, 0.0, vehicle.corridor)
         self._circles = [self._row(1.0, ahead, vehicle.corridor) for ahead, _ in vehicle.body]
-        swings = any(ahead for ahead, _ in vehicle.body)
-        self._heading = self._row(0.0, 1.0, most_heading(vehicle)) if swings else None
+        self._heading = self._row(0.0, 1.0, most_heading(vehicle)) if vehicle.overhang else None
         self._on_offset = np.append(horizon.on_first_output, 0.0)[self.window.place]
         self._clear = ROUNDING * self.window.scale
 

@@ -18,7 +18,7 @@ from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _LEVELS, _STATIONS = 12, 100  # offsets to either side; and the most stations
 _SLOPES = 0.15, 0.45  # sideways per metre ahead, for a vehicle that steers and for one that turns
-_EARLY = 0.6  # seconds of travel before and after an obstacle, in which it is given its room
+_EARLY = 1.0  # seconds of travel before and after an obstacle, in which it is given its room
 # Costs of a station: a whole half-width off, no clearance, a step sideways, and off at the goal.
 _ASIDE, _NEAR, _STEP, _AT_THE_END = 2.0, 12.0, 0.05, 100.0
 
@@ -33,7 +33,7 @@ class Swerve(NamedTuple):
 
 def clearances(vehicle: VehicleLimits) -> tuple[float, float]:
     """The least that a crawl can be proved with, roughly; and what is ample at full speed."""
-    least = 4 * vehicle.noise[0] + 0.02 * vehicle.corridor
+    least = 4 * (vehicle.noise[0] + vehicle.overhang * vehicle.noise[1]) + 0.02 * vehicle.corridor
     return least, max(min(least + vehicle.speed / 4, 0.8 * vehicle.corridor), 1.5 * least)
 
 

@@ -87,6 +87,11 @@ class VehicleLimits:
         return 0.0 if self.sign > 0 else math.pi
 
     @property
+    def overhang(self) -> float:
+        """From the pose to the furthest centre of the body's circles."""
+        return max((abs(ahead) for ahead, _ in self.body), default=0.0)
+
+    @property
     def crawl(self) -> float:
         """The speed without a certificate: low, and yet one at which the model holds."""
         modelled = self.slowest + self.acceleration * self.memory if self.slowest > 0 else 0.0
