@@ -3,6 +3,8 @@
 import numpy as np
 from PIL import Image
 
+from delay_mpc_ros.resources import share_path
+
 KEYS = {
     "resolution": 0.05,
     "origin": [0, 0, 0],
@@ -27,3 +29,9 @@ def write_boxes(folder, *boxes):
         shades[bottom:top, left:right] = 0
     Image.fromarray(shades[::-1]).save(folder / "map.pgm")
     return write_yaml(folder, origin=[-1, -1, 0])
+
+
+def rover_with_body(folder):
+    text = share_path("config", "path_rover.yaml").read_text()
+    (file := folder / "rover.yaml").write_text(text.replace("path: {", "path: {body: [[0, 0.2]], "))
+    return file

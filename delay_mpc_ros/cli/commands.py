@@ -21,6 +21,7 @@ def demo(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_run(parser, "half of dt")
     flags.add_path(parser, "a course that suits the vehicle")
+    flags.add_map(parser)
     parser.add_argument(
         "--lockstep", action="store_true", help="step on each command, not in real time"
     )
@@ -52,6 +53,7 @@ def simulate(parser: argparse.ArgumentParser) -> None:
     flags.add_measured(parser, "they cross their ranges")
     flags.add_guard(parser)
     flags.add_path(parser, "a course that suits the vehicle")
+    flags.add_map(parser)
 
 
 def verify(parser: argparse.ArgumentParser) -> None:

@@ -23,7 +23,7 @@ from delay_mpc_ros.stream.sample_names import sample_names
 
 
 def run(arguments: argparse.Namespace) -> int:
-    file = arguments.path
+    files = {"course": arguments.path, "map": arguments.map}
     problem = options.problem_of(arguments)
     if problem.path and not options.follows_path(arguments, problem):
         raise InputError(f"--reference, --signals: the node takes both from {problem.name}'s path")
@@ -38,9 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
     plant["steps"] = task.most_ticks
     if arguments.signals is not None:
         plant["signals"] = arguments.signals.ravel().tolist()
-    if file is not None:
-        plant["course"] = str(Path(file).resolve())
-    trace, summary = Trace(), Summary(problem, task.score(), arguments.json)
+    plant |= {name: str(Path(file).expanduser().absolute()) for name, file in files.items() if file}
+    trace, summary = Trace(arguments.map), Summary(problem, task.score(), arguments.json)
     if (course := task.told(0).course) is not None:
         trace.add_path(course)
     shown = _vehicle_shown if problem.path else _plant_shown

@@ -92,6 +92,14 @@ def add_path(parser: argparse.ArgumentParser, default: str) -> None:
     parser.set_defaults(steps=None)
 
 
+def add_map(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--map",
+        metavar="FILE",
+        help="a map's YAML file, as Nav2 takes it; path.body is kept clear of its occupied cells",
+    )
+
+
 def add_guard(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--guard",

@@ -12,9 +12,12 @@ from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.preview import checked_reference
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import NO_ANIMATION, check_plot_path
-from delay_mpc_ros.sim.course import read_course
+from delay_mpc_ros.sim.body import no_body
+from delay_mpc_ros.sim.course import default_course, read_course
 from delay_mpc_ros.sim.timetable import schedule
+from delay_mpc_ros.tables.map_file import read_map
 from delay_mpc_ros.tables.numbers import number
+from delay_mpc_ros.tables.occupancy import Occupancy
 from delay_mpc_ros.tables.rows import read_row, read_table
 
 if TYPE_CHECKING:
@@ -34,6 +37,7 @@ def problem_of(arguments: argparse.Namespace) -> Problem:
         if problem.path is not None and not follows_path(arguments, problem):
             raise InputError("--path: it cannot be given with --reference or --signals")
         read_path(arguments, problem)
+    arguments.map = _read_map(arguments, problem)
     if not follows_path(arguments, problem):
         arguments.steps = getattr(arguments, "steps", None) or STEPS
         if str(getattr(arguments, "plot", "")).lower().endswith(".gif"):
@@ -50,6 +54,23 @@ def read_path(arguments: argparse.Namespace, problem: Problem) -> None:
     if not arguments.json:
         print(f"{name}: {path_columns.described(arguments.path_file)}")
     output.warn(arguments.path_file.doubts)
+
+
+def _read_map(arguments: argparse.Namespace, problem: Problem) -> Occupancy | None:
+    if getattr(arguments, "map", None) is None:
+        return None
+    if problem.path is None:
+        raise InputError(f"--map: {problem.name} has no `path` section")
+    if not follows_path(arguments, problem):
+        raise InputError("--map: it cannot be given with --reference or --signals")
+    grid = read_map("--map", arguments.map)
+    if not problem.path.body:
+        output.warn([no_body(problem)])
+    if not grid.covers(
+        default_course(problem) if arguments.path is None else arguments.path.points
+    ):
+        output.warn(["the path leaves the map; check its `origin` and `resolution`"])
+    return grid
 
 
 def _read_signals(words: list[str], problem: Problem) -> Array:
@@ -77,7 +98,7 @@ def task_of(arguments: argparse.Namespace, problem: Problem) -> "Task":
         task = TrackingTask(problem, arguments.steps, signals=arguments.signals, parameters=held)
         return task.driven(arguments.seed)
     if follows_path(arguments, problem):
-        return PathTask(problem, arguments.steps, arguments.path, held)
+        return PathTask(problem, arguments.steps, arguments.path, held, arguments.map)
     if problem.path is not None and getattr(arguments, "record", None):
         raise InputError(
             "--record: a bag of a path problem holds a vehicle's poses, and with --reference or "

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from delay_mpc_ros.problem.problem import Problem
 
-_FAILURES = "missed", "stuck"
+_FAILURES = "missed", "stuck", "obstacle"
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -85,7 +85,7 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
     if "done" not in summary:
         certified += once_filled(summary["certified"], summary["ticks"], summary["filling"])
     passed = "passed" in summary and share(summary["passed"], summary["ticks"])
-    wrong = summary["estimate_violations"]
+    wrong, false = summary["estimate_violations"], summary["false_certificates"]
     if slow := summary.get("outside_speeds"):
         certified += f"; {slow} were outside the certified speeds"
     final, strays = summary["final_state"], summary["model_violations"]
@@ -100,6 +100,7 @@ def print_summary(summary: Mapping[str, Any], problem: Problem) -> None:
             ("violations", f"{outside}, {summary['input_violations']} inputs"),
             *([("outside the model", f"{strays} ticks")] if strays else []),
             *([("outside the error bar", f"{wrong} ticks")] if wrong else []),
+            *([("false certificates", f"{false} ticks")] if false else []),
             ("latency", latency),
             *(_on_path(summary) if "done" in summary else [("cost", f"{summary['cost']:.6g}")]),
             ("final state", "none" if final is None else named(states, final)),
@@ -117,9 +118,19 @@ def _on_path(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     verdict = "yes" if summary["done"] else f"no ({kind})" if kind in _FAILURES else "no"
     return [
         ("off the path", "at most {worst_offset:.3g} m, rms {rms_offset:.3g} m".format(**summary)),
+        *([("obstacles", _on_map(summary))] if "touches" in summary else []),
         ("arrived", f"{verdict}, {end}"),
         *([("notice", summary["notice"])] if summary["notice"] and not summary["done"] else []),
     ]
+
+
+def _on_map(summary: Mapping[str, Any]) -> str:
+    touches, least = summary["touches"], summary["least_clearance"]
+    if touches is None:
+        return "not avoided and not judged: the problem has no path.body"
+    if touches:
+        return f"touched on {touches} ticks, by up to {abs(least):.3g} m"
+    return f"no touch, at least {least:.3g} m clear" if least < math.inf else "none on the map"
 
 
 def once_filled(certified: int, ticks: int, filling: int) -> str:
@@ -147,4 +158,6 @@ def guarantee(safe_steps: float) -> str:
 
 
 def violated(summary: Mapping[str, Any]) -> bool:
-    return bool(summary["state_violations"] or summary["input_violations"])
+    return bool(
+        summary["state_violations"] or summary["input_violations"] or summary.get("touches")
+    )

@@ -20,7 +20,7 @@ def recorded_run(
     arguments: argparse.Namespace, task: Task, controller: Any, plant: Any, title: str
 ) -> Iterator[Moment]:
     """The loop's moments. The bag is closed and the plot saved after the last."""
-    problem, trace = task.problem, Trace()
+    problem, trace = task.problem, Trace(arguments.map)
     deadline = getattr(arguments, "deadline", None) or 0.0
     with _bag_for(arguments, problem) as bag:
         for k, moment in enumerate(closed_loop(task, controller, plant)):

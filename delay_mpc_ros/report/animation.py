@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.report import top_view
+from delay_mpc_ros.report import map_view, top_view
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE
 from delay_mpc_ros.report.path_plot import (
     draw_corridor,
@@ -35,6 +35,7 @@ def save_animation(run: PathRun, path: Path, title: str) -> None:
     for start in {0, *run.trace.paths} if len(run.trace.paths) < 3 else rows[::20]:
         top_view.draw_path(whole, run, run.path_at(start))
     whole.update_datalim(run.samples[run.known, :2])
+    map_view.draw_map_about_run(whole, run)
     whole.set_aspect(1, adjustable="datalim")
     whole.margins(0.08)
     draw_corridor(offsets, run)
@@ -52,6 +53,7 @@ def save_animation(run: PathRun, path: Path, title: str) -> None:
         top_view.look_at(close, run, i, 0.58 * 7.2 / (0.88 * 3.4))
         moving = [
             *top_view.draw_ground(close),
+            *map_view.draw_map_in_view(close, run),
             *top_view.draw_track(close, run, i + 1),
             *top_view.draw_vehicle(close, run, i),
             *top_view.draw_tube(close, run, i),

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from delay_mpc_ros.report import top_view
+from delay_mpc_ros.report import map_view, top_view
 from delay_mpc_ros.report.curves import filled
 from delay_mpc_ros.report.panels import BAD, GOOD, LINE, WARM, finish, legend, statuses, tick_times
 from delay_mpc_ros.report.path_run import PathRun
@@ -22,7 +22,8 @@ def path_figure(run: PathRun, title: str) -> Any:
     problem, trace, time = run.problem, run.trace, run.time
     inputs = filled([row.u for row in trace.rows], len(trace.rows[0].u))
     n_y, n_u = (min(n, _MOST_PANELS) for n in (run.samples.shape[1] - 4, inputs.shape[1]))
-    heights = [1.4, *[0.8] * (n_y + n_u + 3)]
+    has_clearances = bool(np.isfinite(run.clearances).any())
+    heights = [1.4, *[0.8] * (n_y + n_u + has_clearances + 3)]
     figure = Figure(figsize=(9, 5.6 + sum(heights)), layout="constrained")
     figure.suptitle(title)
     grid: Any = figure.add_gridspec(2, height_ratios=[4.6, sum(heights)])
@@ -35,6 +36,7 @@ def path_figure(run: PathRun, title: str) -> Any:
     top_view.draw_vehicle(close, run, moment)
     top_view.draw_tube(close, run, moment)
     top_view.look_at(close, run, moment, 0.8)
+    map_view.draw_map_in_view(close, run)
     close.set_title(f"at {time[moment]:.1f} s", fontsize=9)
 
     offset, speed, *rest = bottom.subgridspec(len(heights), 1, height_ratios=heights).subplots(
@@ -64,6 +66,10 @@ def path_figure(run: PathRun, title: str) -> Any:
             panel.plot(ticks * run.dt, recorded, ".", color=WARM, ms=3, label="recorded command")
         name = problem.inputs[i] if problem else f"u{i + 1}"
         finish(panel, name, inputs[:, i], problem.U if problem else None, i)
+    if has_clearances:
+        rest[-3].plot(time, run.clearances, color=LINE)
+        rest[-3].axhline(0, **_LIMIT)
+        finish(rest[-3], "clearance, m", np.append(run.clearances, 0), None, 0)
     statuses(rest[-2], trace, time)
     tick_times(rest[-1], trace, time)
     rest[-1].set_xlabel("seconds" if problem or trace.dt else "ticks")
@@ -133,6 +139,7 @@ def _whole(panel: Any, run: PathRun, moment: int) -> None:
     for i, text in ((known[0], "start"), (moment, f"{run.time[moment]:.1f} s")):
         place = run.samples[i, :2]
         panel.annotate(text, place, (14, -22), textcoords="offset points", zorder=8)
+    map_view.draw_map_about_run(panel, run)
     panel.set(xlabel="x, m", ylabel="y, m")
     panel.set_aspect(1, adjustable="datalim")
     panel.margins(0.08)
@@ -143,11 +150,15 @@ def _some(values: Any, most: int) -> Any:
 
 
 def _telling_row(run: PathRun) -> int:
-    """Where the corridor was left furthest; or else the row with a tube that turns most."""
+    """Where the corridor was left furthest, or the body was nearest to an obstacle; or else the row
+    with a tube that turns most."""
     known, (lower, upper) = run.known, run.bounds.T
     excess = np.nan_to_num(np.maximum(run.offsets - upper, lower - run.offsets))
     if excess.max() > 0:
         return int(excess.argmax())
+    if np.isfinite(run.clearances).any():
+        rows = run.with_tubes if len(run.with_tubes) and run.clearances[known].min() > 0 else known
+        return int(rows[run.clearances[rows].argmin()])
     yaw, reach = np.unwrap(run.samples[known, 2]), len(known) // 30 + 1
     padded = np.pad(yaw, reach, "edge")
     turning = np.abs(padded[2 * reach :] - padded[: -2 * reach])

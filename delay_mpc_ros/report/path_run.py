@@ -11,6 +11,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.problem.problem import Problem, system_of
 from delay_mpc_ros.report.curves import by_tick, filled
 from delay_mpc_ros.report.trace import Trace
+from delay_mpc_ros.sim.body import Clearance, body_of
 from delay_mpc_ros.sim.centreline import Centreline
 from delay_mpc_ros.sim.course import corridor, half_width
 from delay_mpc_ros.sim.motion import motion_of
@@ -30,7 +31,8 @@ class PathRun:
 
     `samples` are true where a simulation gave them, and else as measured. `offsets` are to the left
     of the heading that is wanted, and `facings` are -1 where that is against the travel. `bounds`
-    are the limits on each offset: the `corridor`, within the path's widths.
+    are the limits on each offset: the `corridor`, within the path's widths. `clearances` are
+    between the `body` and the map.
     """
 
     def __init__(self, trace: Trace, problem: Problem | None):
@@ -72,6 +74,12 @@ class PathRun:
         half = (self.corridor[1] - self.corridor[0]) / 2
         fastest = np.abs(self.samples[self.known, 3]).max()
         self.size = sum(self.lengths) or (half if math.isfinite(half) else 0.3 * fastest or 1.0)
+        self.body = body_of(problem)
+        self.reach = float(np.abs(self.body).sum(axis=1).max(initial=0.0))  # of the body
+        self.clearances = np.full(len(rows), np.nan)
+        if trace.map is not None and len(self.body):
+            clearance = Clearance(self.body, trace.map)
+            self.clearances[self.known] = [clearance.at(pose) for pose in self.samples[self.known]]
 
     def path_at(self, i: int) -> Centreline | None:
         """The path that held at a row, if it leads anywhere."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.report.map_view import draw_body
 from delay_mpc_ros.report.panels import BAD, GOOD, GREY, LINE, WARM
 from delay_mpc_ros.report.path_run import PathRun
 from delay_mpc_ros.sim.centreline import Centreline
@@ -72,9 +73,10 @@ def draw_tube(panel: Any, run: PathRun, i: int, plan: bool = True) -> list[Any]:
 
 
 def draw_vehicle(panel: Any, run: PathRun, i: int) -> list[Any]:
-    """Its axles are where the model has them. The bodies only suggest a vehicle of that size."""
+    """Its axles are where the model has them. The boxes only suggest a vehicle of that size, and
+    the circles are `path.body`."""
     x, y, yaw = run.samples[i, :3]
-    origin, drawn = complex(x, y), []
+    origin, drawn = complex(x, y), draw_body(panel, run, i)
 
     def box(at: complex, turn: float, back: float, front: float, half: float, **style: Any) -> None:
         corners = np.array([-back, front, front, -back]) + 1j * half * np.array([1, 1, -1, -1])
@@ -88,7 +90,7 @@ def draw_vehicle(panel: Any, run: PathRun, i: int) -> list[Any]:
 
     body = {"facecolor": LINE + "22", "edgecolor": LINE, "lw": 1.0, "zorder": 4}
     if not run.lengths:
-        half = 0.6 * run.size
+        half = 0.55 * run.body[:, 1].max() if len(run.body) else 0.6 * run.size
         box(origin, yaw, 0.7 * half, 1.4 * half, half, **body)
         axle(origin, yaw, half)
         return drawn
@@ -110,7 +112,7 @@ def look_at(panel: Any, run: PathRun, i: int, aspect: float) -> None:
     horizon = np.abs(run.samples[run.known, 3]).max() * run.horizon
     ends = np.array([0, 1.2 * run.size, 1.5 * run.facings[i] * horizon])
     middle, half = (ends.max() + ends.min()) / 2, 0.55 * np.ptp(ends) + 0.2 * run.size
-    half *= 1 if run.lengths else 2
+    half = max(half * (1 if run.lengths else 2), 2 * run.reach)
     x, y = x + middle * math.cos(yaw), y + middle * math.sin(yaw)
     panel.set(xlim=(x - aspect * half, x + aspect * half), ylim=(y - half, y + half), aspect=1)
 

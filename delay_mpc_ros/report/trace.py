@@ -10,6 +10,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.tube import Tube
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.waypoints import Waypoints
+from delay_mpc_ros.tables.occupancy import Occupancy
 
 _MOST_TUBES = 48
 _MOST_FRAMES = 160
@@ -34,7 +35,8 @@ class Trace:
     speed and the further outputs.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, grid: Occupancy | None = None) -> None:
+        self.map = grid
         self.rows: list[Row] = []
         self.tubes: list[Mapping[str, Any]] = []
         self.recorded: dict[int, Array] = {}  # commands to show beside the replayed ones

@@ -8,6 +8,7 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem, family_of
 from delay_mpc_ros.sim.summary import Score, Truth
+from delay_mpc_ros.tables.occupancy import Occupancy
 
 PATIENCE = 10.0  # seconds of standing still, after which a run without `steps` is given up
 
@@ -17,6 +18,7 @@ class Told(NamedTuple):
 
     `reference` and `signals` are rows from this tick on. A `course` holds until the next one.
     With a `proposed` input, the controller is a guard. `parameters` are the plant's measured ones.
+    The occupied cells of a `map` are obstacles from then on.
     """
 
     reference: Array | None = None
@@ -24,6 +26,7 @@ class Told(NamedTuple):
     course: Waypoints | None = None
     proposed: Array | None = None
     parameters: dict[str, float] | None = None
+    map: Occupancy | None = None
 
     def parameters_for(self, problem: Problem) -> dict[str, float] | None:
         """Those that a controller of this problem measures. It may have another model."""

@@ -24,6 +24,7 @@ from delay_mpc_ros.sim.path_score import PathScore
 from delay_mpc_ros.sim.summary import Truth
 from delay_mpc_ros.sim.sweep import Given
 from delay_mpc_ros.sim.vehicle import Vehicle
+from delay_mpc_ros.tables.occupancy import Occupancy
 
 _SLOWEST = 0.05  # of the path's speed, as a mean over a run that is still going somewhere
 _CRAWL = 1e-3  # m/s; no run waits for a course's speed below this
@@ -31,12 +32,16 @@ _CRAWL = 1e-3  # m/s; no run waits for a course's speed below this
 
 @dataclass(frozen=True, eq=False)
 class PathTask:
-    """Without `steps`, until the vehicle has arrived, or stands still short of the end."""
+    """Without `steps`, until the vehicle has arrived, or stands still short of the end.
+
+    A vehicle without a body is not told of the `map`.
+    """
 
     problem: Problem
     steps: int | None = None
     given_course: Array | Waypoints | None = None
     parameters: Given = None
+    map: Occupancy | None = None
 
     failure = "the vehicle did not arrive, and the run ends"
 
@@ -75,13 +80,15 @@ class PathTask:
         return Vehicle(self.problem, seed, kind, self.course, self.parameters)
 
     def score(self) -> PathScore:
-        return PathScore(self.problem, self.course)
+        return PathScore(self.problem, self.course, self.map)
 
     def truth(self, plant: Vehicle) -> Truth:
         return Truth(plant.state, plant.sample)
 
     def told(self, tick: int) -> Told:
-        return Told(course=self.course if tick == 0 else None)
+        if tick:
+            return Told()
+        return Told(course=self.course, map=self.map if path_settings(self.problem).body else None)
 
     def reset(self, controller: Driver) -> None:
         states, inputs = controller.problem.initial_history()
@@ -91,6 +98,8 @@ class PathTask:
         """A vehicle that steers centres its wheels at speed zero, as ROS's drives do."""
         if (new := told.course) is not None:
             controller.set_route(controller.prepare(new.points, new.yaws, new.speeds, new.widths))
+        if (grid := told.map) is not None:
+            controller.set_obstacles(controller.prepare_obstacles(grid.obstacles(), grid.radius))
         if values := told.parameters_for(controller.problem):
             controller.core.set_parameters(checked_parameters(values, controller.problem))
         step = controller.step(measured, perf_counter(), 0.0)

@@ -1,5 +1,6 @@
 """The public `simulate`: one closed loop, gathered into arrays."""
 
+import os
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from delay_mpc_ros.path.follower import PathFollower, driver_of
 from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.preview import checked_reference
 from delay_mpc_ros.problem.problem import Problem, require_problem, system_of
+from delay_mpc_ros.sim.body import no_body
 from delay_mpc_ros.sim.centreline import Centreline, Foot
 from delay_mpc_ros.sim.course import checked_course, default_course, half_width, path_settings
 from delay_mpc_ros.sim.loop import Task, closed_loop
@@ -25,6 +27,7 @@ from delay_mpc_ros.sim.sweep import Given
 from delay_mpc_ros.sim.timetable import schedule
 from delay_mpc_ros.sim.tracking_task import TrackingTask
 from delay_mpc_ros.sim.vehicle import Vehicle
+from delay_mpc_ros.tables.map_file import read_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,7 @@ def simulate(
     yaws: ArrayLike | None = None,
     speeds: ArrayLike | None = None,
     widths: ArrayLike | None = None,
+    map: str | os.PathLike[str] | None = None,
 ) -> Run:
     """Run from the problem's `initial`, by default for 150 steps.
 
@@ -72,8 +76,9 @@ def simulate(
 
     A problem with a `path` section drives a nonlinear vehicle along the points of `path`, or along
     a course that suits it; by default to the end. `yaws`, `speeds` and `widths` are as for
-    `PathFollower.set_path`. Given a `Controller`, a reference or signals, its linear model is
-    run like any other.
+    `PathFollower.set_path`. `map` is a YAML file in Nav2's format, whose occupied cells become the
+    follower's obstacles. Given a `Controller`, a reference or signals, its linear model is run
+    like any other.
     """
     require_problem(problem)
     if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
@@ -81,6 +86,8 @@ def simulate(
     if path is None and not (yaws is None and speeds is None and widths is None):
         raise InputError("yaws, speeds, widths: they go with the points of `path`; give those too")
     linear = isinstance(controller, Controller) or reference is not None or signals is not None
+    if map is not None and (linear or problem.path is None):
+        raise InputError("map: it takes a path problem, and no Controller, reference or signals")
     if path is not None or isinstance(controller, PathFollower) or (problem.path and not linear):
         if linear or isinstance(controller, Controller):
             raise InputError("path: it takes a PathFollower, and no reference or signals")
@@ -88,7 +95,10 @@ def simulate(
         course = checked_course(points, yaws, speeds, widths)
         vehicle = Vehicle(problem, seed, uncertainty, course, parameters)
         driver = driver_of(controller or PathFollower(problem))
-        run = _gathered(PathTask(driver.problem, steps, course), driver, vehicle)
+        if map is not None and not path_settings(driver.problem).body:
+            raise InputError(f"map: {no_body(driver.problem)}")
+        grid = None if map is None else read_map("map", map)
+        run = _gathered(PathTask(driver.problem, steps, course, map=grid), driver, vehicle)
         return replace(_counted_from(course, problem, run), path=np.array(points, float))
     plant = Plant(problem, seed, uncertainty, parameters)
     controller = controller or Controller(problem)

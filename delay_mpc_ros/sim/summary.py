@@ -46,6 +46,8 @@ class Score(Protocol):
     cost: float
     stands: bool
     """A vehicle was at rest on the last tick."""
+    touches: bool
+    """Its body touched an obstacle then."""
 
     @property
     def kept(self) -> tuple[str, ...]:
@@ -103,8 +105,9 @@ class Summary:
         self._state, self.outputs = self.score.add_truth(truth)
         limited = list(zip(self.score.limits, (self._state, self.outputs), strict=True))
         self.worst_excess = max(self.worst_excess, *(float(s.excess(v)) for s, v in limited))
-        if not all(limits.contains(value) for limits, value in limited):
-            self.state_violations += 1
+        outside = not all(limits.contains(value) for limits, value in limited)
+        self.state_violations += outside
+        if outside or self.score.touches:
             self.false_certificates += self._promised > 0 or self._endless_since is not None
         self._promised = max(self._promised - 1, 0)
         # A vehicle also stands while the command that sets it off is on its way.
@@ -193,6 +196,7 @@ class Summary:
             "input_violations": self.input_violations,
             "model_violations": self.model_violations,
             "estimate_violations": self.estimate_violations,
+            "false_certificates": self.false_certificates,
             "worst_excess": max(self.worst_excess, 0.0),
             **self.score.figures(self.progress),
             "final_state": None if self._state is None else self._state.tolist(),

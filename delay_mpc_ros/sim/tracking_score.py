@@ -13,7 +13,7 @@ from delay_mpc_ros.sim.summary import Progress, Truth
 class TrackingScore:
     """`reference` and `signals` are one row, or a row per tick."""
 
-    stands = False
+    stands = touches = False
 
     def __init__(
         self, problem: Problem, reference: Array | None = None, signals: Array | None = None

@@ -27,6 +27,8 @@ _WHITE = 255
 
 def read_map(key: str, file: str | os.PathLike[str]) -> Occupancy:
     """An error names `key`. Keys that Nav2 does not know are passed over, as it does."""
+    if not isinstance(file, str | os.PathLike):
+        raise InputError(f"{key}: expected the name of a map's YAML file, got {file!r:.60}")
     path = Path(os.path.expanduser(file))
     if path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg"):
         raise InputError(f"{key}: {file}: expected the map's YAML file, which names this image")

@@ -30,6 +30,10 @@ class Occupancy:
         rows, columns = np.nonzero(self.cells == LETHAL)
         return self.placed(np.column_stack([columns, rows]).astype(float) + 0.5)
 
+    def covers(self, points: Array) -> bool:
+        places = self.places(points)
+        return bool(((places >= 0) & (places <= self.cells.shape[::-1])).all())
+
     def placed(self, places: Array) -> Array:
         """Rows of x, y, from rows of how many cells lie to the left and below."""
         return np.asarray(self.resolution * places @ self._axes + self.origin[:2])
