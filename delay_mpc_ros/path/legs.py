@@ -32,7 +32,8 @@ class Legs:
     """`ways` are the vehicle's limits in the direction of `path.speed`, and against it if it may.
 
     Where no yaws say which way the first leg is driven, there is a row for each, and the vehicle's
-    own yaw decides. A path of one point has no row: its leg depends on where the vehicle is.
+    own yaw decides. A path of one point has no row: its leg depends on where the vehicle is. Nor
+    has one that is hardly longer, such as a planner's last, whose direction means nothing.
     """
 
     def __init__(self, waypoints: Waypoints, ways: Sequence[VehicleLimits]):
@@ -42,7 +43,8 @@ class Legs:
         """x, y and the yaw, which is NaN where any will do."""
         self._marks = self.points[np.linspace(0, len(waypoints) - 1, _MARKS).astype(int)]
         self.rows: list[list[Route]] = []
-        if len(waypoints) > 1:
+        near = min(_JITTER * vehicle.corridor, vehicle.position_tolerance / 2)
+        if np.hypot(*(self.points - self.goal[:2]).T).max() > near:
             share = _MARKED_JITTER if vehicle.two_way and yaws is not None else _JITTER
             least = min(share * vehicle.corridor, vehicle.position_tolerance / 2)
             parts = stretches(waypoints, least, vehicle.two_way)
@@ -115,7 +117,8 @@ class Legs:
         travel = yaw + way.about
         if way.turns_on_the_spot and math.hypot(dx, dy) > way.position_tolerance / 2:
             travel = math.atan2(dy, dx)
-        line = Route(self.waypoints, way, travel=travel)
+        last = len(self.waypoints) - 1
+        line = Route(self.waypoints.part(last, last), way, travel=travel)
         return line, max(-dx * math.cos(travel) - dy * math.sin(travel), line.s.item(0))
 
 

@@ -61,7 +61,7 @@ class Preview:
     """The speed at each step of the look-ahead: from the measured one toward the profile."""
 
     def __init__(self, vehicle: VehicleLimits, dt: float, steps: int):
-        self.times = dt * np.arange(steps)
+        self.times: Array = dt * np.arange(steps, dtype=float)
         self._up, self._down = np.outer([vehicle.acceleration, vehicle.deceleration], self.times)
 
     def __call__(self, along: Array, limits: Array, s: float, speed: float, most: float) -> Array:

@@ -104,6 +104,15 @@ def test_a_crawl_with_lost_samples_after_a_turn_on_the_spot_is_not_stuck():
     assert "stuck" not in kinds(run.steps) and run.steps[-1].speed == 0.02 and run.pose[0] > 0.1
 
 
+def test_a_last_plan_of_two_cells_does_not_turn_the_rover_before_its_goal():
+    run = started(LINE)
+    while run.tick().remaining > 0.04:
+        pass
+    run.follower.set_path([[1.45, 0.05], [1.5, 0]])
+    steps = run.run(60).steps[12:]
+    assert steps[-1].done and all(step.certified for step in steps) and abs(run.pose[2]) < 0.1
+
+
 def test_the_rover_goes_to_a_path_of_one_pose():
     goal = np.array([[0, 0.8]])
     trip = drive(follower(), foreign(Rover), goal, 15)
