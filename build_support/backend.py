@@ -21,6 +21,7 @@ _GENERATORS = (
     "ros-kilted-ament-cmake-include-directories",
     "ros-kilted-ament-cmake-ros-core",
     "ros-kilted-ament-package",
+    "ros-kilted-geometry-msgs",
     "ros-kilted-rosidl-core-generators",
     "ros-kilted-rosidl-default-generators",
     "ros-kilted-std-msgs",

@@ -9,7 +9,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 from setuptools.command.develop import develop
 
-from build_support import rosidl, toolchain
+from build_support import rosidl, tf2_msgs, toolchain
 
 # isort: split
 # setuptools supplies distutils, and so comes first.
@@ -40,6 +40,18 @@ class BuildMessages(build_ext):
         package = (rosidl.ROOT if self.inplace else Path(self.build_lib)) / rosidl.NAME
         shutil.rmtree(package / "msg", ignore_errors=True)
         _copy_tree(generated / "package", package)
+        if (package / tf2_msgs.FOLDER).is_dir():
+            self._put_on_the_path(package / tf2_msgs.FOLDER)
+
+    def _put_on_the_path(self, folder: Path) -> None:
+        """An editable wheel is packed from `install_lib`, and any other from `build_lib`."""
+        if getattr(self, "editable_mode", False):
+            site = Path(self.get_finalized_command("install").install_lib)
+        elif not self.inplace:
+            site, folder = Path(self.build_lib), folder.relative_to(self.build_lib)
+        else:
+            return
+        (site / tf2_msgs.PATH_FILE).write_text(f"{folder}\n", encoding="utf-8")
 
 
 class InstallData(install_data):

@@ -1,6 +1,7 @@
-# The CMakeLists.txt of a temporary project that holds only package.xml and msg/.
+# The CMakeLists.txt of a temporary project that holds only package.xml and msg/. It is given
+# the package's NAME, and the DEPENDENCY whose types its messages use.
 cmake_minimum_required(VERSION 3.20)
-project(delay_mpc_ros C CXX)
+project(${NAME} C CXX)
 
 # The libraries are installed side by side, and find each other wherever that is.
 set(CMAKE_INSTALL_RPATH "$ORIGIN")
@@ -8,7 +9,7 @@ add_link_options("LINKER:--disable-new-dtags")
 
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package(std_msgs REQUIRED)
+find_package(${DEPENDENCY} REQUIRED)
 
 # The ROS wheels export include folders of the machine that built them.
 get_directory_property(imported IMPORTED_TARGETS)
@@ -25,7 +26,7 @@ foreach(target IN LISTS imported)
 endforeach()
 
 file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
-rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES ${DEPENDENCY})
 
 # The middleware opens its type support by bare name, which works off the library path only for a
 # library that is loaded already. So the Python extension loads them all.

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-from build_support import toolchain
+from build_support import tf2_msgs, toolchain
 
 NAME = "delay_mpc_ros"
 ROOT = Path(__file__).resolve().parent.parent
@@ -26,7 +26,12 @@ def generate(cache: Path) -> Path:
         print(f"{NAME}: generating the messages", flush=True)
         cache.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory() as work, tempfile.TemporaryDirectory(dir=cache) as near:
-            _collect(_compile(Path(work), prefixes), Path(near, "result"))
+            manifest = (ROOT / "package.xml").read_text(encoding="utf-8")
+            texts = {path.name: path.read_text(encoding="utf-8") for path in _messages()}
+            ours = _compile(Path(work, NAME), "std_msgs", manifest, texts, prefixes)
+            _collect(ours, Path(near, "result"))
+            if tf2_msgs.is_wanted(prefixes):
+                _add_tf2_msgs(Path(work), manifest, prefixes, Path(near, "result"))
             _note_generator(Path(near, "result"), prefixes)
             if not result.is_dir():
                 Path(near, "result").rename(result)  # so that an interrupted build leaves no entry
@@ -40,25 +45,29 @@ def _messages() -> list[Path]:
 def _fingerprint(prefixes: list[Path]) -> str:
     import numpy
 
+    others = tf2_msgs.NAME, tf2_msgs.DEPENDENCY
     manifests = [
         manifest
         for prefix in prefixes
-        for pattern in ("rosidl_*", "std_msgs", "builtin_interfaces", "fastcdr")
+        for pattern in ("rosidl_*", "std_msgs", "builtin_interfaces", "fastcdr", *others)
         for manifest in sorted(prefix.glob(f"share/{pattern}/package.xml"))
     ]
     digest = hashlib.sha256(f"{sysconfig.get_config_var('SOABI')} {numpy.__version__}".encode())
-    for path in (*_messages(), _PROJECT, Path(__file__), *manifests):
+    for path in (*_messages(), _PROJECT, Path(__file__), Path(tf2_msgs.__file__), *manifests):
         digest.update(path.name.encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()[:16]
 
 
-def _compile(work: Path, prefixes: list[Path]) -> Path:
+def _compile(
+    work: Path, dependency: str, manifest: str, messages: dict[str, str], prefixes: list[Path]
+) -> Path:
+    """Build the package that `work` is named after. The result is its prefix."""
     source, build, install = work / "source", work / "build", work / "install"
     (source / "msg").mkdir(parents=True)
     shutil.copy(_PROJECT, source / "CMakeLists.txt")
-    shutil.copy(ROOT / "package.xml", source)
-    for message in _messages():
-        shutil.copy(message, source / "msg")
+    (source / "package.xml").write_text(manifest, encoding="utf-8")
+    for name, text in messages.items():
+        (source / "msg" / name).write_text(text, encoding="utf-8")
 
     search = os.pathsep.join(map(str, prefixes))
     environment = {
@@ -69,6 +78,8 @@ def _compile(work: Path, prefixes: list[Path]) -> Path:
     }
     environment.pop("DESTDIR", None)
     options = [
+        f"-DNAME={work.name}",
+        f"-DDEPENDENCY={dependency}",
         "-DBUILD_TESTING=OFF",
         "-DCMAKE_BUILD_TYPE=MinSizeRel",
         f"-DCMAKE_INSTALL_PREFIX={install}",
@@ -116,6 +127,20 @@ def _collect(install: Path, result: Path) -> None:
         (result / folder).mkdir(parents=True, exist_ok=True)
         for file in files:
             shutil.copy(file, result / folder)
+
+
+def _add_tf2_msgs(work: Path, ours: str, prefixes: list[Path], result: Path) -> None:
+    """Only for Python. Nothing goes into the prefix, where it could hide the real package."""
+    name, manifest = tf2_msgs.NAME, tf2_msgs.manifest(ours)
+    install = _compile(work / name, tf2_msgs.DEPENDENCY, manifest, tf2_msgs.MESSAGES, prefixes)
+    extension = next(install.rglob(f"{name}_s__rosidl_typesupport_c*.so"))
+    package = result / "package" / tf2_msgs.FOLDER / name
+    (package / "msg").mkdir(parents=True)
+    (package / "__init__.py").touch()
+    for file in (extension, *install.glob(f"lib*/lib{name}__*.so")):
+        shutil.copy(file, package)
+    for file in extension.parent.glob("msg/*.py"):
+        shutil.copy(file, package / "msg")
 
 
 def _note_generator(result: Path, prefixes: list[Path]) -> None:
