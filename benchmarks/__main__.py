@@ -26,6 +26,7 @@ EXTRA = (
     "plants",
     "paths",
     "long_path",
+    "obstacles",
     "fit",
 )
 
@@ -58,6 +59,7 @@ def main() -> None:
     own.add_argument("--no-do-mpc", dest="do_mpc", action="store_false", help="in peers")
     own.add_argument("--ticks", type=int, help="of each example in rates; of all in verify")
     own.add_argument("--jobs", type=int, help="in verify; default: all cores")
+    own.add_argument("--maps", type=Path, metavar="DIR", help="in obstacles: maps in Nav2's format")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*PARTS, *EXTRA}:
         parser.error(f"no such part: {', '.join(sorted(unknown))}")

@@ -1,6 +1,6 @@
-"""Two usual path followers to compare with. They share no code with `PathFollower`.
+"""Usual path followers to compare with. They share no code with `PathFollower`.
 
-Both drive forward at one speed, and keep to the same limits on the input and its rate.
+They drive forward, and keep to the same limits on the input and its rate.
 """
 
 from collections import deque
@@ -14,7 +14,7 @@ from delay_mpc_ros.arrays import Array
 
 
 class Setting(NamedTuple):
-    """What both know. Without a `wheelbase` the input is a turn rate, and has no lag."""
+    """What they know. Without a `wheelbase` the input is a turn rate, and has no lag."""
 
     dt: float
     speed: float
@@ -87,6 +87,47 @@ class PurePursuit(Follower):
         return self._send(
             np.arctan(bend * setting.wheelbase) if setting.wheelbase else bend * speed
         )
+
+
+class StoppingPursuit(PurePursuit):
+    """For a vehicle that turns on the spot, from rest to rest. It brakes while an obstacle is in
+    its stop zone: where the circle of its body would go, on the present arc, until it stood."""
+
+    BLUR, REACH = 0.1, 0.8  # metres, and seconds at full speed
+    MARGIN, ASKEW, NEAR = 0.03, 0.785, 0.1  # about the zone; radians to turn on the spot at; metres
+
+    def __init__(self, setting: Setting, braking: float, ahead: float, radius: float):
+        super().__init__(setting, self.BLUR, self.REACH, False)
+        self._braking, self._ahead, self._radius = braking, ahead, radius
+        self._obstacles, self._size, self._speed = np.zeros(0, complex), 0.0, 0.0
+
+    def set_path(self, points: Array) -> None:
+        if len(points) > 1:
+            super().set_path(points)
+
+    def set_obstacles(self, points: Array, radius: float) -> None:
+        self._obstacles, self._size = points @ [1, 1j], radius + self._radius + self.MARGIN
+
+    def step(self, pose: Array, speed: float, outputs: Array) -> Command:
+        setting, position, turn = self._setting, complex(*pose[:2]), np.exp(-1j * pose[2])
+        ahead = self._locate(position) + round(self._reach * setting.speed / self._ds)
+        target = (self._z[min(ahead, len(self._z) - 1)] - position) * turn
+        bend, change = 2 * target.imag / abs(target) ** 2, self._braking * setting.dt
+        left, late = abs(self._z[-1] - position), (setting.delay + 1) * setting.dt
+        wanted = min(setting.speed, self._speed + change, setting.limit / max(abs(bend), 1e-9))
+        way = wanted * late + wanted**2 / (2 * self._braking)
+        s = np.linspace(0, way + self.MARGIN, 10)[1:]
+        zone = s * np.sinc(bend * s / (2 * np.pi)) * np.exp(0.5j * bend * s)
+        zone += self._ahead * np.exp(1j * bend * s)
+        seen = (self._obstacles - position) * turn
+        is_blocked = (abs(seen[:, None] - zone) < self._size).any()
+        is_there, is_askew = left < self.NEAR, abs(np.angle(target)) > self.ASKEW
+        if is_blocked or is_there or is_askew or way > left:
+            wanted = 0.0
+        self._speed = max(wanted, self._speed - change)
+        turns = is_askew and not (is_there or self._speed)
+        u = self._send(np.sign(target.imag) if turns else bend * self._speed).u
+        return Command(u, self._speed, bool(is_there and not self._speed))
 
 
 class NominalMpc(Follower):
