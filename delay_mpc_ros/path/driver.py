@@ -112,6 +112,10 @@ class Driver:
         if route is not None:
             self._progress.aim(route.goal)
 
+    def try_again(self) -> None:
+        """Free a vehicle that is stuck, also for the goal that it has not reached."""
+        self._progress.reset()
+
     def block(self, cause: str | None) -> None:
         """Stop the vehicle for this cause, until it is None."""
         self._localiser.blocked = cause

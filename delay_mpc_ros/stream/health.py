@@ -11,6 +11,7 @@ NO_STATE_YET = "no state yet"
 LATE_STATE = "the state is late"
 HALTED = "stopped by violation_timeout: the plant stayed outside its model; call ~/reset to go on"
 INTERVENING = "intervening: the command is not the proposed one"
+IDLE = "idle: there is no goal, so no command goes out"
 NOTICE = "notice"
 # By `notice_kind`. The notice itself is a detail, since its figures change with each tick.
 _NOTICES = {
@@ -69,18 +70,21 @@ def health(ticker: Ticker, step: Step | None, missed: bool, now: int) -> list[tu
     """All that applies, worst first. `step` and `missed` are those of the last command."""
     silence = ticker.watchdog.silence(now)
     awaited = "proposal" if ticker.settings.guard else "reference"
+    idle = ticker.interlock.idle
+    sends = ticker.active and not idle
     found = [
         (ERROR, NO_STATE_YET, silence == float("inf")),
-        (ERROR, "no state" + ": sending the safe input" * ticker.active, ticker.timed_out),
+        (ERROR, "no state" + ": sending the safe input" * sends, ticker.timed_out),
         (WARN, LATE_STATE, LATE <= silence < float("inf") and not ticker.timed_out),
         (WARN, "inactive", not ticker.active),
         (WARN, f"waiting for the first {awaited}", ticker.interlock.awaits_reference),
+        (OK, IDLE, idle and ticker.active),
         (ERROR, HALTED, ticker.interlock.halted),
         *((ERROR, text, True) for text in (*ticker.faults.found(), *ticker.notices.values())),
         *((WARN, text, True) for text in ticker.warnings.found()),
     ]
     reasons: list[tuple[int, str]] = []
-    commanding = ticker.active and not (ticker.timed_out or ticker.interlock.halted)
+    commanding = sends and not (ticker.timed_out or ticker.interlock.halted)
     if commanding and step is not None:
         reasons += _of_notice(step)
     if commanding and step is not None and step.status != "safe_input":

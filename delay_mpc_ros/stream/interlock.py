@@ -12,11 +12,12 @@ class Interlock:
         self.active = False
         self.awaits_reference = settings.require_reference
         self.halted = False  # by `violation_timeout`
+        self.idle = False  # between the action's goals, when something else may command
         self.last_command: Array | None = None
 
     @property
     def allows_control(self) -> bool:
-        return self.active and not (self.awaits_reference or self.halted)
+        return self.active and not (self.awaits_reference or self.halted or self.idle)
 
     def on_command(self, u: Array, violations: int) -> None:
         """The plant has been outside its model for `violations` ticks."""
@@ -24,7 +25,7 @@ class Interlock:
         self.last_command = u
 
     def safe_action(self) -> Array | None:
-        """There is none before control may begin, or with no command to hold."""
-        if self.awaits_reference:
+        """There is none before control may begin, while idle, or with no command to hold."""
+        if self.awaits_reference or self.idle:
             return None
         return self.last_command if self._settings.safe_action == "hold" else self._safe_input

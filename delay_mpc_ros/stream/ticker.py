@@ -181,6 +181,8 @@ class Ticker:
             return None
         if not self.active or self.interlock.awaits_reference or self.timed_out or self._on_timer:
             return None
+        if self.interlock.idle:
+            return None
         slots.unanswered = None
         if slots.newest > slots.first:
             if (u := self._inputs.in_force) is None:
