@@ -13,12 +13,14 @@ from delay_mpc_ros.bags.writer import NOTE, NOTE_VERSION
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import Layout
+from delay_mpc_ros.messages.goal_paths import GOAL_PATH
 from delay_mpc_ros.messages.parameter_file import read_parameter_file
 from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, checked, unknown_names
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
+from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT
 from delay_mpc_ros.problem.file.document import suggestion
 from delay_mpc_ros.problem.file.load import load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem
@@ -33,6 +35,8 @@ TOPICS = {
     "signals": "signals",
     "path": "path",
     LIMITS: LIMITS,
+    GOAL_PATH: f"delay_mpc_controller/{GOAL_PATH}",
+    SPEED_LIMIT: SPEED_LIMIT,
     "proposed": "proposed",
     "status": "delay_mpc_controller/status",
     "estimate": "delay_mpc_controller/estimate",
@@ -116,7 +120,9 @@ class Recording(Bag):
 
     def types(self, role: str) -> Types:
         topic = self.topics[self.roles[role]]
-        if topic.type != (expected := {"path": PATH, LIMITS: FLOAT_ARRAY}.get(role, topic.type)):
+        if topic.type != (
+            expected := {"path": PATH, GOAL_PATH: PATH, LIMITS: FLOAT_ARRAY}.get(role, topic.type)
+        ):
             raise InputError(f"{topic.name}: expected {expected}, got {topic.type}")
         try:
             # Every distribution after Humble records the definitions.
@@ -143,7 +149,7 @@ class Recording(Bag):
         for topic, time, data in self.messages(by_topic):
             for role in by_topic[topic]:
                 try:
-                    message = data if role == "path" else types[role].decode(data)[0]
+                    message = data if role in ("path", GOAL_PATH) else types[role].decode(data)[0]
                 except InputError:
                     self.damaged[topic] += 1
                 else:

@@ -10,7 +10,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.bags.defaults import with_recorded_defaults
 from delay_mpc_ros.bags.model_fit import Fit, fit_for
-from delay_mpc_ros.bags.order import signals_first
+from delay_mpc_ros.bags.order import goals_in_place, signals_first
 from delay_mpc_ros.bags.pairing import Pair, Pairing
 from delay_mpc_ros.bags.reader import summarised
 from delay_mpc_ros.bags.recording import File, Recording
@@ -19,9 +19,11 @@ from delay_mpc_ros.bags.simulation import START
 from delay_mpc_ros.bags.writer import NOTE
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
+from delay_mpc_ros.messages.goal_paths import GOAL_PATH
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.path_limits import LIMITS
+from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT, SPEED_LIMIT_TYPE
 from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.stream.ticker import Tick
@@ -63,8 +65,11 @@ class Replay:
         vectors = (*self._measured, "command", *topics.vectors)
         roles = [*vectors, "status", *(["clock"] if simulated else [])]
         for role in topics.paths:
-            recording.require(role)
-            roles += [role, LIMITS]
+            if GOAL_PATH not in recording.roles:
+                recording.require(role)
+            roles += [role, LIMITS, GOAL_PATH]
+            limit = recording.topics.get(recording.roles.get(SPEED_LIMIT, ""))
+            roles += [SPEED_LIMIT] if limit and limit.type == SPEED_LIMIT_TYPE else []
         self._types = {role: recording.types(role) for role in roles if role in recording.roles}
         self._layouts = {role: recording.layout(role) for role in self._types if role in vectors}
         self._values = dict(recording.values)
@@ -135,6 +140,8 @@ class Replay:
         recording.damaged.clear()
         now = 0
         messages = recording.decoded(self._types)
+        if GOAL_PATH in self._types:
+            messages = goals_in_place(messages, self._layouts["state"])
         for role, time, message in signals_first(messages, self._inbox, self._wait):
             if role == "clock" or "clock" not in self._types:
                 now = adapters.nanoseconds(message.clock) if role == "clock" else time
@@ -165,6 +172,8 @@ class Replay:
     def _add(self, tick: Tick, time: int) -> Iterator[Pair]:
         """With the speed as the command's field holds it. The core has seen to the inputs."""
         tick = self._inbox.sent.add(tick)
+        if self._inbox.goal_paths is not None:
+            self._inbox.goal_paths.on_tick(tick)
         command, paths = self._layouts.get("command"), self._inbox.paths
         if tick.speed is not None and command and adapters.single_precision(command)[-1]:
             tick = tick._replace(speed=float(np.float32(tick.speed)))

@@ -9,6 +9,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.fields import Field, Schema
+from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT_TYPE
 from delay_mpc_ros.resources import share_path
 
 STATUS = "delay_mpc_ros/msg/ControllerStatus"
@@ -20,6 +21,7 @@ _ACKERMANN = {  # common as a command, and unknown to rosbags
     "ackermann_msgs/msg/AckermannDrive": "\n".join(f"float32 {name}" for name in _DRIVE),
     "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive",
 }
+_SPEED_LIMIT = "std_msgs/Header header\nbool percentage\nfloat64 speed_limit"
 
 
 class Types:
@@ -37,6 +39,8 @@ class Types:
         if name in _ACKERMANN:
             for known, text in _ACKERMANN.items():
                 fields |= get_types_from_msg(text, known)
+        if name == SPEED_LIMIT_TYPE:
+            fields |= get_types_from_msg(_SPEED_LIMIT, name)
         if name in (STATUS, ESTIMATE, PREDICTION):
             text = share_path("msg", f"{name.split('/')[-1]}.msg").read_text()
             fields |= get_types_from_msg(text, name)

@@ -10,11 +10,13 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
 from delay_mpc_ros.messages.fields import Layout
+from delay_mpc_ros.messages.goal_paths import GOAL_PATH, GoalPaths
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.paths import Paths
 from delay_mpc_ros.messages.range_finder import RangeFinder, is_range
 from delay_mpc_ros.messages.sent_commands import SentCommands
+from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT, read_speed_limit
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.stream.merging import Merger
 from delay_mpc_ros.stream.sample_names import entry_names, sample_names
@@ -38,8 +40,10 @@ class Inbox:
         worker: Executor | None = None,
     ):
         self.paths: Paths | None = None
+        self.goal_paths: GoalPaths | None = None
         if isinstance(ticker.feedback, Driver):
             self.paths = Paths(ticker.feedback, self.reject, worker)
+            self.goal_paths = GoalPaths(self.paths, ticker.feedback, ticker)
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
         self.sent = SentCommands(layouts.get("command"), ticker)
         self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
@@ -83,6 +87,8 @@ class Inbox:
     def reject(self, topic: str, cause: str) -> None:
         self._ticker.counts[f"rejected {topic} messages"] += 1
         self._rejected(topic, cause)
+        if topic == "path" and self.goal_paths is not None:
+            self.goal_paths.refusal = cause
 
     def signals_are_due(self, state: Any, now: int) -> bool:
         """Whether this message should wait a little for its tick's signals, before it is taken."""
@@ -95,9 +101,14 @@ class Inbox:
         ticker = self._ticker
         if topic in self._entries:
             return self._take_state(topic, message, now, elapsed)
-        if topic == "path" and self.paths is not None:
-            self.paths.take(message)
+        if topic == "path" and self.goal_paths is not None:
+            self.goal_paths.take_from_topic(message)
             self.poll()
+        elif topic == GOAL_PATH and self.goal_paths is not None:
+            self.goal_paths.take(message)
+            self.poll()
+        elif topic == SPEED_LIMIT and isinstance(ticker.feedback, Driver):
+            self._take_speed_limit(message, ticker.feedback)
         elif topic == LIMITS and self.paths is not None:
             self.paths.take_limits(message)
         elif topic == "proposed":
@@ -134,6 +145,12 @@ class Inbox:
             f"{', '.join(self._names[entry] for entry in behind)}: nothing has come on "
             f"{' or '.join(topics)}, or its stamps lag behind the rest{self._absent}"
         )
+
+    def _take_speed_limit(self, message: Any, driver: Driver) -> None:
+        try:
+            driver.set_speed_limit(read_speed_limit(message, driver.vehicle.speed))
+        except InputError as error:
+            self.reject(SPEED_LIMIT, str(error))
 
     def _read_proposal(self, message: Any) -> Array | None:
         """As the command's fields can hold it, so that mere rounding is no intervention."""

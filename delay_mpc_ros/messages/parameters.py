@@ -168,6 +168,13 @@ CONTROLLER = (
         "No control until the first reference, path or proposal.",
     ),
     Parameter(
+        "patience",
+        "real",
+        3.0,
+        "Seconds of standing before an obstacle, after which [a goal](#the-action) is aborted.",
+        limits=(0, 1e9),
+    ),
+    Parameter(
         "state_clock",
         "text",
         "shared",

@@ -55,6 +55,11 @@ class Paths:
     def has_path(self) -> bool:
         return len(self.waypoints) > 0
 
+    @property
+    def is_preparing(self) -> bool:
+        """Whether the newest path has yet to count."""
+        return self._waiting is not None or (self._running is not None and not self._overtaken)
+
     def take(self, message: Any) -> None:
         """A nav_msgs/Path, or its CDR bytes."""
         before, self._newest = self._newest, message

@@ -17,14 +17,16 @@ from rclpy.node import Node
 
 from delay_mpc_ros.messages import adapters, twist, wiring
 from delay_mpc_ros.messages.fields import full_type_name
+from delay_mpc_ros.messages.goals import Client, Goals
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, PREVIEWS
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
+from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT, SPEED_LIMIT_TYPE
 from delay_mpc_ros.messages.topics import topics_of
-from delay_mpc_ros.ros import installed_types, mismatches
+from delay_mpc_ros.ros import installed_types, mismatches, nav2_types
 from delay_mpc_ros.ros.arrivals import Arrivals
 from delay_mpc_ros.ros.diagnostics import Diagnostics
 from delay_mpc_ros.ros.queues import Rationed, Taken
@@ -32,6 +34,7 @@ from delay_mpc_ros.ros.subscriptions import Subscriptions
 from delay_mpc_ros.ros.tick_publisher import TickPublisher, command_writer
 from delay_mpc_ros.stream.clock import COARSE, Clock
 from delay_mpc_ros.stream.health import LATE, WARN, health
+from delay_mpc_ros.stream.tick import Tick
 
 _SURVEY = 0.5  # real seconds between looks at the other ends of the topics
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
@@ -104,6 +107,10 @@ class ControlThread:
         if limits := (LIMITS,) * bool(topics.paths):
             self._types[LIMITS], kind = FLOAT_ARRAY, installed_types.message_class(FLOAT_ARRAY)
             self._subscriptions.listen(LIMITS, kind, lasting=True, depth=_PATHS)
+        self.goals: Goals | None = None
+        if topics.paths and (kind := nav2_types.speed_limit()) and SPEED_LIMIT not in sources:
+            self._types[SPEED_LIMIT], limits = SPEED_LIMIT_TYPE, (*limits, SPEED_LIMIT)
+            self._subscriptions.listen(SPEED_LIMIT, kind, lasting=True)
         for topic, kind in kinds.items():
             self._subscriptions.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
         self._arrivals = Arrivals(
@@ -145,6 +152,10 @@ class ControlThread:
     def wake(self) -> None:
         """The clock may have moved, or the lifecycle."""
         self._subscriptions.wake()
+
+    def take_goals(self, client: Client, patience: float) -> None:
+        announce = self._publisher.open_goal_path()
+        self.goals = Goals(self._inbox, self._ticker, patience, client, announce)
 
     def start(self) -> None:
         with self._ticking:
@@ -214,16 +225,25 @@ class ControlThread:
             tick = self._inbox.take(topic, message, now, time.perf_counter() - arrival)
             if tick is None and topic == "state":
                 tick = ticker.on_reminder(adapters.stamp_of(self._layouts[topic], message), now)
-            self._publisher.send(tick, arrival)
+            if self.goals is not None and topic == "state":
+                self.goals.state_stamp = adapters.stamp_of(self._layouts[topic], message)
+            self._send(tick, arrival)
             self._diagnose()
         self._arrivals.hand_over()
         arrival = time.perf_counter()
-        self._publisher.send(ticker.poll(self._now()), arrival)
+        self._send(ticker.poll(self._now()), arrival)
         sent = self._publisher.sent_at
         has_time = sent > began or began - sent > LATE * self.problem.dt  # no command is about due
         if has_time and self._subscriptions.allow("path"):
             self._arrivals.hand_over()
         self._inbox.poll()
+        if self.goals is not None:
+            self.goals.poll(self._now(), has_time)
+
+    def _send(self, tick: Tick | None, arrival: float) -> None:
+        self._publisher.send(tick, arrival)
+        if tick is not None and self.goals is not None:
+            self.goals.on_tick(tick)
 
     def _measurements(self) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         """The waiting parts of samples, in the order in which they were sent."""

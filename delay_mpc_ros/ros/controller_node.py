@@ -13,14 +13,16 @@ from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.parameters import CONTROLLER, WHEELBASE
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.problem.problem import doubts_of
-from delay_mpc_ros.ros import declaration, installed_types, qos
+from delay_mpc_ros.ros import declaration, installed_types, nav2_types, qos
 from delay_mpc_ros.ros.control_thread import ControlThread
 from delay_mpc_ros.ros.diagnostics import Diagnostics
+from delay_mpc_ros.ros.follow_path_server import FollowPathServer
 from delay_mpc_ros.ros.served_node import ServedNode
 from delay_mpc_ros.ros.tick_publisher import command_writer
 from delay_mpc_ros.stream.health import ERROR, WARN
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
+_LAST_SPINS = 10  # in which the result of a goal that was open gets out
 
 
 class ControllerNode(ServedNode, LifecycleNode):
@@ -29,6 +31,7 @@ class ControllerNode(ServedNode, LifecycleNode):
     def __init__(self) -> None:
         super().__init__("delay_mpc_controller")
         self._control: ControlThread | None = None
+        self._action: FollowPathServer | None = None  # it outlasts a cleanup, to give its results
         self._fault = ""
         self._configured: dict[str, Any] = {}
         declaration.declare(self, CONTROLLER, self._examine)
@@ -58,6 +61,8 @@ class ControllerNode(ServedNode, LifecycleNode):
 
     def end(self) -> None:
         self.on_cleanup(None)
+        for _ in range(_LAST_SPINS if self._action else 0):
+            self.executor.spin_once(0.0)
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         try:
@@ -70,6 +75,9 @@ class ControllerNode(ServedNode, LifecycleNode):
             return FAILURE
         self._fault = ""
         p = control.problem
+        if p.path is not None and (action := nav2_types.follow_path()):
+            self._action = self._action or FollowPathServer(self, action)
+            control.take_goals(self._action, self._configured["patience"])
         for remark in (*doubts_of(p), *qos.unused_overrides(self)):
             self.get_logger().warning(remark)
         self.get_logger().info(
@@ -79,18 +87,20 @@ class ControllerNode(ServedNode, LifecycleNode):
         return SUCCESS
 
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
-        if self._control is not None:
-            self._control.start()
+        if control := self._control:
+            control.start()
+            if self._action is not None and control.goals is not None:
+                self._action.open(control.goals, control.wake)
         return SUCCESS
 
     def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
         if self._control is not None:
-            self._control.stop()
+            self._stop(self._control)
         return SUCCESS
 
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
         if control := self._control:
-            control.stop()
+            self._stop(control)
             self._control = None
             control.close()
         return SUCCESS
@@ -111,6 +121,11 @@ class ControllerNode(ServedNode, LifecycleNode):
                 )
                 self.get_logger().warning(result.reason)
         return result
+
+    def _stop(self, control: ControlThread) -> None:
+        control.stop()
+        if self._action is not None:
+            self._action.close()
 
     def _examine(self, changes: dict[str, Any]) -> None:
         """Refuse what would fail the next configure of a node that works now.

@@ -15,13 +15,15 @@ from delay_mpc_ros.bags.writer import FLUSH_PERIOD, BagWriter, check_free
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import full_type_name
+from delay_mpc_ros.messages.goal_paths import GOAL_PATH
 from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, PREVIEWS, RECORDER, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
+from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT, SPEED_LIMIT_TYPE
 from delay_mpc_ros.messages.topics import topics_of
-from delay_mpc_ros.ros import declaration, installed_types
+from delay_mpc_ros.ros import declaration, installed_types, nav2_types
 from delay_mpc_ros.ros.served_node import ServedNode
 from delay_mpc_ros.ros.subscriptions import Subscriptions
 
@@ -104,6 +106,9 @@ class RecorderNode(ServedNode, Node):
         for topic in topics_of(problem).paths:
             self._listen(LIMITS, FLOAT_ARRAY, lasting=True)
             self._listen(topic, PATH, lasting=True)
+            self._listen(TOPICS[GOAL_PATH], PATH, lasting=True)
+            if nav2_types.speed_limit() and SPEED_LIMIT not in parse_sources(filled[KEY]):
+                self._listen(SPEED_LIMIT, SPEED_LIMIT_TYPE, lasting=True)
         for topic in ("command", "applied_input", *PREVIEWS):
             self._listen(topic, filled[f"{topic}.type"], lasting=topic in PREVIEWS)
         if filled["guard"]:

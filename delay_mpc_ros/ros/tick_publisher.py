@@ -5,21 +5,26 @@ import math
 import os
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from nav_msgs.msg import Path
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.messages import adapters, reports, wiring
+from delay_mpc_ros.messages.goal_paths import GOAL_PATH
 from delay_mpc_ros.messages.inbox import Inbox
 from delay_mpc_ros.msg import ControllerStatus, Estimate, Prediction
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos
 from delay_mpc_ros.ros.path_publisher import PathPublisher
 from delay_mpc_ros.stream.ticker import Tick, Ticker
+
+_GOAL_PATHS = 4  # that are kept: a goal and its end may come within one tick
 
 
 def command_writer(values: Mapping[str, Any], problem: Problem) -> adapters.Writer:
@@ -54,6 +59,7 @@ class TickPublisher:
         self.latency, self.sent_at = 0.0, -math.inf
         self._sending = threading.Lock()
         self._status = ControllerStatus()
+        self._goal_path_out: Any = None
         self.command_out = qos.publisher(node, kind, "command")
         self._status_out = qos.publisher(node, ControllerStatus, "~/status")
         self._on_demand = (
@@ -65,12 +71,19 @@ class TickPublisher:
             ),
         )
 
+    def open_goal_path(self) -> Callable[[bytes], None]:
+        """Latched, so that a recorder which starts late has the goal in force."""
+        profile = QoSProfile(depth=_GOAL_PATHS, durability=qos.LATCHED.durability)
+        self._goal_path_out = self._node.create_publisher(Path, f"~/{GOAL_PATH}", profile)
+        return self._goal_path_out.publish
+
     def close(self) -> None:
         for publisher in (
             self.command_out,
             self._status_out,
             *(out for out, *_ in self._on_demand),
             *(self._on_path.publishers if self._on_path else ()),
+            *filter(None, [self._goal_path_out]),
         ):
             self._node.destroy_publisher(publisher)
 
