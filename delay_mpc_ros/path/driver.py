@@ -2,9 +2,7 @@
 and gives the speed too."""
 
 import math
-from functools import partial
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,42 +10,26 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.core import Core
 from delay_mpc_ros.control.real_time import RealTime
-from delay_mpc_ros.control.sample_format import SampleFormat
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.estimation.ring_buffer import UNMODELLED
 from delay_mpc_ros.path import notices
 from delay_mpc_ros.path.avoidance import Avoidance
 from delay_mpc_ros.path.departure import Departure
 from delay_mpc_ros.path.frame import Frame, Place
 from delay_mpc_ros.path.goal_checker import GoalChecker
+from delay_mpc_ros.path.governor import Governor, Outlook, Tick
 from delay_mpc_ros.path.legs import Legs
 from delay_mpc_ros.path.localiser import Localiser
 from delay_mpc_ros.path.obstacles import Obstacles, checked_obstacles
 from delay_mpc_ros.path.progress_checker import ProgressChecker
 from delay_mpc_ros.path.route import Route, wrapped
-from delay_mpc_ros.path.slowdown import Slowdown
-from delay_mpc_ros.path.speed import InFlight, Preview
+from delay_mpc_ros.path.samples import of_poses
+from delay_mpc_ros.path.speed import Preview
 from delay_mpc_ros.path.steering import tangent_share, wheelbase_of
-from delay_mpc_ros.path.step import Notice, PathStep, on_a_path
-from delay_mpc_ros.path.stop_filter import StopFilter
-from delay_mpc_ros.path.stops import Scene
+from delay_mpc_ros.path.step import Notice, PathStep
 from delay_mpc_ros.path.throttle import Throttle
 from delay_mpc_ros.path.vehicle_limits import VehicleLimits, require_path, ways_of
 from delay_mpc_ros.path.waypoints import Waypoints, checked_speed_limit
 from delay_mpc_ros.problem.bands import commanded_speed
-from delay_mpc_ros.problem.problem import Problem, wants_stop
-
-
-class Tick(NamedTuple):
-    """What `Core.command` is told of it."""
-
-    started: float
-    elapsed: float
-    trusted: bool
-
-
-def sample_names(problem: Problem) -> tuple[str, ...]:
-    return ("x", "y", "yaw", "speed", *(problem.outputs or problem.states)[2:])
 
 
 class Driver:
@@ -64,16 +46,17 @@ class Driver:
         self._speed_is = commanded_speed(core.problem)
         self._wheelbase = 0.0 if self._speed_is is None else wheelbase_of(core.problem)
         self.tightest_radius = 1 / vehicle.tightest
-        self.samples = _of_poses(core.samples, vehicle)
+        self.samples = of_poses(core.samples, vehicle)
         dt = self.problem.dt
         self._localiser = Localiser(core.buffer, vehicle, dt)
         self._preview = Preview(vehicle, dt, core.chain.form.horizon.L)
-        self._throttle, self._in_flight = Throttle(vehicle, dt), InFlight(vehicle, dt)
+        self._throttle = Throttle(vehicle, dt)
         self._departure = Departure(vehicle, dt, core.sensor.span - 1)
         self._goal, self._progress = GoalChecker(vehicle, dt), ProgressChecker(vehicle, dt)
-        self.filter = StopFilter(core, self._ways) if wants_stop(core.problem) else None
-        self._slowdown = Slowdown(vehicle.braking if self.filter else vehicle.deceleration, dt)
         self._avoidance, self._swerves = Avoidance(), False
+        self.governor = Governor(core, self._ways, self._avoidance)
+        self._in_flight = self.governor.in_flight
+        self._outlook: Outlook | None = None
         self._driving = False
 
     def prepare(
@@ -155,13 +138,8 @@ class Driver:
             self._hand_over()
 
     def brake_blind(self) -> tuple[Array, float] | None:
-        promise = self.core.promise
-        if self.filter is None or promise.stop is None or promise.stop.has_ended:
-            return None
-        promise.on_missed_tick()
-        promise.stop.advance(None)
-        self._in_flight.add(speed := self.filter.braked(self._in_flight.speeds[-1], self._way))
-        return self.core.actuator.nearest(promise.stop.u), self._way.sign * speed + 0.0
+        u = self.governor.brake_blind(self._way)
+        return None if u is None else (u, self._way.sign * self._in_flight.speeds[-1] + 0.0)
 
     def motion(self) -> tuple[Array, Array]:
         (moved, error), vehicle, dt = self.core.motion(), self.vehicle, self.problem.dt
@@ -177,11 +155,8 @@ class Driver:
     def _hand_over(self) -> None:
         """The next command takes over a vehicle that something else has driven."""
         self._driving = False
-        self._in_flight.clear()
         self._progress.pause()
-        self._slowdown.start()
-        if self.filter is not None:
-            self.core.promise.on_no_stop()
+        self.governor.hand_over()
 
     def _push(self, measured: Array | None) -> None:
         """Open the next slot, with the errors from the route and the route's signals."""
@@ -194,6 +169,7 @@ class Driver:
         if self._speed_is is not None:
             self._schedule_speed(self._speed_is, None if measured is None else float(sample[3]))
         if localiser.fix is None:
+            self._outlook = None
             core.set_signals(np.zeros((1, 1)))
             core.push(None if measured is None else np.r_[0.0, 0.0, sample[4:]])
             core.buffer.mark_unmodelled()
@@ -202,8 +178,9 @@ class Driver:
         route, halting = frame.route, self._driving and self._throttle.standing
         self._avoidance.look(route, place)
         most = 0.0 if halting else min(self._throttle.limit, self._avoidance.most(place))
-        self._speeds = self._preview(route.s, route.speeds, place.s, place.speed, most)
-        signals, self._places = frame.signals(place, self._speeds * self.problem.dt)
+        speeds = self._preview(route.s, route.speeds, place.s, place.speed, most)
+        signals, places = frame.signals(place, speeds * self.problem.dt)
+        self._outlook = Outlook(frame, place, speeds, places)
         core.set_signals(signals, error=0.0)  # each tick's own is exact
         self._aim(self._avoidance.offsets(place, self._preview.times))
         core.signal_share = tangent_share(self._wheelbase, route.curvature(place.s))
@@ -248,38 +225,31 @@ class Driver:
 
     def _drive(self, tick: Tick) -> PathStep:
         """Propose a speed, settle the commands, and tell each part what went out."""
-        fix, goal, in_flight = self._localiser.fix, self._goal, self._in_flight
+        outlook, goal, departure, governor = (
+            self._outlook,
+            self._goal,
+            self._departure,
+            self.governor,
+        )
         halt = self._localiser.notice or self._progress.notice
         if halt is not None:
             self._driving = False
-        proposed = 0.0 if fix is None or halt is not None else self._propose(*fix)
-        allowed = min(proposed, self._slowdown.most(self._throttle.speed, self._way))
-        in_flight.add(allowed)
-        step, speed = self._settle(allowed, tick)
-        cause = None if self.filter is None else self.filter.hindrance
-        if (
-            fix is not None
-            and speed > 0
-            and not (step.certified or self._avoidance.is_clear(fix[1], speed))
-        ):
-            speed, cause = 0.0, notices.TOUCH
-            self.core.promise.on_no_stop()
-        is_unexplained = cause and speed and not (step.certified or step.notice)
-        if is_unexplained or (speed < proposed and step.notice_kind != "missed"):
-            step.notice_kind, step.notice = notices.held_back(
-                speed, cause or notices.NO_CERTIFICATE
-            )
-        self._slowdown.watch(step)
-        in_flight.amend(speed)
+        wanted = 0.0 if outlook is None or halt else self._propose(outlook.frame, outlook.place)
+        halts = halt or goal.parked or departure.faces_away
+        if outlook is None or self._progress.notice or (halts and not self.core.promise.has_stop):
+            step = governor.stand(wanted, tick.started)
+        else:
+            step = governor.drive(outlook, self._throttle.speed, None if halts else wanted, tick)
+        acting, speed = self._in_flight.speeds[0], self._in_flight.speeds[-1]
         self._throttle.sent(speed)
-        step.speed, notice = self._way.sign * speed if speed else 0.0, halt
-        turns = halt is None and (self._departure.turning or goal.facing)
-        acting = self._way.sign * in_flight.speeds[0]
-        self._progress.drive(speed, acting, step.u.item(0) if turns else 0.0)
-        if fix is not None:
-            route, place = fix[0].route, fix[1]
+        step.speed, notice = self._way.sign * speed + 0.0, halt
+        turns = halt is None and (departure.turning or goal.facing)
+        self._progress.drive(speed, self._way.sign * acting, step.u.item(0) if turns else 0.0)
+        if outlook is not None:
+            route, place = outlook.frame.route, outlook.place
             step.offset, step.remaining = place.offset, max(route.remaining(place.s), route.beyond)
             notice = halt or self._go_on(route, place, step)
+            notice = notice or (notices.TURNING if departure.turning else None)
         step.notice_kind, step.notice = notice or (step.notice_kind, step.notice)
         return step
 
@@ -295,20 +265,10 @@ class Driver:
         goal.approach(route, place)
         departure.judge(route, place, goal.arrived, filling, throttle.speed, core.buffer.input(1))
         halt = goal.arrived or departure.waiting or departure.turning or departure.faces_away
-        speed = throttle.propose(
-            route, place, 0.0 if halt else min(departure.most, self._avoidance.most(place))
-        )
+        most = 0.0 if halt else min(departure.most, self._avoidance.most(place))
+        speed = throttle.propose(route, place, most)
         goal.rest(place, speed, self._localiser.samples[-1])
         return speed
-
-    def _settle(self, allowed: float, tick: Tick) -> tuple[PathStep, float]:
-        """The tick's input, and its speed along the leg. A halt follows the stored stop."""
-        fix, promise = self._localiser.fix, self.core.promise
-        halts = self._localiser.notice or self._goal.parked or self._departure.faces_away
-        if fix is None or self._progress.notice or (halts and not promise.has_stop):
-            return self._stand(tick.started), allowed
-        step = self._steer(*fix, None if halts else allowed, tick)
-        return step, allowed if self.filter is None else self.filter.speed
 
     def _go_on(self, route: Route, place: Place, step: PathStep) -> Notice | None:
         """From the end of a leg to the next, or to the goal; or what keeps the vehicle from it."""
@@ -336,49 +296,3 @@ class Driver:
         notice = goal.judge(pose, end, step.u)
         step.done = goal.done and not step.speed
         return notice
-
-    def _steer(self, frame: Frame, place: Place, speed: float | None, tick: Tick) -> PathStep:
-        """Beside this speed; or, with None, along the stored stop."""
-        core, vehicle, in_flight = self.core, self._way, self._in_flight
-        coming = self._speeds[: self.problem.horizon]
-        in_range = vehicle.is_modelled(coming.min()) and vehicle.is_modelled(coming.max())
-        in_range = in_range and in_flight.are_modelled()
-        margin = frame.margin(place, in_flight.distance(place.speed, vehicle.horizon))
-        with_stop = None
-        if self.filter is not None:
-            scene = Scene(frame.route, place, self._avoidance.room)
-            with_stop = partial(self.filter.follow, scene, in_flight.before(), speed)
-        step = on_a_path(core.command(*tick, in_range, margin, with_stop))
-        step.target, step.target_adjusted, step.target_limit = None, False, None  # a swerve's
-        step._predicted = partial(frame.predicted, step, self._places)
-        past_end = place.s + in_flight.distance(place.speed) - frame.route.length
-        if self._departure.turning:
-            step.notice_kind, step.notice = notices.TURNING
-        elif step.safe_steps == math.inf:
-            pass
-        elif past_end > vehicle.corridor:
-            step.notice_kind, step.notice = notices.too_fast(place.speed, past_end)
-        elif step.notice is not None and vehicle.is_modelled(place.speed):
-            pass  # the controller has its own, on a measured parameter
-        elif core.buffer.marked(UNMODELLED, core.sensor.depth) or not in_range:
-            step.notice_kind, step.notice = notices.too_slow(vehicle, place.speed)
-        return step
-
-    def _stand(self, started: float) -> PathStep:
-        """A turn rate goes to zero within its rate limit; a steering angle stays."""
-        last = self.core.buffer.input(1)
-        return on_a_path(self.core.hold(0 * last if self.vehicle.by_rate else last.copy(), started))
-
-
-def _of_poses(outputs: SampleFormat, vehicle: VehicleLimits) -> SampleFormat:
-    """The pose and the speed stand for the first two outputs, and the path gives the signal."""
-    free, reach = np.full(4, np.inf), vehicle.corridor + vehicle.speed
-    return SampleFormat(
-        np.r_[-free, outputs.lower[2:]],
-        np.r_[free, outputs.upper[2:]],
-        np.r_[reach, reach, 1.0, vehicle.speed, outputs.units[2:]],
-        in_reference={},
-        n_signals=0,
-        is_state=False,
-        initial=None,
-    )

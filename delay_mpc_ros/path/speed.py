@@ -116,9 +116,6 @@ class InFlight:
         """A tick had no command, and the last one stands."""
         self._sent.extend(self.speeds[-1:])
 
-    def are_modelled(self) -> bool:
-        return all(map(self._vehicle.is_modelled, self.speeds))
-
     def distance(self, measured: float, seconds: float = math.inf) -> float:
         """The furthest that the vehicle gets in this time, if it brakes from now on."""
         braking, speed = self._vehicle.deceleration, max(measured, *self.speeds, 0.0)

@@ -68,8 +68,9 @@ class StopFilter:
         return planned._replace(status="recovery", reason=partial(str, self.hindrance))
 
     def braked(self, speed: float, vehicle: VehicleLimits) -> float:
-        """A stop's next command after this one."""
-        return max(speed - self.stops[vehicle.sign].speeds.step, 0.0)
+        """A stop's next command after this one. Its proof allows for zero below the least speed."""
+        slower = speed - self.stops[vehicle.sign].speeds.step
+        return slower if slower > vehicle.least_speed else 0.0
 
     def _check(self, stops: Stops, place: Place, recent: Array) -> None:
         """Hold the sample against what is assumed of the speed, and against the stored stop."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.path.driver import sample_names as names_on_path
+from delay_mpc_ros.path.samples import sample_names as names_on_path
 from delay_mpc_ros.problem.bands import measured_of
 from delay_mpc_ros.problem.problem import Problem
 

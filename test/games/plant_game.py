@@ -27,8 +27,8 @@ def no_fresh_plans(controller):
     core = inner.core
     seekers = [(band.chain, "_fresh") for band in core.bands.each]
     seekers += [(band.filter.search, "nearest") for band in core.bands.each if band.filter]
-    if inner is not core and inner.filter:
-        seekers.append((inner.filter, "_seek"))
+    if inner is not core and inner.governor.filter:
+        seekers.append((inner.governor.filter, "_seek"))
     for seeker, name in seekers:
         setattr(seeker, name, lambda *_: None)
     try:
