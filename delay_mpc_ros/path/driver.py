@@ -89,11 +89,13 @@ class Driver:
         """In m/s, either way. None lifts it."""
         self._throttle.limit = checked_speed_limit(limit)
 
-    def set_route(self, route: Legs | None) -> None:
-        """What `prepare` has made."""
+    def set_route(self, route: Legs | None, is_moved: bool = False) -> None:
+        """What `prepare` has made. If it is the last one, moved, the vehicle keeps its progress."""
+        if is_moved and route is not None and self._localiser.legs is not None:
+            route.identity = self._localiser.legs.identity
         self._localiser.set_legs(route)
         if route is not None:
-            self._progress.aim(route.goal)
+            self._progress.aim(route.goal, is_moved)
 
     def try_again(self) -> None:
         """Free a vehicle that is stuck, also for the goal that it has not reached."""

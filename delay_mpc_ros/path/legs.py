@@ -42,6 +42,7 @@ class Legs:
         self.goal: Array = np.append(self.points[-1], np.nan if yaws is None else yaws[-1])
         """x, y and the yaw, which is NaN where any will do."""
         self._marks = self.points[np.linspace(0, len(waypoints) - 1, _MARKS).astype(int)]
+        self.identity = object()  # shared with the same path in another place
         self.rows: list[list[Route]] = []
         near = min(_JITTER * vehicle.corridor, vehicle.position_tolerance / 2)
         if np.hypot(*(self.points - self.goal[:2]).T).max() > near:
@@ -67,10 +68,11 @@ class Legs:
 
     def is_like(self, other: "Legs") -> bool:
         """The same path, give or take what a change of frame does to it."""
+        gap = np.hypot(*(self._marks - other._marks).T).max()
         return (
             len(self.points) == len(other.points)
             and [*map(len, self.rows)] == [*map(len, other.rows)]
-            and np.hypot(*(self._marks - other._marks).T).max() < _SAME * self._ways[0].corridor
+            and (self.identity is other.identity or gap < _SAME * self._ways[0].corridor)
         )
 
     def shares_goal(self, other: "Legs") -> bool:

@@ -63,9 +63,9 @@ class ProgressChecker:
         if self.notice is None:
             self.reset()
 
-    def aim(self, goal: Array) -> None:
+    def aim(self, goal: Array, is_same: bool = False) -> None:
         """A path to another goal frees a vehicle that is stuck."""
-        if self.notice is not None and self._goal is not None:
+        if self.notice is not None and self._goal is not None and not is_same:
             moved = math.dist(goal[:2], self._goal[:2]) > 2 * self._radius
             if not (moved or abs(wrapped(goal[2] - self._goal[2])) > _OTHER_YAW):
                 return
