@@ -14,6 +14,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.fields import Layout
 from delay_mpc_ros.messages.goal_paths import GOAL_PATH
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP, OCCUPANCY_GRID
 from delay_mpc_ros.messages.parameter_file import read_parameter_file
 from delay_mpc_ros.messages.parameters import CONTROLLER, FLOAT_ARRAY, checked, unknown_names
 from delay_mpc_ros.messages.path_defaults import with_defaults
@@ -21,6 +22,7 @@ from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT
+from delay_mpc_ros.messages.tf_message import TF, TF_MESSAGE, TF_STATIC
 from delay_mpc_ros.problem.file.document import suggestion
 from delay_mpc_ros.problem.file.load import load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem
@@ -38,10 +40,21 @@ TOPICS = {
     GOAL_PATH: f"delay_mpc_controller/{GOAL_PATH}",
     SPEED_LIMIT: SPEED_LIMIT,
     "proposed": "proposed",
+    COSTMAP: COSTMAP,
+    TF: TF,
+    TF_STATIC: TF_STATIC,
     "status": "delay_mpc_controller/status",
     "estimate": "delay_mpc_controller/estimate",
     "prediction": "delay_mpc_controller/prediction",
     "clock": "/clock",
+}
+# The roles whose messages stay bytes, as in the node.
+_RAW = {
+    "path": PATH,
+    GOAL_PATH: PATH,
+    COSTMAP: OCCUPANCY_GRID,
+    TF: TF_MESSAGE,
+    TF_STATIC: TF_MESSAGE,
 }
 
 
@@ -120,9 +133,8 @@ class Recording(Bag):
 
     def types(self, role: str) -> Types:
         topic = self.topics[self.roles[role]]
-        if topic.type != (
-            expected := {"path": PATH, GOAL_PATH: PATH, LIMITS: FLOAT_ARRAY}.get(role, topic.type)
-        ):
+        fixed = {} if role in self.sources else {**_RAW, LIMITS: FLOAT_ARRAY}
+        if topic.type != (expected := fixed.get(role, topic.type)):
             raise InputError(f"{topic.name}: expected {expected}, got {topic.type}")
         try:
             # Every distribution after Humble records the definitions.
@@ -141,15 +153,16 @@ class Recording(Bag):
     def decoded(self, types: Mapping[str, Types]) -> Iterator[tuple[str, int, Any]]:
         """Role, time and message for these roles.
 
-        One that cannot be decoded counts as `damaged`. A path stays bytes, as in the node.
+        One that cannot be decoded counts as `damaged`.
         """
         by_topic: dict[str, list[str]] = {}
         for role in types:
             by_topic.setdefault(self.roles[role], []).append(role)
+        raw = _RAW.keys() - self.sources
         for topic, time, data in self.messages(by_topic):
             for role in by_topic[topic]:
                 try:
-                    message = data if role in ("path", GOAL_PATH) else types[role].decode(data)[0]
+                    message = data if role in raw else types[role].decode(data)[0]
                 except InputError:
                     self.damaged[topic] += 1
                 else:
@@ -181,6 +194,9 @@ class Recording(Bag):
             if namespace is None and found:
                 namespace = min(found)
         prefix = _absolute(namespace or "").rstrip("/")
+        for role in (TF, TF_STATIC):  # a robot in a namespace has its own, by convention
+            if names[role] == role and prefix + role in map(_absolute, self.topics):
+                names = names | {role: prefix + role}
         return {
             role: name if name.startswith("/") else f"{prefix}/{name}"
             for role, name in names.items()

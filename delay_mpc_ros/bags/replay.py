@@ -21,9 +21,11 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.goal_paths import GOAL_PATH
 from delay_mpc_ros.messages.inbox import Inbox
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT, SPEED_LIMIT_TYPE
+from delay_mpc_ros.messages.tf_message import TF, TF_STATIC
 from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.problem.problem import Problem, sampled
 from delay_mpc_ros.stream.ticker import Tick
@@ -72,6 +74,10 @@ class Replay:
             roles += [SPEED_LIMIT] if limit and limit.type == SPEED_LIMIT_TYPE else []
         self._types = {role: recording.types(role) for role in roles if role in recording.roles}
         self._layouts = {role: recording.layout(role) for role in self._types if role in vectors}
+        self._around = wiring.surroundings(problem, self._layouts)
+        self._types |= {
+            role: recording.types(role) for role in self._around if role in recording.roles
+        }
         self._values = dict(recording.values)
         self._feedback = wiring.make_feedback(
             self._values, problem, math.inf, self._layouts.get("command")
@@ -132,7 +138,9 @@ class Replay:
         self._ticker = ticker = wiring.make_ticker(
             self._values, self._feedback, self._warnings.append
         )
-        self._inbox = Inbox(self._layouts, ticker, self._rejected)
+        self._inbox = Inbox(
+            self._layouts, ticker, self._rejected, None, wiring.timeouts_of(self._values)
+        )
         self._pairing = pairing = Pairing(self._tolerance, ticker.period)
         ticker.active, ticker.knows_time = True, self._knows_time
         if START in recording.notes and self._values["history"] == "initial":
@@ -151,6 +159,7 @@ class Replay:
                 pairing.add_status(message)
             elif role != "clock" and (found := self._take(role, message, time, now)):
                 yield from self._add(found, time)
+            self._inbox.poll()
         yield from pairing.close()
 
     def given(self) -> Iterator[tuple[int, Array | None, Array | None, Array | None]]:
@@ -159,8 +168,10 @@ class Replay:
         ticker = wiring.make_ticker(
             self._values | {"trigger": "state"}, self._feedback, lambda _: None
         )
-        inbox = Inbox(self._layouts, ticker, lambda *_: None)
-        roles = (*self._measured, *PREVIEWS, "proposed")
+        inbox = Inbox(
+            self._layouts, ticker, lambda *_: None, None, wiring.timeouts_of(self._values)
+        )
+        roles = (*self._measured, *PREVIEWS, "proposed", TF, TF_STATIC)
         types = {role: kind for role, kind in self._types.items() if role in roles}
         for role, time, message in signals_first(self._recording.decoded(types), inbox, self._wait):
             inbox.take(role, message, time)
@@ -168,6 +179,7 @@ class Replay:
                 stamp = adapters.stamp_of(self._layouts[role], message) or time
                 told = ticker.exogenous
                 yield stamp, told.reference, told.signals, told.proposed
+            inbox.poll()
 
     def _add(self, tick: Tick, time: int) -> Iterator[Pair]:
         """With the speed as the command's field holds it. The core has seen to the inputs."""
@@ -277,6 +289,13 @@ class Replay:
                 "the bag has no proposals, so the guard only brings the plant to rest. "
                 "Name their topic with --remap proposed:=TOPIC"
             )
+        if COSTMAP in self._around and COSTMAP not in recording.roles:
+            result.warnings.append(
+                "the bag has no costmap, so no obstacles are known. "
+                "Name its topic with --remap costmap:=TOPIC"
+            )
+        if (paths := self._inbox.paths) and paths.halt and paths.halt.kind:
+            result.warnings.append(f"at the end the vehicle is stopped: {paths.halt.cause}")
         if not result.ticks:
             result.warnings += filter(None, [self._inbox.missing()])
             cause = " ".join(summarised(result.warnings)) or "It is empty."

@@ -9,14 +9,20 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
+from delay_mpc_ros.messages.costmaps import Costmaps
 from delay_mpc_ros.messages.fields import Layout
+from delay_mpc_ros.messages.frames import Frames
 from delay_mpc_ros.messages.goal_paths import GOAL_PATH, GoalPaths
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP
 from delay_mpc_ros.messages.parameters import PREVIEWS
 from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.paths import Paths
 from delay_mpc_ros.messages.range_finder import RangeFinder, is_range
+from delay_mpc_ros.messages.references import References, frames_of
 from delay_mpc_ros.messages.sent_commands import SentCommands
 from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT, read_speed_limit
+from delay_mpc_ros.messages.tf_message import TF, TF_STATIC
+from delay_mpc_ros.messages.timeouts import Timeouts
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.stream.merging import Merger
 from delay_mpc_ros.stream.sample_names import entry_names, sample_names
@@ -29,7 +35,7 @@ class Inbox:
     """A message that cannot be used is counted, and `rejected` is told its topic and the cause.
 
     `worker` prepares long paths. Without one, every path counts at once. Each tick that goes out
-    must pass through `sent`.
+    must pass through `sent`, and `poll` must follow each state, once its command has left.
     """
 
     def __init__(
@@ -38,16 +44,25 @@ class Inbox:
         ticker: Ticker,
         rejected: Callable[[str, str], None],
         worker: Executor | None = None,
+        timeouts: Timeouts | None = None,
     ):
+        timeouts = timeouts or Timeouts()
+        self._frames = frames = Frames(self.reject, timeouts.transform)
+        self._posed_at: int | None = None  # when a pose came that no `poll` has followed yet
+        self._absurd = 0  # the count of such states before it
+        self._references: References | None = None
+        if "reference" in layouts:
+            self._references = References(layouts["reference"], ticker, frames, self.reject)
         self.paths: Paths | None = None
         self.goal_paths: GoalPaths | None = None
+        self.costmaps: Costmaps | None = None
         if isinstance(ticker.feedback, Driver):
-            self.paths = Paths(ticker.feedback, self.reject, worker)
+            self.paths = Paths(ticker.feedback, self.reject, worker, frames)
             self.goal_paths = GoalPaths(self.paths, ticker.feedback, ticker)
+            if ticker.feedback.vehicle.body:
+                self.costmaps = Costmaps(ticker.feedback, frames, self.reject, timeouts.costmap)
         self._layouts, self._ticker, self._rejected = layouts, ticker, rejected
         self.sent = SentCommands(layouts.get("command"), ticker)
-        self._frames: frozenset[str] | None = None  # of the state's fields, once one has come
-        self._goal: tuple[Array, int, frozenset[str]] | None = None  # waits for those frames
         self._names = names = entry_names(ticker.problem)
         self._width = len(sample_names(ticker.problem))  # the measured parameters follow
         settings = ticker.settings
@@ -111,24 +126,31 @@ class Inbox:
             self._take_speed_limit(message, ticker.feedback)
         elif topic == LIMITS and self.paths is not None:
             self.paths.take_limits(message)
+        elif topic in (TF, TF_STATIC):
+            self._frames.take(topic, message, now)
+        elif topic == COSTMAP and self.costmaps is not None:
+            self.costmaps.take(message)
         elif topic == "proposed":
             ticker.on_proposed(self._read_proposal(message), now)
-        elif topic == "reference" and adapters.is_empty(self._layouts[topic], message):
-            self._goal = None
-            ticker.notices.pop("frame", None)
-            ticker.on_reference(None)
+        elif topic == "reference" and self._references is not None:
+            if adapters.is_empty(self._layouts[topic], message):
+                self._references.clear()
+            elif sample := self.read(topic, message):
+                self._references.take(message, *sample, now)
         elif sample := self.read(topic, message):
-            if topic == "reference":
-                self._goal = *sample, frames(self._layouts[topic], message)
-                self._pass_on_goal(now)
-            elif topic == "signals":
+            if topic == "signals":
                 ticker.on_signals(*sample, now)
             else:
                 ticker.on_applied(sample[0][: ticker.problem.n_u], sample[1], now)
         return None
 
     def poll(self) -> None:
-        """Let a path count that has been prepared meanwhile. It serves `require_reference`."""
+        """The work that no command should wait for: transforms, cells, and a prepared path."""
+        self._frames.read()
+        if (posed_at := self._posed_at) is not None:
+            self._posed_at = None
+            if self._absurd == self._ticker.counts["absurd states"]:
+                self._place(posed_at)
         if self.paths is not None:
             self.paths.poll()
             self._ticker.interlock.awaits_reference &= not self.paths.has_path
@@ -173,12 +195,8 @@ class Inbox:
             self._ticker.on_parameters(parameters, stamp, now)
             if not given.any():
                 return None
-        if topic == "state" and given.any():
-            self._frames = frames(self._layouts[topic], message)
-            self._pass_on_goal(now)
-        has_frame = self._layouts[topic].stamp[:1] == ("header",)
-        if self.paths is not None and has_frame and 0 in self._entries[topic] and given.any():
-            self.paths.on_pose(message.header.frame_id)
+        if given.any() and (0 in self._entries[topic] if self.paths else topic == "state"):
+            self._on_pose(topic, message, values, stamp, now)
         if given.all():
             self._whole_at, self._waiting_since = now, None
             return self._ticker.on_state(values, stamp, now, elapsed)
@@ -217,26 +235,26 @@ class Inbox:
             self.reject(topic, str(error))
             return None
 
-    def _pass_on_goal(self, now: int) -> None:
-        if self._goal is None or (self._frames is None and self._goal[2]):
-            return
-        (reference, stamp, own), self._goal = self._goal, None
-        if own and self._frames and not own >= self._frames:
-            cause = (
-                f"it is in the frame {min(own)!r} and the state in {min(self._frames - own)!r}; "
-                "send it in the state's frame"
-            )
-            self.reject("reference", cause)
-            self._ticker.notices["frame"] = f"the last reference was refused: {cause}"
-        else:
-            self._ticker.notices.pop("frame", None)
-            self._ticker.on_reference(reference, stamp, now)
+    def _on_pose(self, topic: str, message: Any, values: Array, stamp: int, now: int) -> None:
+        """What is in another frame is placed after the command, unless the pose's frame is new."""
+        layout, frames = self._layouts[topic], self._frames
+        frame = message.header.frame_id if layout.stamp[:1] == ("header",) else ""
+        is_new = frame.lstrip("/") != frames.own or not frames.time
+        is_shared = stamp and self._ticker.settings.state_clock == "shared"
+        frames.on_state(frame, getattr(message, "child_frame_id", ""), stamp if is_shared else now)
+        if self._references is not None:
+            self._references.on_state(frames_of(layout, message), now)
+        self._posed_at, self._absurd = now, self._ticker.counts["absurd states"]
+        if self.paths is not None:
+            self.paths.frame = frame
+            frames.position = values.item(0), float(np.nan_to_num(values[1]))
+            if is_new:
+                self._place(now)
 
-
-def frames(layout: Layout, message: Any) -> frozenset[str]:
-    """The frames that a message gives for these fields. Odometry's twist is in its child frame."""
-    if layout.stamp[:1] != ("header",):
-        return frozenset()
-    parent, child = message.header.frame_id, getattr(message, "child_frame_id", "")
-    named = (child if child and p.hops[0].name == "twist" else parent for p in layout.paths)
-    return frozenset(name.lstrip("/") for name in named if name)
+    def _place(self, now: int) -> None:
+        if self._references is not None:
+            self._references.update(now)
+        if self.costmaps is not None:
+            self.costmaps.update()
+        if self.paths is not None:
+            self.paths.update(self.costmaps.halt if self.costmaps else None)

@@ -7,6 +7,7 @@ from typing import Any
 
 from delay_mpc_ros.choices import SOLVERS, UNCERTAINTIES
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.timeouts import Timeouts
 from delay_mpc_ros.problem.file.document import suggestion
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
@@ -132,6 +133,20 @@ CONTROLLER = (
         "real",
         0.0,
         "Seconds without a usable state until `safe_input` is sent. 0 means 3 `dt`.",
+        limits=(0, 1e9),
+    ),
+    Parameter(
+        "transform_timeout",
+        "real",
+        Timeouts.transform,
+        "Seconds by which a [transform](#frames)'s newest stamp may lie behind the state's.",
+        limits=(0, 1e9),
+    ),
+    Parameter(
+        "costmap_timeout",
+        "real",
+        Timeouts.costmap,
+        "Seconds without a further [costmap](#the-costmap) until the vehicle stops. 0 means never.",
         limits=(0, 1e9),
     ),
     Parameter(

@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.messages.cdr import Cursor
 from delay_mpc_ros.messages.orientations import yaws_from
 
 PATH = "nav_msgs/msg/Path"
 RAW = (bytes, bytearray, memoryview)
 _BYTE_ORDER = {b"\0\0": ">", b"\0\1": "<"}
 _STAMP, _LENGTH, _POSE = 8, 4, 56  # bytes
+_HEADERS = 1024  # bytes that hold the path's header and the first pose's
 LEAST_POSE = _STAMP + _LENGTH + _POSE
 _NUMBERS = attrgetter("position.x", "position.y", *(f"orientation.{part}" for part in "xyzw"))
 
@@ -36,7 +38,23 @@ def _from_poses(rows: Array, frame: str) -> GivenPath:
     return GivenPath(rows[:, :2].copy(), frame, yaws_from(rows[:, :2], rows[:, 2:]))
 
 
+def read_frame(message: Any) -> str:
+    """The frame that `read_path` will find, without the work."""
+    if isinstance(message, GivenPath):
+        return message.frame
+    if not isinstance(message, RAW):
+        first = [entry.header.frame_id for entry in message.poses[:1]]
+        return str(message.header.frame_id or "".join(first))
+    cursor = Cursor(bytes(message[:_HEADERS]), PATH)
+    _, frame, (count,) = cursor.stamp(), cursor.frame(), cursor.words("I")
+    if count and not frame:
+        _, frame = cursor.stamp(), cursor.frame()
+    return frame
+
+
 def read_path(message: Any) -> GivenPath:
+    if isinstance(message, GivenPath):
+        return message
     if not isinstance(message, RAW):
         poses = message.poses
         rows = [_NUMBERS(entry.pose) for entry in poses]

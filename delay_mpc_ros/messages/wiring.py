@@ -11,9 +11,13 @@ from delay_mpc_ros.control.interface import Feedback
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.adapters import single_precision
 from delay_mpc_ros.messages.fields import Layout, Schema, full_type_name, layout
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP, OCCUPANCY_GRID
 from delay_mpc_ros.messages.parameters import PREVIEWS, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import with_defaults
+from delay_mpc_ros.messages.references import is_a_pose
 from delay_mpc_ros.messages.sources import KEY, left_for_state, parse_sources
+from delay_mpc_ros.messages.tf_message import TF, TF_MESSAGE, TF_STATIC
+from delay_mpc_ros.messages.timeouts import Timeouts
 from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.messages.twist import check_command, steered
 from delay_mpc_ros.path.driver import Driver
@@ -84,6 +88,22 @@ def check_guard(values: Mapping[str, Any], problem: Problem) -> None:
 
 def deadline_of(values: Mapping[str, Any], problem: Problem) -> float:
     return float(values["deadline"] or problem.dt / 2)
+
+
+def timeouts_of(values: Mapping[str, Any]) -> Timeouts:
+    return Timeouts(values["transform_timeout"], values["costmap_timeout"])
+
+
+def surroundings(problem: Problem, layouts: Mapping[str, Layout]) -> dict[str, str]:
+    """The type of each topic that tells of frames or obstacles, and that this controller can use.
+
+    They are taken as bytes. A name that `state.sources` has is left to that.
+    """
+    has_poses = problem.path or ("reference" in layouts and is_a_pose(layouts["reference"]))
+    types = {TF_STATIC: TF_MESSAGE, TF: TF_MESSAGE} if has_poses else {}
+    if problem.path is not None and problem.path.body:
+        types[COSTMAP] = OCCUPANCY_GRID
+    return {topic: kind for topic, kind in types.items() if topic not in layouts}
 
 
 def stamps_now(values: Mapping[str, Any]) -> bool:

@@ -19,17 +19,19 @@ from delay_mpc_ros.messages import adapters, twist, wiring
 from delay_mpc_ros.messages.fields import full_type_name
 from delay_mpc_ros.messages.goals import Client, Goals
 from delay_mpc_ros.messages.inbox import Inbox
-from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, PREVIEWS
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP
+from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, PREVIEWS, QUEUE_DEPTH
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT, SPEED_LIMIT_TYPE
+from delay_mpc_ros.messages.tf_message import TF
 from delay_mpc_ros.messages.topics import topics_of
 from delay_mpc_ros.ros import installed_types, mismatches, nav2_types
 from delay_mpc_ros.ros.arrivals import Arrivals
 from delay_mpc_ros.ros.diagnostics import Diagnostics
-from delay_mpc_ros.ros.queues import Rationed, Taken
+from delay_mpc_ros.ros.queues import Rationed, Taken, Unhurried
 from delay_mpc_ros.ros.subscriptions import Subscriptions
 from delay_mpc_ros.ros.tick_publisher import TickPublisher, command_writer
 from delay_mpc_ros.stream.clock import COARSE, Clock
@@ -40,6 +42,8 @@ _SURVEY = 0.5  # real seconds between looks at the other ends of the topics
 _REJECTION_SHOWN = 1.0  # real seconds for which a bad message keeps the diagnostics at WARN
 _GARBAGE = 2000  # new objects after which garbage is collected, between ticks
 _OTHER_LIMITS = f"{LIMITS} has other points than the path, so its speeds and widths are not used"
+_NO_COSTMAP = f"nothing has come on {COSTMAP} yet, so no obstacles are known"
+_NO_TF = "tf2_msgs is not installed, so everything must come in the state's frame"
 _PATHS = 2  # that a queue holds: each may have megabytes, and only the newest counts
 _TURN = 0.0002  # seconds for which the worker may keep the interpreter from a tick
 _LOOP = (
@@ -91,7 +95,9 @@ class ControlThread:
         )
         self._rejection, self._rejected_at = "", -math.inf
         self._worker = ThreadPoolExecutor(1, "paths")  # its thread starts with the first long path
-        self._inbox = Inbox(self._layouts, self._ticker, self._reject, self._worker)
+        self._inbox = Inbox(
+            self._layouts, self._ticker, self._reject, self._worker, wiring.timeouts_of(values)
+        )
         stamp_now = wiring.stamps_now(values)
         self._publisher = TickPublisher(
             node, kinds.pop("command"), writer, self._ticker, deadline, stamp_now, self._inbox
@@ -111,11 +117,12 @@ class ControlThread:
         if topics.paths and (kind := nav2_types.speed_limit()) and SPEED_LIMIT not in sources:
             self._types[SPEED_LIMIT], limits = SPEED_LIMIT_TYPE, (*limits, SPEED_LIMIT)
             self._subscriptions.listen(SPEED_LIMIT, kind, lasting=True)
+        around = self._listen_around()
         for topic, kind in kinds.items():
             self._subscriptions.listen(topic, kind, lasting=topic in PREVIEWS)  # one message counts
         self._arrivals = Arrivals(
             self._subscriptions,
-            (*topics.vectors, *limits, *topics.paths),
+            (*around, *topics.vectors, *limits, *topics.paths),
             lambda topic, m: self._inbox.take(topic, m, self._now()),
         )
         self._signal_wait = wiring.signal_wait(values, problem)
@@ -173,6 +180,24 @@ class ControlThread:
         with self._ticking:
             self._ticker.reset()
 
+    def _listen_around(self) -> list[str]:
+        """To the transforms, where tf2_msgs is installed, and to the costmap."""
+        wanted = wiring.surroundings(self.problem, self._layouts)
+        types = {topic: kind for topic, kind in wanted.items() if installed_types.is_usable(kind)}
+        for topic, kind in types.items():
+            self._subscriptions.listen(
+                topic,
+                installed_types.message_class(kind),
+                lasting=topic != TF,
+                depth=_PATHS if topic == COSTMAP else QUEUE_DEPTH,
+                raw=True,
+                queues=Rationed if topic == COSTMAP else Unhurried,
+            )
+        if TF in wanted.keys() - types.keys():
+            self._node.get_logger().info(_NO_TF)
+        self._types |= types
+        return list(types)
+
     def _now(self, state: Any = None) -> int:
         """The ticker's time. Only the control thread may ask."""
         clock, simulated, stamp = self._clock, self._ros_clock.ros_time_is_active, None
@@ -228,13 +253,14 @@ class ControlThread:
             if self.goals is not None and topic == "state":
                 self.goals.state_stamp = adapters.stamp_of(self._layouts[topic], message)
             self._send(tick, arrival)
+            self._inbox.poll()
             self._diagnose()
         self._arrivals.hand_over()
         arrival = time.perf_counter()
         self._send(ticker.poll(self._now()), arrival)
         sent = self._publisher.sent_at
         has_time = sent > began or began - sent > LATE * self.problem.dt  # no command is about due
-        if has_time and self._subscriptions.allow("path"):
+        if has_time and any([self._subscriptions.allow(topic) for topic in ("path", COSTMAP)]):
             self._arrivals.hand_over()
         self._inbox.poll()
         if self.goals is not None:
@@ -272,6 +298,8 @@ class ControlThread:
         remarks = self._remarks + [COARSE] * self._clock.coarse
         if (paths := self._inbox.paths) and paths.has_path and paths.limits_wait:
             remarks.append(_OTHER_LIMITS)
+        if (costmaps := self._inbox.costmaps) and not costmaps.has_come:
+            remarks.append(_NO_COSTMAP)
         if time.monotonic() - self._rejected_at < _REJECTION_SHOWN:
             remarks.append(self._rejection)
         if remarks:

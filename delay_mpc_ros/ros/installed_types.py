@@ -28,6 +28,15 @@ def message_class(type_name: str, key: str = "type") -> Any:
     return getattr(module, parts[2])
 
 
+def is_usable(type_name: str) -> bool:
+    """Whether the type is installed, and its libraries load."""
+    try:
+        message_class(type_name).__import_type_support__()
+    except Exception:  # rosidl's own exception has no narrower base
+        return False
+    return True
+
+
 def make(type_name: str) -> Any:
     return message_class(type_name)()
 

@@ -8,19 +8,26 @@ from typing import Any
 import rclpy
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
 from delay_mpc_ros.bags.recording import Recording
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP
 from delay_mpc_ros.messages.parameters import QUEUE_DEPTH
 from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
+from delay_mpc_ros.messages.tf_message import TF, TF_MESSAGE, TF_STATIC
 from delay_mpc_ros.ros import installed_types
 from delay_mpc_ros.ros.qos import LATCHED
 
 _INPUTS = ("state", "applied_input", "reference", "signals", "proposed", "clock")
+_LASTING = {
+    **dict.fromkeys(("path", LIMITS, COSTMAP), LATCHED),
+    TF_STATIC: QoSProfile(depth=QUEUE_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+}
 _CLOCK_PERIOD = 0.01  # real seconds
 _SETTLE = 1.0  # real seconds for the other side's discovery, and for the last time to reach it
 
@@ -28,7 +35,8 @@ _SETTLE = 1.0  # real seconds for the other side's discovery, and for the last t
 def input_topics(recording: Recording) -> list[str]:
     """Those that the recorded controller listened to."""
     path = "path" in recording.roles and recording.topics[recording.roles["path"]].type == PATH
-    roles = (*_INPUTS, *recording.sources, *["path", LIMITS] * path)
+    roles = (*_INPUTS, *recording.sources, *["path", LIMITS, COSTMAP] * path)
+    roles += (TF, TF_STATIC) * installed_types.is_usable(TF_MESSAGE)
     return list(dict.fromkeys(recording.roles[role] for role in roles if role in recording.roles))
 
 
@@ -47,6 +55,7 @@ def play(
         topic: installed_types.message_class(recording.topics[topic].type, topic)
         for topic in input_topics(recording)
     }
+    qos = {roles[role]: profile for role, profile in _LASTING.items() if role in roles}
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         node, executor = rclpy.create_node("delay_mpc_replay"), SingleThreadedExecutor()
@@ -55,7 +64,7 @@ def play(
             topic: node.create_publisher(
                 kind,
                 topic,
-                LATCHED if topic in (roles.get("path"), roles.get(LIMITS)) else QUEUE_DEPTH,
+                qos.get(topic, QUEUE_DEPTH),
             )
             for topic, kind in kinds.items()
         }

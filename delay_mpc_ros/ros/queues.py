@@ -42,6 +42,12 @@ class Queues:
                 yield taken
 
 
+class Unhurried(Queues):
+    """For a busy topic whose messages can wait until something else wakes the thread."""
+
+    held = True
+
+
 class Rationed(Queues):
     """For raw messages that may have megabytes. No other thread runs while one is taken.
 

@@ -22,7 +22,9 @@ from delay_mpc_ros.messages.path_limits import LIMITS
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.messages.sources import KEY, parse_sources
 from delay_mpc_ros.messages.speed_limit import SPEED_LIMIT, SPEED_LIMIT_TYPE
+from delay_mpc_ros.messages.tf_message import TF
 from delay_mpc_ros.messages.topics import topics_of
+from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import declaration, installed_types, nav2_types
 from delay_mpc_ros.ros.served_node import ServedNode
 from delay_mpc_ros.ros.subscriptions import Subscriptions
@@ -113,6 +115,9 @@ class RecorderNode(ServedNode, Node):
             self._listen(topic, filled[f"{topic}.type"], lasting=topic in PREVIEWS)
         if filled["guard"]:
             self._listen("proposed", filled["proposed.type"])
+        for topic, kind in _surroundings(filled, problem).items():
+            if installed_types.is_usable(kind):
+                self._listen(topic, kind, lasting=topic != TF)
         self._state_type = filled["state.type"]
         for topic, source in parse_sources(filled[KEY]).items():
             self._listen(topic, source.type)
@@ -143,10 +148,23 @@ class RecorderNode(ServedNode, Node):
                     policies = (offers[0].reliability, offers[0].durability) if offers else ()
                     bag.add_topic(name, types, *(policy.name.lower() for policy in policies))
                 sent = max(times["source_timestamp"], self._opened)  # a latched one may be old
-                # Without DDS's padding, which some readers refuse.
-                bag.write(name, sent, data[: types.decode(data)[1]])
+                bag.write(name, sent, _unpadded(data, types))
                 self._written += 1
         return self._written > before
+
+
+def _surroundings(values: dict[str, Any], problem: Problem) -> dict[str, str]:
+    topics = (*topics_of(problem, values["guard"]).vectors, *parse_sources(values[KEY]))
+    layouts = {t: wiring.topic_layout(t, values, problem, installed_types.schema) for t in topics}
+    return wiring.surroundings(problem, layouts)
+
+
+def _unpadded(data: bytes, types: Types) -> bytes:
+    """Some readers refuse DDS's padding. A damaged message is kept as it came."""
+    try:
+        return data[: types.decode(data)[1]]
+    except InputError:
+        return data
 
 
 def _definition(kind: str) -> str:
