@@ -3,18 +3,22 @@
 import re
 from array import array
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.bags.recording import Recording
+from delay_mpc_ros.bags.types import Types
 from delay_mpc_ros.errors import InputError
-from delay_mpc_ros.messages import adapters
+from delay_mpc_ros.fit.tf_poses import odometry_from_tf, takes_poses_from_tf
+from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.fields import Layout, Path, layout, parse_path
 from delay_mpc_ros.messages.parameters import WHEELBASE
+from delay_mpc_ros.messages.path_defaults import ODOMETRY
 from delay_mpc_ros.messages.sources import KEY, parse_sources
+from delay_mpc_ros.messages.tf_message import TF_MESSAGE
 from delay_mpc_ros.messages.twist import steered
 
 
@@ -93,7 +97,7 @@ def read_topics(
     rejected, causes = Counter[str](), dict[str, str]()
     first: dict[str, int] = {}
     recording.damaged.clear()
-    for role, time, message in recording.decoded({role: recording.types(role) for role in roles}):
+    for role, time, message in _messages(recording, roles, layouts, notes):
         try:
             values, stamp = _read(role, layouts, message)
         except InputError as error:
@@ -125,6 +129,25 @@ def read_topics(
                     )
         found[role] = Messages(table[:, 0], table[:, 1], table[:, 2], table[:, 3:])
     return found
+
+
+def _messages(
+    recording: Recording, roles: list[str], layouts: Mapping[str, Layout], notes: list[str]
+) -> Iterator[tuple[str, int, Any]]:
+    types = {role: recording.types(role) for role in roles}
+    if (types["state"].name, layouts["state"].type) == (TF_MESSAGE, ODOMETRY):
+        del types["state"]
+        yield from (("state", *entry) for entry in odometry_from_tf(recording, notes))
+    yield from recording.decoded(types)
+
+
+def problem_layout(recording: Recording, role: str) -> Layout:
+    """With a problem. A vehicle's `state` may be the transforms, which are read as odometry."""
+    problem = recording.needed_problem()
+    if role == "state" and problem.path is not None and takes_poses_from_tf(recording):
+        values = recording.values | {"state.type": ODOMETRY}
+        return wiring.topic_layout(role, values, problem, Types(ODOMETRY).schema)
+    return recording.layout(role)
 
 
 def _read(role: str, layouts: Mapping[str, Layout], message: Any) -> tuple[Array, int]:

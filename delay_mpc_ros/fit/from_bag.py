@@ -9,7 +9,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.bags.recording import File, Recording
 from delay_mpc_ros.errors import InputError, ProblemError
-from delay_mpc_ros.fit.bag_topics import Messages, own_layout, read_topics
+from delay_mpc_ros.fit.bag_topics import Messages, own_layout, problem_layout, read_topics
 from delay_mpc_ros.fit.log import Log, Stretch
 from delay_mpc_ros.fit.track import along_track
 from delay_mpc_ros.messages.parameter_file import read_parameter_file
@@ -77,7 +77,7 @@ def _read(recording: Recording, problem: Problem | None, dt: float | None) -> Lo
     roles = [*measured, driving, *["signals"] * has_signals]
     for role in roles:
         recording.require(role)
-    layouts = {r: recording.layout(r) if problem else own_layout(recording, r) for r in roles}
+    layouts = {r: (problem_layout if problem else own_layout)(recording, r) for r in roles}
     topics = read_topics(recording, layouts, notes)
     clock = _state_clock(topics, notes)
     dt = dt or (problem.dt if problem else float(f"{_period(clock.values):.3g}"))
