@@ -103,10 +103,7 @@ class Errand:
 
     def costmap(self, position: Array) -> Occupancy:
         """The part of the world about a position."""
-        world, half = self.world, round(WINDOW / 2 / self.world.resolution)
-        low = (world.places(position[:2]).astype(int) - half).clip(0)
-        cells = world.cells[low[1] : low[1] + 2 * half, low[0] : low[0] + 2 * half]
-        return Occupancy(cells, world.resolution, (*world.placed(low), world.origin[2]))
+        return self.world.around(position, round(WINDOW / self.world.resolution))
 
     def has_way(self, radius: float, corridor: float) -> bool:
         """Whether a disc can get from the start to the goal, this near to the first plan."""

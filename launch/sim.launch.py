@@ -13,6 +13,7 @@ ARGUMENTS = {
     "seed": ("0", "Seed of the plant's random draws."),
     "steps": ("", "Steps until the plant ends; 0 for never. Empty means 150, or a whole course."),
     "course": ("", "For a path problem: a path file, as for --path."),
+    "map": ("", "For a path problem: a map's YAML file, as for --map."),
     "namespace": ("", "Namespace of the nodes and their topics."),
     "uncertainty": ("uniform", "What the plant draws: uniform, vertices or none."),
     "lockstep": ("false", "Step on each command, not in real time."),
@@ -59,8 +60,9 @@ def nodes(context: LaunchContext) -> list[Node]:
         plant["steps"] = value("steps", int)
     else:
         plant |= {"steps": 150, "whole_course": True}
-    if context.launch_configurations["course"]:
-        plant["course"] = value("course", str)
+    for name in ("course", "map"):
+        if context.launch_configurations[name]:
+            plant[name] = value(name, str)
     if signals := context.launch_configurations["signals"].strip("[] "):
         plant["signals"] = numbers("signals", signals)
     recording = bool(context.launch_configurations["record"])

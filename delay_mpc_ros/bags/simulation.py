@@ -11,15 +11,23 @@ from delay_mpc_ros.bags.pairing import commanded
 from delay_mpc_ros.bags.types import ESTIMATE, PREDICTION, STATUS, Types
 from delay_mpc_ros.bags.writer import BagWriter
 from delay_mpc_ros.messages import adapters, reports, wiring
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP, OCCUPANCY_GRID
 from delay_mpc_ros.messages.parameters import FLOAT_ARRAY, JOINT_STATE, WHEELBASE
 from delay_mpc_ros.messages.path_defaults import JOINTS, ODOMETRY, TWIST
 from delay_mpc_ros.messages.path_limits import LIMITS, limits_data
 from delay_mpc_ros.messages.path_message import PATH
-from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message, simulated_topics
+from delay_mpc_ros.messages.vehicle import (
+    FRAME,
+    POSE_AND_SPEED,
+    costmap_message,
+    path_message,
+    simulated_topics,
+)
 from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.sample_names import entries_of, entry_names
 from delay_mpc_ros.stream.ticker import Tick
+from delay_mpc_ros.tables.occupancy import Occupancy
 
 # The record of a vehicle that began with the problem file's past inputs. A node cannot know that.
 START = "delay_mpc_ros/start"
@@ -36,7 +44,7 @@ class SimulationWriter(BagWriter):
     ):
         self._problem, self._topics = problem, simulated_topics(problem)
         kinds = [JOINT_STATE, FLOAT_ARRAY, STATUS, ESTIMATE, PREDICTION]
-        kinds += [PATH, ODOMETRY, TWIST] if problem.path else []
+        kinds += [PATH, ODOMETRY, TWIST, OCCUPANCY_GRID] if problem.path else []
         self._types = {name: Types(name) for name in kinds}
         if problem.path:
             self._odometry = self._writer_of("state", self._types[ODOMETRY])
@@ -75,6 +83,15 @@ class SimulationWriter(BagWriter):
             self.add_topic("/path", types, durability="transient_local")
         message = path_message(path, at, types.blank)
         self.write("/path", at, types.serialised(message))
+
+    def add_map(self, grid: Occupancy, pose: Array, at: int) -> None:
+        """As a costmap, which must come again whenever `costmap_is_due`."""
+        types, topic = self._types[OCCUPANCY_GRID], f"/{COSTMAP}"
+        if not self.has(topic):
+            self.add_topic(topic, types, durability="transient_local")
+        message = costmap_message(grid, pose, at, types.blank)
+        message.data = np.asarray(message.data)
+        self.write(topic, at, types.serialised(message))
 
     def add_tick(
         self, tick: Tick, status: Mapping[str, Any], parameters: Mapping[str, float] | None = None

@@ -5,17 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages.frames import Frames
-from delay_mpc_ros.messages.occupancy_grid import COSTMAP, Grid, lethal_cells, read_grid
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP, Grid, read_grid
 from delay_mpc_ros.messages.placement import Halt, Placement
 from delay_mpc_ros.messages.rigid import Rigid
 from delay_mpc_ros.path.driver import Driver
-
-_SIGHT = 5.0  # seconds of travel, beyond the way to rest, over which cells are kept
-_STRIDE = 1.0  # seconds of travel, after which they are picked again
-_ASIDE = 4  # half-widths of the corridor by which the path may lie beside the vehicle
+from delay_mpc_ros.stream.nearby_cells import NearbyCells
 
 
 class Costmaps:
@@ -29,21 +25,13 @@ class Costmaps:
         self, driver: Driver, frames: Frames, reject: Callable[[str, str], None], timeout: float
     ):
         self._driver, self._frames, self._reject, self._timeout = driver, frames, reject, timeout
-        vehicle, path = driver.vehicle, driver.problem.path
-        assert path is not None
-        speed = max(vehicle.fastest, path.reverse_speed or 0.0)
-        self._stride = _STRIDE * speed
-        self._near = self._stride + max(abs(ahead) + radius for ahead, radius in path.body)
-        seconds = speed / vehicle.deceleration + vehicle.delay + _SIGHT
-        self._reach = self._near + _ASIDE * vehicle.corridor + speed * seconds
+        self._nearby = NearbyCells(driver)
         self._coming: list[tuple[Grid, bool]] = []  # each with whether it has waited for a pose
         self._grid: Grid | None = None
         self._placement: Placement | None = None
         self._picked: tuple[Grid, Rigid, tuple[float, float]] | None = None
-        self._points: tuple[Array, float] = np.zeros((0, 2)), 0.0
         self._heard, self._refusal = 0, ""
         self.halt: Halt | None = None
-        driver.set_obstacles(None)
 
     @property
     def has_come(self) -> bool:
@@ -98,13 +86,9 @@ class Costmaps:
     def _pick(self, grid: Grid, placement: Placement) -> None:
         here, last = self._frames.position, self._picked
         is_same = last is not None and last[0] is grid and last[1] == placement.motion
-        if last is not None and is_same and math.dist(last[2], here) < self._stride:
+        if last is not None and is_same and math.dist(last[2], here) < self._nearby.stride:
             return
         self._picked, motion = (grid, placement.motion, here), placement.motion.after(grid.origin)
         centre = np.array(motion.inverse().point((*here, motion.translation[2]))[:2])
-        cells, radius = lethal_cells(grid, centre, self._reach, self._near)
-        points = motion.on_the_ground(cells)
-        radius += placement.slack * self._frames.differs(grid.frame)
-        if radius != self._points[1] or not np.array_equal(points, self._points[0]):
-            self._driver.set_obstacles(self._driver.prepare_obstacles(points, radius))
-            self._points = points, radius
+        slack = placement.slack * self._frames.differs(grid.frame)
+        self._nearby.pick(grid, centre, motion.on_the_ground, slack)

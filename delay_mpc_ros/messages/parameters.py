@@ -272,6 +272,7 @@ PLANT = (
     Parameter(
         "course", "text", "", "On a path: a path file, as for `--path`. Empty means two bends."
     ),
+    Parameter("map", "text", "", "On a path: a map's YAML file, as for `--map`. Empty means none."),
     Parameter("whole_course", "flag", False, "On a path: drive to the end, whatever `steps` is."),
     Parameter(
         "listeners",

@@ -1,18 +1,24 @@
 """The messages of a simulated vehicle, on the default topics of a path problem."""
 
+import math
+from array import array
 from collections.abc import Callable
 from typing import Any
 
+from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.messages.adapters import set_stamp
+from delay_mpc_ros.messages.occupancy_grid import OCCUPANCY_GRID
 from delay_mpc_ros.messages.orientations import quaternions_from
 from delay_mpc_ros.messages.parameters import CONTROLLER, WHEELBASE, checked
 from delay_mpc_ros.messages.path_defaults import with_defaults
 from delay_mpc_ros.messages.path_message import PATH
 from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem
+from delay_mpc_ros.tables.occupancy import Occupancy
 
 FRAME = "map"
 POSE_AND_SPEED = 4  # entries of a sample, before the further outputs
+_COSTMAP_SIDE = 1024  # cells
 
 
 def simulated_topics(problem: Problem) -> dict[str, Any]:
@@ -32,4 +38,17 @@ def path_message(path: Waypoints, stamp: int, make: Callable[[str], Any]) -> Any
         entry.pose.position.x, entry.pose.position.y = x, y
         entry.pose.orientation.z, entry.pose.orientation.w = z, w
         message.poses.append(entry)
+    return message
+
+
+def costmap_message(grid: Occupancy, pose: Array, stamp: int, make: Callable[[str], Any]) -> Any:
+    """Of a large map, it holds the part about the vehicle."""
+    message, grid = make(OCCUPANCY_GRID), grid.around(pose, _COSTMAP_SIDE)
+    message.header.frame_id = FRAME
+    set_stamp(message.header.stamp, stamp)
+    info, (x, y, yaw) = message.info, grid.origin
+    info.resolution, (info.height, info.width) = grid.resolution, grid.cells.shape
+    info.origin.position.x, info.origin.position.y = x, y
+    info.origin.orientation.z, info.origin.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    message.data = array("b", grid.cells.tobytes())
     return message

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from nav_msgs.msg import Odometry, Path
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -13,11 +13,19 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.messages import adapters, wiring
 from delay_mpc_ros.messages.fields import Layout
+from delay_mpc_ros.messages.occupancy_grid import COSTMAP
 from delay_mpc_ros.messages.path_defaults import JOINTS
 from delay_mpc_ros.messages.path_limits import LIMITS, limits_data
-from delay_mpc_ros.messages.vehicle import FRAME, POSE_AND_SPEED, path_message, simulated_topics
+from delay_mpc_ros.messages.vehicle import (
+    FRAME,
+    POSE_AND_SPEED,
+    costmap_message,
+    path_message,
+    simulated_topics,
+)
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos, true_state
+from delay_mpc_ros.sim.costmap import costmap_is_due
 from delay_mpc_ros.sim.course import (
     checked_course,
     default_course,
@@ -30,6 +38,7 @@ from delay_mpc_ros.sim.plant import Plant
 from delay_mpc_ros.sim.timetable import coming, schedule
 from delay_mpc_ros.sim.vehicle import Vehicle
 from delay_mpc_ros.stream.sample_names import entries_of, entry_names
+from delay_mpc_ros.tables.map_file import read_map
 
 _PREVIEW = 200  # rows of signals in a message, unless a plan looks further
 _AT_REST = 1.0  # simulated seconds at the end, in which the controller sees that too
@@ -49,8 +58,9 @@ class PlantSide:
     """`needed` are the publishers beside `state_out` that must have a subscriber."""
 
     def __init__(self, node: Node, problem: Problem, values: Mapping[str, Any]):
-        if values["course"]:
-            raise InputError(f"course: {problem.name} has no `path` section")
+        for name in ("course", "map"):
+            if values[name]:
+                raise InputError(f"{name}: {problem.name} has no `path` section")
         self._problem, self._steps = problem, 0
         self._plant = Plant(problem, values["seed"], values["uncertainty"])
         self._signals = (
@@ -114,6 +124,11 @@ class VehicleSide:
             self.needed.append(node.create_publisher(Float64MultiArray, LIMITS, qos.LATCHED))
             self.needed[1].publish(Float64MultiArray(data=limits.tolist()))
         self.needed[0].publish(path_message(course, 0, installed_types.make))
+        self._map, self._steps = read_map("map", values["map"]) if values["map"] else None, 0
+        if self._map is not None:
+            self._costmap_out = node.create_publisher(OccupancyGrid, COSTMAP, qos.LATCHED)
+            self.needed += [self._costmap_out] if settings.body else []
+            self._publish_map(0)
         has_joints = len(entry_names(problem)) > POSE_AND_SPEED
         self._joints = default_writer(JOINTS, problem) if has_joints else None
         if self._joints:
@@ -128,6 +143,7 @@ class VehicleSide:
     def step(self, command: Array) -> str | None:
         vehicle, before = self._vehicle, self._vehicle.pose
         pose = vehicle.step(command[:-1], command[-1])
+        self._steps += 1
         self._moved = self._moved or bool(vehicle.speed)
         if vehicle.speed or command[-1]:
             self._standing = 0.0
@@ -142,7 +158,14 @@ class VehicleSide:
     def publish(self, stamp: int) -> None:
         vehicle = self._vehicle
         sample = entries_of(self._problem, vehicle.measure(), vehicle.parameters)
+        if self._steps and costmap_is_due(self._steps, self._problem):
+            self._publish_map(stamp)
         self.truth.publish(np.concatenate([vehicle.sample, vehicle.state]), stamp)
         if self._joints:
             self.needed[-1].publish(self._joints.write(sample[POSE_AND_SPEED:], stamp))
         self.state_out.publish(self._writer.write(sample[:POSE_AND_SPEED], stamp))
+
+    def _publish_map(self, stamp: int) -> None:
+        if self._map is not None:
+            pose, make = self._vehicle.pose, installed_types.make
+            self._costmap_out.publish(costmap_message(self._map, pose, stamp, make))

@@ -7,8 +7,8 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.path.waypoints import Waypoints
 from delay_mpc_ros.problem.problem import Problem, family_of
+from delay_mpc_ros.sim.costmap import Costmap
 from delay_mpc_ros.sim.summary import Score, Truth
-from delay_mpc_ros.tables.occupancy import Occupancy
 
 PATIENCE = 10.0  # seconds of standing still, after which a run without `steps` is given up
 
@@ -18,7 +18,6 @@ class Told(NamedTuple):
 
     `reference` and `signals` are rows from this tick on. A `course` holds until the next one.
     With a `proposed` input, the controller is a guard. `parameters` are the plant's measured ones.
-    The occupied cells of a `map` are obstacles from then on.
     """
 
     reference: Array | None = None
@@ -26,7 +25,6 @@ class Told(NamedTuple):
     course: Waypoints | None = None
     proposed: Array | None = None
     parameters: dict[str, float] | None = None
-    map: Occupancy | None = None
 
     def parameters_for(self, problem: Problem) -> dict[str, float] | None:
         """Those that a controller of this problem measures. It may have another model."""
@@ -80,6 +78,9 @@ class Task(Protocol):
     def reset(self, controller: Any) -> None:
         """To the problem's `initial`."""
 
+    def costmap(self, controller: Any) -> Costmap | None:
+        """What shows it the obstacles of one run."""
+
     def answer(self, controller: Any, measured: Array, told: Told) -> Step: ...
 
     def apply(self, plant: Any, step: Step, told: Told) -> None: ...
@@ -92,11 +93,15 @@ class Task(Protocol):
 def closed_loop(task: Task, controller: Any, plant: Any) -> Iterator[Moment]:
     """Each tick, once the plant has taken its command. It ends early if the plant diverges."""
     task.reset(controller)
-    standing = 0
+    standing, costmap = 0, task.costmap(controller)
     for tick in range(task.most_ticks):
         truth, measured, told = task.truth(plant), plant.measure(), task.told(tick)
         told = told._replace(parameters=plant.parameters or None)
+        if costmap is not None:
+            costmap.before_command(tick, measured)
         step = task.answer(controller, measured, told)
+        if costmap is not None:
+            costmap.after_command(tick, measured)
         plant._read_plan(step)
         task.apply(plant, step, told)
         yield Moment(truth, measured, told, step)

@@ -18,6 +18,7 @@ from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.problem.values import LARGEST_NUMBER
 from delay_mpc_ros.sim.adversary import AdversaryVehicle, ConstantVehicle
 from delay_mpc_ros.sim.centreline import cusps
+from delay_mpc_ros.sim.costmap import Costmap
 from delay_mpc_ros.sim.course import checked_course, default_course, path_settings, random_course
 from delay_mpc_ros.sim.loop import PATIENCE, Told
 from delay_mpc_ros.sim.path_score import PathScore
@@ -86,20 +87,21 @@ class PathTask:
         return Truth(plant.state, plant.sample)
 
     def told(self, tick: int) -> Told:
-        if tick:
-            return Told()
-        return Told(course=self.course, map=self.map if path_settings(self.problem).body else None)
+        return Told(course=self.course if tick == 0 else None)
 
     def reset(self, controller: Driver) -> None:
         states, inputs = controller.problem.initial_history()
         controller.reset(states[:-1], inputs)
 
+    def costmap(self, controller: Driver) -> Costmap | None:
+        if self.map is None or not controller.vehicle.body:
+            return None
+        return Costmap(self.map, controller)
+
     def answer(self, controller: Driver, measured: Array, told: Told) -> Step:
         """A vehicle that steers centres its wheels at speed zero, as ROS's drives do."""
         if (new := told.course) is not None:
             controller.set_route(controller.prepare(new.points, new.yaws, new.speeds, new.widths))
-        if (grid := told.map) is not None:
-            controller.set_obstacles(controller.prepare_obstacles(grid.obstacles(), grid.radius))
         if values := told.parameters_for(controller.problem):
             controller.core.set_parameters(checked_parameters(values, controller.problem))
         step = controller.step(measured, perf_counter(), 0.0)

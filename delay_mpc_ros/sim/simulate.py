@@ -76,9 +76,9 @@ def simulate(
 
     A problem with a `path` section drives a nonlinear vehicle along the points of `path`, or along
     a course that suits it; by default to the end. `yaws`, `speeds` and `widths` are as for
-    `PathFollower.set_path`. `map` is a YAML file in Nav2's format, whose occupied cells become the
-    follower's obstacles. Given a `Controller`, a reference or signals, its linear model is run
-    like any other.
+    `PathFollower.set_path`. `map` is a YAML file in Nav2's format, whose occupied cells are the
+    follower's obstacles during the run. Given a `Controller`, a reference or signals, its linear
+    model is run like any other.
     """
     require_problem(problem)
     if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
@@ -99,6 +99,8 @@ def simulate(
             raise InputError(f"map: {no_body(driver.problem)}")
         grid = None if map is None else read_map("map", map)
         run = _gathered(PathTask(driver.problem, steps, course, map=grid), driver, vehicle)
+        if grid is not None:
+            driver.set_obstacles(None)
         return replace(_counted_from(course, problem, run), path=np.array(points, float))
     plant = Plant(problem, seed, uncertainty, parameters)
     controller = controller or Controller(problem)

@@ -81,6 +81,9 @@ class TrackingTask:
         states, inputs = controller.problem.initial_history()
         controller.reset(states[:-1], inputs)
 
+    def costmap(self, controller: object) -> None:
+        return None
+
     def answer(self, controller: Controller, measured: Array, told: Told) -> Step:
         """The controller may have another model, with no signals. After a reset they are zero."""
         signals = told.signals if controller.problem.signals and self.signals is not None else None

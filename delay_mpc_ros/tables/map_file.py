@@ -56,7 +56,8 @@ def _occupancy(document: Value, folder: Path) -> Occupancy:
     cells = values[shades]
     if opaque is not None and _mode(given) != "raw":
         cells[~opaque] = UNKNOWN
-    return Occupancy(np.ascontiguousarray(cells[::-1]), resolution, origin)
+    # A message holds the resolution in single precision.
+    return Occupancy(np.ascontiguousarray(cells[::-1]), float(np.float32(resolution)), origin)
 
 
 def _origin(value: Value) -> tuple[float, float, float]:

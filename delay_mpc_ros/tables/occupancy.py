@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from delay_mpc_ros.arrays import Array
 
-FREE, LETHAL, UNKNOWN = 0, 100, -1
+FREE, LETHAL, UNKNOWN = 0, 100, -1  # Nav2 sends 99 and less for the inflation about an obstacle
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,14 @@ class Occupancy:
         """The centres of the lethal cells, as rows of x, y."""
         rows, columns = np.nonzero(self.cells == LETHAL)
         return self.placed(np.column_stack([columns, rows]).astype(float) + 0.5)
+
+    def around(self, position: Array, side: int) -> "Occupancy":
+        """The square of `side` cells about a position, moved or cut so that it lies in the grid."""
+        last = (np.array(self.cells.shape[::-1]) - side).clip(0)
+        corner = np.floor(self.places(position[:2]) - side // 2).clip(0, last)
+        (left, bottom), (x, y) = corner.astype(int), self.placed(corner).tolist()
+        cells = self.cells[bottom : bottom + side, left : left + side]
+        return Occupancy(cells, self.resolution, (x, y, self.origin[2]))
 
     def covers(self, points: Array) -> bool:
         places = self.places(points)

@@ -8,12 +8,12 @@ import pytest
 from maps import rover_with_body, write_boxes
 from PIL import Image
 
-from delay_mpc_ros import InputError, load_problem, simulate
+from delay_mpc_ros import InputError, load_problem, replay, simulate
 from delay_mpc_ros.path.driver import Driver
 from delay_mpc_ros.sim.body import Clearance
 from delay_mpc_ros.tables.occupancy import Occupancy
 
-BESIDE, ACROSS = (0.9, 0.15, 1.1, 0.5), (0.8, -1, 0.9, 1)
+BESIDE, ACROSS = (0.9, 0.15, 1.1, 0.5), (1.3, -1, 1.4, 1)
 
 
 @pytest.fixture
@@ -26,17 +26,19 @@ def drive(cli, tmp_path):
     return run
 
 
-def test_a_rover_edges_past_a_box_and_the_plot_shows_both(drive, tmp_path):
-    status, output, errors = drive(BESIDE, "--json", "--plot", plot := tmp_path / "run.svg")
+def test_a_rover_edges_past_a_box_and_the_plot_and_the_bag_hold_the_map(drive, tmp_path):
+    plot, bag = tmp_path / "run.svg", tmp_path / "bag"
+    status, output, errors = drive(BESIDE, "--json", "--plot", plot, "--record", bag)
     result = json.loads(output)
     assert (status, errors) == (0, "") and result["done"]
     assert result["touches"] == result["false_certificates"] == 0
     points = np.array(result["poses"])[:, :2]
     true = np.hypot(*(points - points.clip(BESIDE[:2], BESIDE[2:])).T).min() - 0.2
-    assert result["least_clearance"] == pytest.approx(true) and true > 0
+    assert result["least_clearance"] == pytest.approx(true, abs=1e-6) and true > 0
     drawn = plot.read_text()
     assert all(f">{label}<" in drawn for label in ("occupied", "body", "clearance, m"))
     assert drawn.count("<image") == 2
+    assert replay(bag).max_difference < 1e-6
 
 
 def test_it_stands_before_a_wall_and_says_why(drive):
@@ -46,7 +48,7 @@ def test_it_stands_before_a_wall_and_says_why(drive):
 
 def test_a_touch_after_a_certified_tick_is_a_false_certificate(drive, monkeypatch):
     monkeypatch.setattr(Driver, "set_obstacles", lambda *_: None)
-    status, output, _ = drive(ACROSS, "--steps=60", "--json")
+    status, output, _ = drive(ACROSS, "--steps=80", "--json")
     result = json.loads(output)
     assert status == 1 and result["false_certificates"] == result["touches"] > 0
     assert result["least_clearance"] < 0 == result["state_violations"]
@@ -90,7 +92,7 @@ def test_bad_input_is_named(cli, arguments, cause):
 def test_python_takes_the_same_file(tmp_path):
     file, rover = write_boxes(tmp_path, ACROSS), load_problem(rover_with_body(tmp_path))
     run = simulate(rover, 90, path=[[0, 0], [2, 0]], map=file)
-    assert 0 < run.poses[-1, 0] < 0.6 and run.steps[-1].notice_kind == "obstacle"
+    assert 0 < run.poses[-1, 0] < 1.1 and run.steps[-1].notice_kind == "obstacle"
     for problem, given, cause in (
         (load_problem("path_rover"), file, "has no `path.body`"),
         (load_problem("rover"), file, "takes a path problem"),

@@ -15,9 +15,10 @@ from delay_mpc_ros import InputError, load_problem
 from delay_mpc_ros.bags.types import Types
 from delay_mpc_ros.messages import wiring
 from delay_mpc_ros.messages.inbox import Inbox
-from delay_mpc_ros.messages.occupancy_grid import lethal_cells, read_grid
+from delay_mpc_ros.messages.occupancy_grid import read_grid
 from delay_mpc_ros.messages.parameters import CONTROLLER, checked
 from delay_mpc_ros.messages.path_defaults import ODOMETRY, TWIST
+from delay_mpc_ros.stream.nearby_cells import lethal_cells
 
 PERIOD = SECOND // 20
 PLAIN = without_stop("path_rover")

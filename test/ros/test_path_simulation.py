@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from maps import rover_with_body, write_boxes
 
 from delay_mpc_ros import replay
 
@@ -40,6 +41,13 @@ def test_in_lockstep_a_drive_equals_the_simulation_and_replays(tmp_path):
         run(command, bag, f"--plot={tmp_path}/{command}.svg")
     for name in ("demo", "report", "replay"):
         assert "corridor" in (tmp_path / f"{name}.svg").read_text()
+
+
+def test_the_demo_sends_its_map_as_a_costmap_and_passes_the_box_on_it(tmp_path):
+    (course := tmp_path / "course.csv").write_text("0,0\n2,0\n")
+    given = "--path", course, "--map", write_boxes(tmp_path, (0.9, 0.15, 1.1, 0.5))
+    result = run("demo", rover_with_body(tmp_path), *given, "--lockstep", "--deadline=30")
+    assert result["done"] and result["least_clearance"] > 0 == result["touches"]
 
 
 def test_the_vehicle_shows_its_course_and_ends_if_it_is_left_standing(graph, tmp_path):

@@ -9,6 +9,7 @@ from PIL import Image
 
 from delay_mpc_ros import InputError
 from delay_mpc_ros.tables.map_file import read_map
+from delay_mpc_ros.tables.occupancy import Occupancy
 
 SHADES = np.array([[0, 205, 254], [89, 90, 255]], np.uint8)
 CELLS = [[100, -1, 0], [100, -1, 0]]
@@ -66,6 +67,15 @@ def test_the_origin_is_the_lower_left_corner_and_turns_the_map(tmp_path):
     assert np.allclose(found.obstacles(), [[7, 25]])
     assert np.allclose(found.places(found.obstacles()), [[2.5, 1.5]])
     assert found.radius == pytest.approx(math.sqrt(2))
+
+
+@pytest.mark.parametrize(("place", "corner"), [((4.5, 3.5), (2, 1)), ((-9, 99), (0, 2))])
+def test_a_part_of_a_map_stays_where_it_was(place, corner):
+    grid = Occupancy(np.arange(60, dtype=np.int8).reshape(6, 10), 0.5, (1, 2, 0.7))
+    part = grid.around(grid.placed(np.array(place)), 4)
+    assert part.cells.shape == (4, 4) and part.cells[0, 0] == grid.cells[corner[::-1]]
+    assert np.allclose(part.placed(np.ones(2)), grid.placed(np.add(corner, 1)))
+    assert grid.around(np.array(place), 10).origin == grid.origin
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
