@@ -123,6 +123,8 @@ def make_feedback(
 ) -> Feedback:
     options = {name: values[name] for name in ("solver", "exact")}
     options["offset_gain"] = None if values["offset_gain"] == "auto" else values["offset_gain"]
+    if problem.path is not None:  # its only reference is a swerve, which never settles
+        options["offset_gain"] = 0.0
     single = single_precision(command)[: problem.n_u] if command else None
     core = Core(problem, deadline, **options, single=single)
     return core if problem.path is None else Driver(core)
