@@ -136,7 +136,7 @@ def _whole(panel: Any, run: PathRun, moment: int) -> None:
     count = min(_VEHICLES, 1 + int(travelled[-1] / (2 * run.size)))
     for i in known[np.searchsorted(travelled, np.linspace(0, travelled[-1], count))]:
         top_view.draw_vehicle(panel, run, i)
-    for i, text in ((known[0], "start"), (moment, f"{run.time[moment]:.1f} s")):
+    for i, text in {moment: f"{run.time[moment]:.1f} s", known[0]: "start"}.items():
         place = run.samples[i, :2]
         panel.annotate(text, place, (14, -22), textcoords="offset points", zorder=8)
     map_view.draw_map_about_run(panel, run)
