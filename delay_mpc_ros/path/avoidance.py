@@ -14,6 +14,7 @@ from delay_mpc_ros.path.swerve import clearances
 
 _AHEAD = 3.0  # seconds of travel that are looked at, beyond the way to rest
 _USED = 0.25  # of that length, after which the room is worked out again
+_CATCH_UP = 2.0  # times its lag, at rest
 _PROBES = 12  # poses that are tried ahead of a vehicle without a certificate
 
 
@@ -39,12 +40,17 @@ class Avoidance:
     def offsets(self, place: Place, times: Array) -> Array | None:
         """To aim for at these times from now; None where that is the path itself.
 
-        They go by the present speed: a plan that counted on more would turn back too soon.
+        They go by the present speed: a plan that counted on more would turn back too soon. A
+        vehicle that is held back aims beyond the swerve, to make up its lag in less way.
         """
         if self.room is None or not self.room.swerve.offsets.any():
             return None
-        speed = max(place.speed, self.room.route.vehicle.crawl)
-        return np.asarray(np.interp(place.s + speed * times, *self.room.swerve[:2]))
+        vehicle = self.room.route.vehicle
+        offsets = np.interp(
+            place.s + max(place.speed, vehicle.crawl) * times, *self.room.swerve[:2]
+        )
+        beyond = _CATCH_UP * max(1 - place.speed / vehicle.speed, 0) * (offsets[0] - place.offset)
+        return np.asarray((offsets + beyond).clip(-vehicle.corridor, vehicle.corridor))
 
     def blocked_in(self, place: Place) -> float:
         """Metres to where the vehicle is to wait, from where it is when a command acts."""
@@ -70,3 +76,14 @@ class Avoidance:
         positions, yaws = route.poses(place.s + place.ahead + way * math.cos(place.heading), aside)
         clear = self.room.obstacles.clearance(positions, yaws + place.heading, least)
         return bool(clear.min() >= clear[0] - 0.01 * least)
+
+    def bars_turning(self, place: Place) -> bool:
+        """Whether a turn on the spot, further than any stop is proved for, would touch."""
+        if self.room is None or not (vehicle := self.room.route.vehicle).turns_on_the_spot:
+            return False
+        if abs(place.heading) < vehicle.heading_limit or not vehicle.is_resting(place.speed):
+            return False
+        position, yaw = self.room.route.poses(np.array(place.s + place.ahead), place.offset)
+        yaws, least = yaw + np.linspace(place.heading, 0, 3 * _PROBES), 2 * vehicle.noise[0] + 1e-3
+        clear = self.room.obstacles.clearance(position, yaws, least)
+        return bool(clear.min() < clear[0] - 0.01 * least)

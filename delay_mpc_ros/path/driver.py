@@ -237,6 +237,8 @@ class Driver:
         if halt is not None:
             self._driving = False
         wanted = 0.0 if outlook is None or halt else self._propose(outlook.frame, outlook.place)
+        if outlook is not None and not halt and self._avoidance.bars_turning(outlook.place):
+            halt, wanted = notices.NO_TURN, 0.0
         halts = halt or goal.parked or departure.faces_away
         if outlook is None or self._progress.notice or (halts and not self.core.promise.has_stop):
             step = governor.stand(wanted, tick.started)

@@ -53,6 +53,7 @@ class FreeRoom:
         route, vehicle, obstacles = self.route, self.route.vehicle, self.obstacles
         heading, cos, sin = most_heading(vehicle), np.cos(self._yaws), np.sin(self._yaws)
         widest = min(max(vehicle.sides), _WIDEST * vehicle.corridor) + abs(ahead) * heading
+        widest += vehicle.noise[0]  # so that a spare for obstacles takes nothing from the corridor
         back, bent = ahead * (1 - math.cos(heading)), abs(ahead) * heading**3 / 6
         # Between two samples, the circle moves by the step and swings round with the route.
         sizes = radius + obstacles.radius + self._turns * (widest + abs(ahead) + route.step)

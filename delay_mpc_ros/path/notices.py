@@ -6,6 +6,7 @@ from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 NO_CERTIFICATE = "it has had no certificate for more than a moment"
 TOUCH = "a stop might touch an obstacle"
 NO_WAY = "an obstacle leaves no way past within the corridor"
+NO_TURN = "obstacle", "standing, because a turn on the spot would touch an obstacle"
 TURNING = "turning", "turning on the spot, to face along the path"
 
 

@@ -56,8 +56,13 @@ class StopLimits:
             self.window = WindowLimits(*(np.concatenate([own, [more]]) for own, more in parts))
         return int(np.append(same, True).argmax())
 
-    def bounds(self, spans: Spans, room: FreeRoom | None) -> tuple[Array, Array]:
-        """Each is (steps, rows). The corridor is about the path as given, which has ends."""
+    def bounds(
+        self, spans: Spans, room: FreeRoom | None, spare: float = 0.0
+    ) -> tuple[Array, Array]:
+        """Each is (steps, rows). The corridor is about the path as given, which has ends.
+
+        Obstacles are given so much to `spare`.
+        """
         route, samples, row = spans.route, spans.samples, self.offset
         beyond = (spans.far - route.length).clip(0) + (-spans.near).clip(0)
         margin = np.outer(beyond + spans.most(route.deviation[samples]), self._on_offset)
@@ -65,16 +70,18 @@ class StopLimits:
         lower[:, row] = np.maximum(lower[:, row], beyond - spans.least(route.room_right[samples]))
         upper[:, row] = np.minimum(upper[:, row], spans.least(route.room_left[samples]) - beyond)
         if room is not None:
-            self._narrow(lower, upper, spans, room)
+            self._narrow(lower, upper, spans, room, spare)
         return lower + self._clear, upper - self._clear
 
-    def _narrow(self, lower: Array, upper: Array, spans: Spans, room: FreeRoom) -> None:
+    def _narrow(
+        self, lower: Array, upper: Array, spans: Spans, room: FreeRoom, spare: float
+    ) -> None:
         first, last = spans.samples.start - room.first, spans.samples.stop - room.first
         if room.route is not spans.route or first < 0 or last > len(room.s):
             lower[:], upper[:] = 1.0, -1.0  # nothing is known of the obstacles there
             return
-        found = spans.most(room.lower[:, first:last]), spans.least(room.upper[:, first:last])
-        sides = list(zip(self._circles, *found, strict=True))
+        right, left = spans.most(room.lower[:, first:last]), spans.least(room.upper[:, first:last])
+        sides = list(zip(self._circles, right + spare, left - spare, strict=True))
         if self._heading is not None:
             sides.append((self._heading, -most_heading(self._vehicle), most_heading(self._vehicle)))
         for row, low, high in sides:

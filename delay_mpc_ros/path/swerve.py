@@ -18,6 +18,7 @@ from delay_mpc_ros.path.vehicle_limits import VehicleLimits
 
 _LEVELS, _STATIONS = 12, 100  # offsets to either side; and the most stations
 _SLOPES = 0.15, 0.45  # sideways per metre ahead, for a vehicle that steers and for one that turns
+_NEARER = 0.75  # an obstacle counts as this near, since a proof gives it more room than the edge
 _EARLY = 1.0  # seconds of travel before and after an obstacle, in which it is given its room
 # Costs of a station: a whole half-width off, no clearance, a step sideways, and off at the goal.
 _ASIDE, _NEAR, _STEP, _AT_THE_END = 2.0, 12.0, 0.05, 100.0
@@ -43,14 +44,14 @@ def swerve(route: Route, obstacles: Obstacles, place: Place, length: float) -> S
     spacing = max((levels[1] - levels[0]) / _SLOPES[vehicle.by_rate], length / _STATIONS)
     last = min(place.s + length, route.end)
     s = np.linspace(place.s, max(last, place.s), max(math.ceil((last - place.s) / spacing), 1) + 1)
-    clear = obstacles.clearance(*route.poses(s[:, None], levels), ample)
+    clear = obstacles.clearance(*route.poses(s[:, None], levels), ample / _NEARER)
     if clear[:, _LEVELS].min() >= ample:
         return Swerve(s, 0 * s, False)
     first = int(abs(levels - place.offset).argmin())
     right, left = route.room_at(s)
     inside = np.minimum(right[:, None] + levels, left[:, None] - levels)
     inside[:, _LEVELS] = np.maximum(inside[:, _LEVELS], least)
-    lacking = (1 - np.minimum(clear, inside).clip(0, ample) / ample) ** 2
+    lacking = (1 - np.minimum(clear * _NEARER, inside).clip(0, ample) / ample) ** 2
     early = 2 * math.ceil(_EARLY * vehicle.speed / spacing) + 1
     lacking = (lacking + maximum_filter1d(lacking, early, axis=0)) / 2
     costs = _ASIDE * (levels / vehicle.corridor) ** 2 + _NEAR * lacking
@@ -58,23 +59,31 @@ def swerve(route: Route, obstacles: Obstacles, place: Place, length: float) -> S
     # From where there is too little room, any way will do that has no less.
     for room in (clear, inside):
         costs[room < min(least, room[0, first] - 1e-3 * least)] = np.inf
-    way, is_blocked = _cheapest(costs, first)
-    return Swerve(s[: len(way)], levels[way], is_blocked)
-
-
-def _cheapest(costs: Array, first: int) -> tuple[list[int], bool]:
-    """A level for each station, and whether it is blocked. It then ends where going on is dear."""
-    totals = np.full((len(costs), costs.shape[1] + 2), np.inf)
-    totals[0, first + 1] = 0.0
-    for i in range(1, len(costs)):
-        before = totals[i - 1]
-        totals[i, 1:-1] = costs[i] + np.minimum(
-            before[1:-1], np.minimum(before[2:], before[:-2]) + _STEP
-        )
+    totals = _totals(costs, np.where(np.arange(len(levels)) == first, 0.0, np.inf))
     is_blocked = not np.isfinite(totals[-1]).any()
-    gains = _NEAR / 4 * np.arange(len(costs))
-    last = int((totals.min(axis=1) - gains).argmin()) if is_blocked else len(costs) - 1
-    way, steps = [int(totals[last].argmin())], np.array([_STEP, 0, _STEP])
-    for before in totals[:last][::-1]:
-        way.append(way[-1] - 1 + int((before[way[-1] - 1 : way[-1] + 2] + steps).argmin()))
-    return [level - 1 for level in reversed(way)], is_blocked
+    # If it is blocked, it waits where going on would cost more than it gains.
+    gains = _NEAR / 4 * np.arange(len(s))
+    end = int((totals.min(axis=1) - gains).argmin()) if is_blocked else len(s) - 1
+    way = _traced(totals[: end + 1], int(totals[end].argmin()))
+    # The start is where the vehicle should be, and not where it is: that would forgive any lag.
+    gaps, joins = np.isinf(costs[0]).cumsum(), min(early, end)
+    free = np.where(gaps == gaps[first], costs[0], np.inf)
+    way[: joins + 1] = _traced(_totals(costs[: joins + 1], free), way[joins])
+    return Swerve(s[: end + 1], levels[way], is_blocked)
+
+
+def _totals(costs: Array, start: Array) -> Array:
+    """The least cost of a way to each level of each station."""
+    totals = np.full((len(costs), len(start) + 2), np.inf)
+    totals[0, 1:-1] = start
+    for before, row, own in zip(totals, totals[1:], costs[1:], strict=False):
+        row[1:-1] = own + np.minimum(before[1:-1], np.minimum(before[2:], before[:-2]) + _STEP)
+    return totals[:, 1:-1]
+
+
+def _traced(totals: Array, last: int) -> list[int]:
+    """The levels of the cheapest way to this one of the last station."""
+    way, steps = [last], np.array([_STEP, 0, _STEP])
+    for before in np.pad(totals[:-1], ((0, 0), (1, 1)), constant_values=np.inf)[::-1]:
+        way.append(way[-1] - 1 + int((before[way[-1] : way[-1] + 3] + steps).argmin()))
+    return way[::-1]

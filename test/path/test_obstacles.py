@@ -122,6 +122,14 @@ def test_a_stored_stop_is_not_claimed_against_an_obstacle_that_comes_later():
     assert not run.tick().certified
 
 
+@pytest.mark.parametrize(("side", "turns"), [(1, False), (-1, True)])
+def test_a_long_body_does_not_turn_on_the_spot_into_an_obstacle(side, turns):
+    points = np.array([[-0.15, -0.21 * side]])  # where its tail swings to, or from
+    run = started("long rover", LINE, points, pose=(0, 0, 2.0 if turns else 2.6)).run(70)
+    assert clearance("long rover", run.poses, points).min() > 0
+    assert (run.steps[-1].speed > 0) == turns == (run.steps[-1].notice_kind != "obstacle")
+
+
 def test_from_beside_a_wall_that_is_too_near_to_prove_it_drives_off():
     wall = box(-1, 0.21, 1.6, 0.1)
     run = started("rover", LINE, wall).run(400)
