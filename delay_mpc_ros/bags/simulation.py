@@ -84,12 +84,12 @@ class SimulationWriter(BagWriter):
         message = path_message(path, at, types.blank)
         self.write("/path", at, types.serialised(message))
 
-    def add_map(self, grid: Occupancy, pose: Array, at: int) -> None:
+    def add_map(self, grid: Occupancy, at: int) -> None:
         """As a costmap, which must come again whenever `costmap_is_due`."""
         types, topic = self._types[OCCUPANCY_GRID], f"/{COSTMAP}"
         if not self.has(topic):
             self.add_topic(topic, types, durability="transient_local")
-        message = costmap_message(grid, pose, at, types.blank)
+        message = costmap_message(grid, at, types.blank)
         message.data = np.asarray(message.data)
         self.write(topic, at, types.serialised(message))
 

@@ -9,7 +9,7 @@ from delay_mpc_ros.messages import reports
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.report.plot import save_plot
 from delay_mpc_ros.report.trace import Trace
-from delay_mpc_ros.sim.costmap import costmap_is_due
+from delay_mpc_ros.sim.costmap import costmap_is_due, part_sent
 from delay_mpc_ros.sim.loop import Moment, Task, Told, closed_loop
 from delay_mpc_ros.stream.tick import SECOND, Tick
 
@@ -34,7 +34,7 @@ def recorded_run(
             if bag:
                 _record_told(bag, moment.told, k, stamp)
                 if arguments.map is not None and costmap_is_due(k, problem):
-                    bag.add_map(arguments.map, moment.truth.sample, stamp)
+                    bag.add_map(part_sent(arguments.map, moment.truth.sample, problem), stamp)
                 bag.add_tick(tick, status, moment.told.parameters)
             if arguments.plot:
                 _trace_told(trace, moment.told, k)

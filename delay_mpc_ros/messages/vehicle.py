@@ -5,7 +5,6 @@ from array import array
 from collections.abc import Callable
 from typing import Any
 
-from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.messages.adapters import set_stamp
 from delay_mpc_ros.messages.occupancy_grid import OCCUPANCY_GRID
 from delay_mpc_ros.messages.orientations import quaternions_from
@@ -18,7 +17,6 @@ from delay_mpc_ros.tables.occupancy import Occupancy
 
 FRAME = "map"
 POSE_AND_SPEED = 4  # entries of a sample, before the further outputs
-_COSTMAP_SIDE = 1024  # cells
 
 
 def simulated_topics(problem: Problem) -> dict[str, Any]:
@@ -41,9 +39,8 @@ def path_message(path: Waypoints, stamp: int, make: Callable[[str], Any]) -> Any
     return message
 
 
-def costmap_message(grid: Occupancy, pose: Array, stamp: int, make: Callable[[str], Any]) -> Any:
-    """Of a large map, it holds the part about the vehicle."""
-    message, grid = make(OCCUPANCY_GRID), grid.around(pose, _COSTMAP_SIDE)
+def costmap_message(grid: Occupancy, stamp: int, make: Callable[[str], Any]) -> Any:
+    message = make(OCCUPANCY_GRID)
     message.header.frame_id = FRAME
     set_stamp(message.header.stamp, stamp)
     info, (x, y, yaw) = message.info, grid.origin

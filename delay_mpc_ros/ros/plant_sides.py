@@ -25,7 +25,7 @@ from delay_mpc_ros.messages.vehicle import (
 )
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.ros import installed_types, qos, true_state
-from delay_mpc_ros.sim.costmap import costmap_is_due
+from delay_mpc_ros.sim.costmap import costmap_is_due, part_sent
 from delay_mpc_ros.sim.course import (
     checked_course,
     default_course,
@@ -167,5 +167,5 @@ class VehicleSide:
 
     def _publish_map(self, stamp: int) -> None:
         if self._map is not None:
-            pose, make = self._vehicle.pose, installed_types.make
-            self._costmap_out.publish(costmap_message(self._map, pose, stamp, make))
+            part = part_sent(self._map, self._vehicle.pose, self._problem)
+            self._costmap_out.publish(costmap_message(part, stamp, installed_types.make))
