@@ -70,6 +70,13 @@ def read_path(message: Any) -> GivenPath:
         raise InputError(f"the message is cut off, or is no {PATH}") from None
 
 
+def cut_out_poses(data: bytes) -> tuple[bytes, int, bytes]:
+    """Of a sound message that begins with a path: that path, the number of its poses, and the
+    message without them. What follows the path must need no alignment beyond four bytes."""
+    first, count, end = _Reader(memoryview(data)[4:], _BYTE_ORDER[data[:2]]).extent()
+    return data[: 4 + end], count, data[: 4 + first - _LENGTH] + bytes(_LENGTH) + data[4 + end :]
+
+
 def _aligned(at: int, size: int) -> int:
     return -(-at // size) * size
 
@@ -95,6 +102,12 @@ class _Reader:
         numbers = np.frombuffer(self._data, f"{self._order}f8", len(self._data) // 8)
         rows = numbers[places[:, None] // 8 + (0, 1, 3, 4, 5, 6)]
         return _from_poses(rows.astype(float, copy=False), frame or self._header(at)[0])
+
+    def extent(self) -> tuple[int, int, int]:
+        """Where the poses begin, how many they are, and where they end."""
+        at = _aligned(self._header(0)[1], _LENGTH)
+        (count,), first = self._number(self._data, at), at + _LENGTH
+        return first, count, int(self._places(first, count)[-1]) + _POSE if count else first
 
     def _header(self, at: int) -> tuple[str, int]:
         """Its frame, and where it ends."""

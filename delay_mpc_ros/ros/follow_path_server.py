@@ -7,11 +7,11 @@ from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
-from rclpy.serialization import serialize_message
 from rclpy.task import Future
 
 from delay_mpc_ros.messages.goal_failures import Failure, failure_of_request
 from delay_mpc_ros.messages.goals import INACTIVE, REPLACED, Goal, Goals
+from delay_mpc_ros.ros.raw_goals import with_raw_goals
 
 _KEPT = 10  # seconds for which a result can be fetched; a tree leaves one behind each second
 
@@ -33,7 +33,7 @@ class FollowPathServer:
         self._guard = node.create_guard_condition(self._make_calls)
         self._server = ActionServer(
             node,
-            action,
+            with_raw_goals(action),
             "~/follow_path",
             self._result_of,
             goal_callback=self._on_request,
@@ -71,11 +71,9 @@ class FollowPathServer:
     def _on_goal(self, handle: Any) -> None:
         """It has been acknowledged by now."""
         assert self._goals is not None
-        path = handle.request.path
-        failure = failure_of_request(handle.request, len(path.poses))
-        self._goals.submit(Goal(_id(handle), serialize_message(path), failure))
+        path, poses, rest = handle.request
+        self._goals.submit(Goal(_id(handle), path, failure_of_request(rest, poses)))
         self._wake()
-        path.poses = []  # rclpy keeps the request as long as the result
         if self._handle is not None:
             self._answer(_id(self._handle), REPLACED)
         self._handle = handle
