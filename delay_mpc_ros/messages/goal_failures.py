@@ -79,6 +79,8 @@ class FailureWatch:
         kind = step.notice_kind or ""
         self._stood[kind] += 1
         code, patience = self._rules.get(kind, _OTHERWISE)
+        if kind == "blocked" and self._paths.halt_kind == "costmap":
+            code = "CONTROLLER_TIMED_OUT"
         if self._stood[kind] * self._dt <= patience:
             return None
         return Failure(code, step.notice or f"the vehicle has stood for {patience:g} s")
