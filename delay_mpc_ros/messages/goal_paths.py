@@ -45,7 +45,7 @@ class GoalPaths:
 
     def __init__(self, paths: Paths, driver: Driver, ticker: Ticker):
         self._paths, self._driver, self._interlock = paths, driver, ticker.interlock
-        self.in_charge = self.stopping = False
+        self.in_charge = self.stopping = self._is_done = False
         self.refusal: str | None = None
 
     def take(self, path: bytes) -> None:
@@ -59,6 +59,8 @@ class GoalPaths:
             self._driver.try_again()
             interlock.idle = False
         self.stopping = ends and not interlock.idle
+        if self.stopping and self._is_done:  # so that the result is out before the next plan comes
+            self._driver.core.promise.on_no_stop()
 
     def take_from_topic(self, path: Any) -> None:
         """A message of `path`. A usable one takes the vehicle from the action."""
@@ -70,6 +72,7 @@ class GoalPaths:
 
     def on_tick(self, tick: Tick) -> None:
         """Its command has gone out. A steering angle may stay, and a turn rate may not."""
+        self._is_done = tick.step is not None and tick.step._done
         turns = tick.step is not None and self._driver.vehicle.by_rate and tick.u.any()
         if self.stopping and not (tick.speed or turns):
             self.stopping, self._interlock.idle = False, True

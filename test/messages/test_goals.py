@@ -105,6 +105,7 @@ def test_a_cancel_brakes_along_the_proved_stop_and_then_lets_others_drive(loop):
     first, goal = len(loop.ticks), loop.rover.pose[:2] + np.array([0.8, 0])
     loop.follow([loop.rover.pose[:2], goal])
     assert loop.code() is None and math.dist(loop.rover.pose[:2], goal) < 0.05
+    assert loop.ticks[-2].step.done
     assert all(tick.step.certified for tick in loop.ticks[first:] if tick.speed > 0.2)
 
 
