@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from rclpy.type_support import check_for_type_support
+
 
 def follow_path() -> Any:
     return _installed("action", "FollowPath")
@@ -14,6 +16,8 @@ def speed_limit() -> Any:
 
 def _installed(kind: str, name: str) -> Any:
     try:
-        return getattr(import_module(f"nav2_msgs.{kind}"), name, None)
-    except ImportError:
+        found = getattr(import_module(f"nav2_msgs.{kind}"), name)
+        check_for_type_support(found)
+    except Exception:  # also one that was built for another Python or another ROS
         return None
+    return found
