@@ -11,7 +11,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 SHARE = Path(__file__).absolute().parent.parent
 TOPICS = (
     *("state", "command", "applied_input", "reference", "signals"),
-    *("path", "path_limits", "joint_states", "proposed", "costmap"),
+    *("path", "path_limits", "joint_states", "proposed", "costmap", "speed_limit"),
 )
 ARGUMENTS = {
     "params_file": ("", "Path of a parameter file, or the name of a shipped one."),

@@ -12,6 +12,7 @@ from delay_mpc_ros.resources import share_path
 ELSEWHERE = (
     *("joint_trajectory", "sim", "joint_state", "range_twist"),
     *("path_twist", "path_twist_stamped", "path_ackermann", "path_steering"),
+    *("nav2", "nav2_stamped"),
 )
 pytestmark = pytest.mark.usefixtures("ros")
 
