@@ -10,6 +10,7 @@ ROOT = Path(__file__).resolve().parent  # `colcon build --symlink-install` runs 
 sys.path.insert(0, str(ROOT))
 
 from build_support.commands import COMMANDS, MessageDistribution  # noqa: E402
+from build_support.toolchain import GENERATORS  # noqa: E402
 
 NAME = "delay_mpc_ros"
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
@@ -74,6 +75,8 @@ setup(
             "ros-kilted-trajectory-msgs",
             "ros-kilted-visualization-msgs",
         ],
+        # With these wheels the tests build a minimal nav2_msgs.
+        "generators": list(GENERATORS),
         "test": [
             "commonroad-vehicle-models>=3.0",
             "rsplan>=1.0.10",

@@ -14,18 +14,6 @@ _WHEELS_EXIST = (
     ' and python_version >= "3.10" and python_version < "3.15"'
 )
 _OLDEST_GLIBC = (2, 28)
-_GENERATORS = (
-    "catkin-pkg",
-    "numpy",
-    "ros-kilted-ament-cmake",
-    "ros-kilted-ament-cmake-include-directories",
-    "ros-kilted-ament-cmake-ros-core",
-    "ros-kilted-ament-package",
-    "ros-kilted-geometry-msgs",
-    "ros-kilted-rosidl-core-generators",
-    "ros-kilted-rosidl-default-generators",
-    "ros-kilted-std-msgs",
-)
 
 
 def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:
@@ -42,4 +30,4 @@ def _generators() -> list[str]:
     library, version = platform.libc_ver()  # no marker can express this
     if library != "glibc" or tuple(map(int, version.split(".")[:2])) < _OLDEST_GLIBC:
         return []
-    return [f"{name}; {_WHEELS_EXIST}" for name in _GENERATORS]
+    return [f"{name}; {_WHEELS_EXIST}" for name in toolchain.GENERATORS]

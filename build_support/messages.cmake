@@ -10,6 +10,9 @@ add_link_options("LINKER:--disable-new-dtags")
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(${DEPENDENCY} REQUIRED)
+if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/action") # the tests build one
+  find_package(action_msgs REQUIRED)
+endif()
 
 # The ROS wheels export include folders of the machine that built them.
 get_directory_property(imported IMPORTED_TARGETS)
@@ -25,7 +28,7 @@ foreach(target IN LISTS imported)
   set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${present}")
 endforeach()
 
-file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
+file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES ${DEPENDENCY})
 
 # The middleware opens its type support by bare name, which works off the library path only for a

@@ -63,11 +63,13 @@ def _compile(
 ) -> Path:
     """Build the package that `work` is named after. The result is its prefix."""
     source, build, install = work / "source", work / "build", work / "install"
-    (source / "msg").mkdir(parents=True)
+    source.mkdir(parents=True)
     shutil.copy(_PROJECT, source / "CMakeLists.txt")
     (source / "package.xml").write_text(manifest, encoding="utf-8")
     for name, text in messages.items():
-        (source / "msg" / name).write_text(text, encoding="utf-8")
+        folder = source / Path(name).suffix[1:]
+        folder.mkdir(exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
 
     search = os.pathsep.join(map(str, prefixes))
     environment = {

@@ -7,6 +7,18 @@ from importlib.util import find_spec
 from pathlib import Path
 
 SETTING = "DELAY_MPC_MESSAGES"
+GENERATORS = (
+    "catkin-pkg",
+    "numpy",
+    "ros-kilted-ament-cmake",
+    "ros-kilted-ament-cmake-include-directories",
+    "ros-kilted-ament-cmake-ros-core",
+    "ros-kilted-ament-package",
+    "ros-kilted-geometry-msgs",
+    "ros-kilted-rosidl-core-generators",
+    "ros-kilted-rosidl-default-generators",
+    "ros-kilted-std-msgs",
+)
 
 
 def mode() -> str:
