@@ -149,13 +149,13 @@ def fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", metavar="FILE", help=".png, .svg or .pdf; default: a .png beside the output"
     )
-    table = parser.add_argument_group("CSV files")
+    table = parser.add_argument_group("CSV files", "A NAME may be a column's number, from 1.")
     meanings = "what was commanded", "what was measured", "what is known but not commanded"
     for role, meaning in zip(ROLES, meanings, strict=True):
         table.add_argument(
             f"--{role}", nargs="+", action="extend", metavar="NAME", help=f"columns of {meaning}"
         )
-    table.add_argument("--time", metavar="NAME", help="the column of times")
+    table.add_argument("--time", metavar="NAME", help="the column of times, or SECONDS+NANOSECONDS")
     flags.add_wiring(parser.add_argument_group("bags"))
 
 

@@ -16,6 +16,7 @@ from delay_mpc_ros.messages.parameter_file import read_parameter_file
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.problem import Problem
 from delay_mpc_ros.stream.sample_names import sample_names
+from delay_mpc_ros.tables.repeats import fresh_rows
 
 _GAP = 2.5  # periods without a sample, the topic's or the grid's, that end a stretch
 _ON_GRID = 0.1  # of a period: a sample so near a tick is taken as it is, noise and all
@@ -80,6 +81,7 @@ def _read(recording: Recording, problem: Problem | None, dt: float | None) -> Lo
     layouts = {r: (problem_layout if problem else own_layout)(recording, r) for r in roles}
     topics = read_topics(recording, layouts, notes)
     clock = _state_clock(topics, notes)
+    chosen = dt is None and problem is None
     dt = dt or (problem.dt if problem else float(f"{_period(clock.values):.3g}"))
     series: dict[str, dict[str, _Series]] = {role: {} for role in roles}
     for role, layout in layouts.items():
@@ -94,7 +96,9 @@ def _read(recording: Recording, problem: Problem | None, dt: float | None) -> Lo
     inputs = problem.inputs if problem else layouts[driving].names
     commands = list(series[driving].values())[: len(inputs)]
     signals = series.get("signals", {})
-    outputs = [by_name[name] for name in names]
+    outputs = [_true_samples(name, by_name[name], notes) for name in names]
+    if chosen and any(own is not by_name[name] for name, own in zip(names, outputs, strict=True)):
+        dt = float(f"{max(_period(own.times) for own in outputs):.3g}")
     begin = max(own.times[0] for own in (*commands, *signals.values()))
     answer = dt * (2 * _ANSWER if "status" in recording.roles else _ANSWER)
     stretches = []
@@ -159,6 +163,13 @@ def _ordered(times: Array, values: Array) -> _Series:
     known = ~np.isnan(values)
     unique, last = np.unique(times[known][::-1].round(9), return_index=True)
     return _Series(unique, values[known][::-1][last])
+
+
+def _true_samples(name: str, series: _Series, notes: list[str]) -> _Series:
+    if (fresh := fresh_rows(series.values)).all():
+        return series
+    notes.append(f"{name!r} repeats a slower sensor's readings. Only its true samples are used.")
+    return _Series(series.times[fresh], series.values[fresh])
 
 
 def _period(times: Array) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit.log import Stretch
+from delay_mpc_ros.tables.repeats import fresh_rows
 
 GAP = 4.5  # usual spacings; up to three missing samples are bridged
 SHORTEST = 10  # rows of a stretch that is worth keeping
@@ -72,6 +73,21 @@ def check_repeats(rows: Rows, outputs: int, notes: list[str]) -> None:
             return
 
 
+def true_samples(rows: Rows, outputs: Sequence[str], notes: list[str]) -> Rows:
+    """A reading that only repeats a slower sensor's last one becomes unknown."""
+    values = rows.values.copy()
+    for name, column in zip(outputs, values.T[-len(outputs) :], strict=True):
+        known = np.flatnonzero(np.isfinite(column))
+        if not (fresh := fresh_rows(column[known])).all():
+            column[known[~fresh]] = np.nan
+            notes.append(
+                f"{rows.origin}: {name!r} is read only every "
+                f"{spacing([rows.times[known[fresh]]]):.3g} s, and repeated in the rows between. "
+                "Only its true samples are used."
+            )
+    return rows._replace(values=values)
+
+
 def spacing(times: Sequence[Array]) -> float:
     """The usual step of sorted times, whatever their jitter and gaps. 0 if there is none."""
     steps = np.concatenate([np.diff(part) for part in times])
@@ -108,16 +124,24 @@ def stretches(rows: Rows, dt: float, inputs: int, outputs: int, notes: list[str]
     rows = rows._replace(values=values).take(np.isfinite(values[:, :held]).all(axis=1))
     found, bridged, uneven = [], 0, False
     parts = list(_without_gaps(rows, outputs))
-    usual = spacing([rows.times])
+
+    slowest = held + int(np.isfinite(rows.values[:, held:]).sum(axis=0).argmin())
+
+    def beats(part: Rows) -> Array:
+        """The samples of the slowest output set the ticks. Other rows fall between them."""
+        return part.times[np.isfinite(part.values[:, slowest])]
+
+    usual = spacing([beats(rows)])
     for part in parts:
-        ticks = _ticks(part.times, usual)
+        ticks = _ticks(beats(part), usual)
         if ticks is None:
             uneven, places = True, (part.times - part.times[0]) / dt
         else:
+            ticks = np.interp(part.times, beats(part), ticks).round(6)
             ratio = dt / usual
             near = round(ratio) and abs(ratio / round(ratio) - 1) <= 0.011
             places = ticks / (round(ratio) if near else ratio)
-            measured = np.isfinite(part.values[:, held:]).all(axis=1)
+            measured = np.isfinite(part.values[:, slowest])
             bridged += int(ticks[-1]) + 1 - len(np.unique(ticks[measured]))
         if places[-1] > MOST_TICKS:
             raise InputError(f"{rows.origin}: steps of {dt:g} s are too many; give a larger --dt")
@@ -139,8 +163,8 @@ def stretches(rows: Rows, dt: float, inputs: int, outputs: int, notes: list[str]
         notes.append(f"{rows.origin}: its times are uneven, and were resampled to {dt:g} s.")
     if dt < 0.7 * usual:
         notes.append(
-            f"{rows.origin}: its rows are {usual:.3g} s apart, so steps of {dt:g} s are made up, "
-            "and the bounds may be too small for them."
+            f"{rows.origin}: its samples are {usual:.3g} s apart, so steps of {dt:g} s are made "
+            "up, and the bounds may be too small for them."
         )
     return found
 

@@ -1,7 +1,7 @@
 """Recorded motion on an even grid of time: what every fit starts from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ class Stretch:
     """Samples with no gap, a row per tick. Row k's input was applied after its output was taken.
 
     `origin` names the recording, and `start` is the time of the first row there, in seconds.
+    `others` are the recording's further columns, which may explain what the model misses.
     """
 
     inputs: Array
@@ -20,6 +21,7 @@ class Stretch:
     signals: Array
     origin: str = ""
     start: float = 0.0
+    others: Array | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.outputs)
@@ -32,6 +34,7 @@ class Stretch:
             self.signals[rows],
             self.origin,
             self.start + first * dt,
+            others=None if self.others is None else self.others[rows],
         )
 
 
@@ -49,6 +52,7 @@ class Log:
     stretches: tuple[Stretch, ...]
     notes: tuple[str, ...] = ()
     applied: tuple[str, ...] = ()
+    others: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return sum(map(len, self.stretches))

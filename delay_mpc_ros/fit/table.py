@@ -1,30 +1,18 @@
 """Read CSV files as a log."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
-from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit import grid
 from delay_mpc_ros.fit.log import Log
-from delay_mpc_ros.fit.times import in_seconds, is_clock, read_clock
-from delay_mpc_ros.tables.numbers import MISSING, is_number, read_numbers
-from delay_mpc_ros.tables.text import (
-    BLANKS,
-    Heading,
-    find_heading,
-    first_heading,
-    read_lines,
-    split,
-    tidy,
-)
+from delay_mpc_ros.tables.columns import Columns, LogFile
 
-_LARGEST = 1e30  # instruments write 9.9e37 for a value out of range
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))")
-_SUMMARY = re.compile(r"(total|sum|mean|average)s?:?", re.I)
+_Files = list[tuple[str, Columns]]  # of one recording
 
 
 def read_tables(
@@ -43,17 +31,29 @@ def read_tables(
     if time is None and dt is None:
         raise InputError("give --time with the column of times, or --dt with the rows' spacing")
     notes: list[str] = []
+    groups = _read([Path(path) for path in paths], [*inputs, *signals, *outputs], time, notes)
+    spelled = {name: word for _, own in groups[0] for name, word in own.spelled.items()}
+    words = list(spelled.values())
+    spelled = {name: word if words.count(word) == 1 else name for name, word in spelled.items()}
+    shown = [[name for _, own in files for name in own.others] for files in groups]
+    others = [name for name in shown[0] if all(each.count(name) == 1 for each in shown)]
     recordings: list[grid.Rows] = []
-    names: tuple[str, ...] = ()
-    for path in paths:
-        spelled, rows = _read(Path(path), [*inputs, *signals, *outputs], time, dt or 0.0, notes)
-        names = names or spelled
-        recordings += grid.in_order(rows, notes)
+    for files in groups:
+        rows = _joined(files, [*inputs, *signals], others, outputs, notes)
+        rows = rows if time else rows._replace(times=rows.times * (dt or 1.0))
+        recordings += grid.in_order(rows, notes) if len(files) == 1 else [rows]
     for rows in recordings:
         grid.check_repeats(rows, len(outputs), notes)
+    told = len(notes)
+    recordings = [grid.true_samples(r, [spelled[y] for y in outputs], notes) for r in recordings]
+    dt = None if time is None and len(notes) > told else dt
     dt = period or dt or grid.round_step(recordings, len(outputs))
     found = [s for r in recordings for s in grid.stretches(r, dt, len(inputs), len(outputs), notes)]
-    kept = [stretch for stretch in found if len(stretch) >= grid.SHORTEST]
+    kept = [
+        replace(s, signals=s.signals[:, : len(signals)], others=s.signals[:, len(signals) :])
+        for s in found
+        if len(s) >= grid.SHORTEST
+    ]
     if not kept:
         raise InputError(
             f"{paths[0]}: too little data: there are no {grid.SHORTEST} ticks in a row with every "
@@ -63,97 +63,65 @@ def read_tables(
         notes.append(
             f"stretches of under {grid.SHORTEST} ticks are left out: {len(found) - len(kept)}."
         )
-    held = len(inputs) + len(signals)
-    parts = names[: len(inputs)], names[held:], names[len(inputs) : held]
-    return Log(dt, *parts, tuple(kept), tuple(dict.fromkeys(notes)))
+    u, y, d = (tuple(spelled[name] for name in role) for role in (inputs, outputs, signals))
+    return Log(dt, u, y, d, tuple(kept), tuple(dict.fromkeys(notes)), others=tuple(others))
 
 
-def _read(
-    path: Path, names: list[str], time: str | None, dt: float, notes: list[str]
-) -> tuple[tuple[str, ...], grid.Rows]:
-    where, wanted = str(path), names if time is None else [*names, time]
-    text = read_lines(where, path)
-    heading = find_heading(text, wanted) or first_heading(text)
-    if heading is None:
-        raise InputError(f"{where}: it is empty")
-    if all(map(is_number, heading.cells)):
-        raise InputError(f"{where}: it has no heading; add a first line that names the columns")
-    chosen = [heading.column(where, name) for name in wanted]
-    spelled = [heading.cells[i] for i in chosen]
-    if twice := [name for name in spelled if spelled.count(name) > 1]:
-        raise InputError(f"the column {twice[0]!r} is named twice; each has one role")
-    lines, rows, units = _body(where, text, heading, chosen, notes)
-    skipped = set(range(lines[0], lines[-1])).difference(lines) if time is None else ()
-    if empty := [line for line in skipped if re.fullmatch(r"\s*[,;][\s,;]*", text[line - 1])]:
-        notes.append(
-            f"{where}, line {min(empty)}: empty rows take no time; write nan in a lost sample."
-        )
-    del text
-    columns = dict(zip(spelled, zip(*rows, strict=True), strict=True))
-    times: Array = np.arange(len(rows), dtype=np.float64) * dt
-    clock = time is not None and any(map(is_clock, columns[spelled[-1]][:20]))
-    if clock:
-        times = read_clock(where, spelled[-1], lines, columns.pop(spelled[-1]))
-    numbers = read_numbers(where, lines, columns, heading.separator)
-    for name, column in numbers.items():
-        if len(bad := np.flatnonzero(abs(column) > _LARGEST)):
-            raise InputError(
-                f"{where}, line {lines[bad[0]]}: {name}: {columns[name][bad[0]]!r:.60} is no "
-                "measurement; correct it, or leave the cell empty"
+def _read(paths: list[Path], names: list[str], time: str | None, notes: list[str]) -> list[_Files]:
+    """A file with every column is a recording. The others are the topics of one more."""
+    files = [LogFile(path, [*names, *filter(None, [time])]) for path in paths]
+    topics = [file for file in files if not all(map(file.has, names))]
+    for name in names:
+        if topics and not any(file.has(name) for file in topics):
+            topics[0].column(name)  # raises
+    for file in topics:
+        if not any(map(file.has, names)):
+            file.column(names[0])  # raises
+    if topics and time is None:
+        raise InputError("--time: the files hold different columns, so they need it to be joined")
+    read = {f: (f.where, f.read(list(filter(f.has, names)), time, notes)) for f in files}
+    groups = [[read[file]] for file in files if file not in topics]
+    return groups + [[read[file] for file in topics]] * bool(topics)
+
+
+def _joined(
+    files: _Files, given: list[str], others: list[str], outputs: Sequence[str], notes: list[str]
+) -> grid.Rows:
+    """The rows of all files. Each leaves the columns of the others unknown."""
+    epoch, parts = min(own.epoch for _, own in files), []
+    for where, own in files:
+        blank = np.full(len(own.times), np.nan)
+        columns = [own.values.get(name, blank) for name in given]
+        columns += [own.others.get(name, blank) for name in others]
+        columns += [own.values.get(name, blank) for name in outputs]
+        if len(untimed := own.lines[np.isnan(own.times)]):
+            notes.append(
+                f"{where}, line {untimed[0]}: rows with no time are left out: {len(untimed)}."
             )
-        if np.isnan(column).all():
-            raise InputError(f"{where}: the column {name!r} has no values")
-    if time is not None and not clock:
-        times = in_seconds(where, spelled[-1], units[-1], numbers.pop(spelled[-1]), notes)
-    found = grid.Rows(where, np.array(lines), times, np.column_stack(list(numbers.values())))
-    if len(untimed := found.lines[np.isnan(times)]):
-        notes.append(f"{where}, line {untimed[0]}: rows with no time are left out: {len(untimed)}.")
-    # Letters of an unknown code page are lost, so such a name stays as it was given.
-    kept = (tidy(a) if "\ufffd" in b else b for a, b in zip(names, spelled, strict=False))
-    return tuple(kept), found.take(np.isfinite(times))
+        rows = grid.Rows(where, own.lines, own.epoch - epoch + own.times, np.column_stack(columns))
+        parts.append(rows.take(np.isfinite(own.times)))
+    rows = parts[0] if len(parts) == 1 else _merged(files, parts, notes)
+    for column in rows.values.T[len(given) : -len(outputs)]:  # these must cost no row
+        column[0] = next(iter(column[np.isfinite(column)]), 0.0)
+    return rows
 
 
-def _body(
-    where: str, text: list[str], heading: Heading, chosen: list[int], notes: list[str]
-) -> tuple[list[int], list[list[str]], list[str]]:
-    """The lines' numbers, their chosen cells, and the units that a row under the heading gives."""
-    width, lines, rows, short = len(heading.cells), [], [], []
-    text = ["" if _is_comment(line) else line for line in text]
-    for line, cells in split(where, text, heading.separator, heading.line):
-        if cells[:width] == heading.cells:
-            continue
-        if _SUMMARY.fullmatch(cells[0]):
-            notes.append(f"{where}, line {line}: the row {cells[0]!r} is left out.")
-            continue
-        if any(cells[width:]):
-            raise InputError(
-                f"{where}, line {line}: expected {width} columns, got {len(cells)}: "
-                f"{text[line - 1]!r:.60}; with decimal commas, separate the columns by semicolons"
-            )
-        if len(cells) < width:
-            short.append(line)
-            cells += [""] * width
-        lines.append(line)
-        rows.append([cells[i] for i in chosen])
-    data = (i for i, row in enumerate(rows) if _has_data(row))
-    if (first := next(data, None)) is None:
-        raise InputError(f"{where}: it has no rows of numbers under line {heading.line}")
-    units = rows[0] if first else [""] * len(chosen)
-    end = next(i for i in range(len(rows), 0, -1) if _has_data(rows[i - 1]))
-    end -= lines[end - 1] in short[-1:] and end - first > 1  # a logger was stopped within the line
-    if end < len(rows):
-        notes.append(f"{where}: line {lines[end]} and any after it are no full rows: left out.")
-    if short := [line for line in short if lines[first] <= line <= lines[end - 1]]:
-        fault = f"{where}, line {short[0]}: it has fewer than {width} columns"
-        if heading.separator == BLANKS:
-            raise InputError(f"{fault}; write nan for a missing value")
-        notes.append(f"{fault}; the last are taken as empty ({len(short)} such rows).")
-    return lines[first:end], rows[first:end], units
-
-
-def _is_comment(line: str) -> bool:
-    return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
-
-
-def _has_data(row: list[str]) -> bool:
-    return any(c.lower() not in MISSING and (is_number(c) or is_clock(c)) for c in row)
+def _merged(files: _Files, parts: list[grid.Rows], notes: list[str]) -> grid.Rows:
+    met = set()
+    for i, j in combinations(range(len(parts)), 2):
+        a, b = parts[i], parts[j]
+        if max(a.times.min(), b.times.min()) < min(a.times.max(), b.times.max()):
+            met |= {i, j}
+            if both := [name for name in files[i][1].values if name in files[j][1].values]:
+                raise InputError(
+                    f"{a.origin} and {b.origin} both have {both[0]!r} at the same times; say "
+                    f"which is meant, as in '{Path(a.origin).name}:{both[0]}'"
+                )
+    for i, part in enumerate(parts):
+        if i not in met:
+            raise InputError(f"{part.origin}: its times meet no other file's; use one clock")
+        if len(grid.in_order(part, notes)) > 1:
+            raise InputError(f"{part.origin}: its time starts again, so it cannot be joined")
+    origin = " + ".join(part.origin for part in parts)
+    rows = grid.Rows(origin, *(np.concatenate([part[i] for part in parts]) for i in (1, 2, 3)))
+    return rows.take(np.argsort(rows.times, kind="stable"))

@@ -146,6 +146,57 @@ def test_what_is_unclear_is_refused_with_its_place(read, content, cause):
         read(content)
 
 
+@pytest.mark.parametrize("top", ["", "A title\n\n", "# t u y\n", "t,u,y\n"])
+@pytest.mark.parametrize("form", [str, german, lambda text: text.replace(",", "\t ")])
+def test_a_number_stands_for_a_name_with_or_without_a_heading(tmp_path, top, form):
+    (path := tmp_path / "a.dat").write_text(form(top + table().partition("\n")[2]))
+    log = read_tables([path], ["2"], ["3"], time="1")
+    assert log.dt == 0.5 and (log.stacked("outputs")[:, 0] == Y).all()
+    assert log.inputs == ("u",) if top == "t,u,y\n" else log.inputs in (("u",), ("column_2",))
+    with pytest.raises(InputError, match="number, from 1 to"):
+        read_tables([path], ["2"], ["9"], time="1")
+
+
+@pytest.mark.parametrize(
+    ("heading", "time"),
+    [("s,ns", "s"), ("stamp.sec,stamp.nanosec", "stamp.sec"), ("a,b", "a+b"), ("a,b", "1+2")],
+)
+def test_seconds_and_nanoseconds_add_up(read, heading, time):
+    stamps = [f"{1_700_000_000 + k // 2},{k % 2 * 500_000_000}" for k in K]
+    log = read(table(stamps, heading=f"{heading},u,y"), time=time)
+    assert log.dt == 0.5 and (log.stacked("outputs")[:, 0] == Y).all()
+
+
+def test_a_file_for_each_topic_is_joined_by_time(read, tmp_path):
+    def topic(name, times, values):
+        rows = (f"{1.7e9 + t},{value}" for t, value in zip(times, values, strict=True))
+        return "\n".join([f"t,{name}", *rows])
+
+    commands = topic("u", [-3, *(0.5 * K[7::7] + 0.125)], U[::7])
+    log = read(commands, topic("y", 0.5 * K, Y))
+    assert log.dt == 0.5 and (log.stacked("outputs")[:, 0] == Y).all()
+    assert log.stacked("inputs")[:, 0] == pytest.approx(U - np.diff(U, prepend=0) / 4)
+    with pytest.raises(InputError, match="meet no other file's"):
+        read(commands, topic("y", 100 + K, Y))
+    (tmp_path / "1.csv").write_text(topic("u", 0.5 * K, Y))
+    same = read_tables(sorted(tmp_path.iterdir()), ["0.csv:u"], ["1:u"], time="t")
+    assert (same.stacked("outputs")[:, 0] == Y).all() and same.inputs != same.outputs
+
+
+@pytest.mark.parametrize("time", ["t", None])
+def test_repeated_readings_give_way_to_the_true_samples(read, time):
+    rows = (f"{k / 100},{U[k // 10]},{Y[k // 10]}" for k in range(4, 600))
+    log = read("\n".join(["t,u,y", *rows]), time=time, dt=None if time else 0.01)
+    assert log.dt == 0.1 and "true samples" in log.notes[0] and len(log.notes) == 1
+    assert (log.stacked("outputs")[:, 0] == Y[1:]).all()
+    assert log.stacked("inputs")[:, 0] == pytest.approx(U[1:])
+
+
+def test_a_coarse_sensor_is_not_taken_for_a_slow_one(read):
+    rows = (f"{k},{k // 50 % 2},{round(20 * np.sin(k / 90))}" for k in range(900))
+    assert read("\n".join(["t,u,y", *rows])).dt == 1
+
+
 def test_signals_and_courses_take_the_same_forms(tmp_path):
     (tmp_path / "a.csv").write_text("A course\nY (m);x\n1,5;2\n", encoding="utf-16")
     assert read_table("--path", tmp_path / "a.csv", ("x", "y")) == [[2, 1.5]]

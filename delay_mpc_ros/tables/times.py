@@ -1,8 +1,9 @@
 """A column of times, in seconds: from numbers in some unit, clock times, or dates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from difflib import SequenceMatcher
 from functools import lru_cache
 
 import numpy as np
@@ -38,16 +39,20 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
 
 
-def in_seconds(where: str, name: str, unit: str, values: Array, notes: list[str]) -> Array:
-    """The unit is in the name or in a row of units; or the values count from 1970."""
+def in_seconds(
+    where: str, name: str, unit: str, values: Array, notes: list[str]
+) -> tuple[float, Array]:
+    """An epoch, and the seconds after it.
+
+    The unit is in the name or in a row of units; or the values count from 1970.
+    """
     known = values[np.isfinite(values)]
     if not len(known):
-        return values
+        return 0.0, values
     steps = np.diff(np.unique(known))
     size, step = np.median(known), np.median(steps) if len(steps) else 0.0
     given = unit_of(name) or unit.strip("()[] ")
-    word = given or re.split(r"[\s_/.]|(?<=[a-z])(?=[A-Z])", name)[-1]
-    scale = next((s for form, s in _UNITS.items() if re.fullmatch(form, word, re.I)), None)
+    scale = _scale(given or name)
     if scale is None:
         epochs = (s for s in (1.0, 1e-3, 1e-6, 1e-9) if 9e8 < size * s < 4.2e9)
         scale = next(epochs, 1.0)
@@ -63,11 +68,40 @@ def in_seconds(where: str, name: str, unit: str, values: Array, notes: list[str]
                 f"{where}: {name} is taken as seconds, in steps of {step:.3g}; if it is not, put "
                 "ns, us, ms, min, h or days in brackets in the heading."
             )
-    return (values - known.min()) * scale if size * scale > 9e8 else values * scale
+    first = float(known.min()) if size * scale > 9e8 else 0.0
+    return first * scale, (values - first) * scale
 
 
-def read_clock(where: str, name: str, lines: Sequence[int], cells: Sequence[str]) -> Array:
-    """Seconds after the earliest. Without dates, the clock may pass midnight."""
+def _scale(name: str) -> float | None:
+    word = unit_of(name) or re.split(r"[\s_/.]|(?<=[a-z])(?=[A-Z])", name)[-1]
+    return next((s for form, s in _UNITS.items() if re.fullmatch(form, word, re.I)), None)
+
+
+def fraction_of(
+    where: str, name: str, whole: Array, beside: Mapping[str, Array], told: bool, notes: list[str]
+) -> Array | None:
+    """The seconds that a column `beside` adds to whole ones. If not `told`, its name must fit."""
+    if not told and np.nanmax(whole % 1):
+        return None
+    # Of stamp.nanosec and received.nanosec, the one that is named like the seconds is theirs.
+    for other in sorted(beside, key=lambda other: -SequenceMatcher(None, name, other).ratio()):
+        scale, values = _scale(other) or (1e-9 if told else 1.0), beside[other]
+        fits = scale < 1 and np.nanmin(values) >= 0 and np.nanmax(values) * scale < 1
+        if told and not fits:
+            raise InputError(f"{where}: {other}: expected the part of a second, in ns, us or ms")
+        # A clock's fraction rises within each second, which a duration in ms does not.
+        within = np.diff(values)[np.diff(whole) == 0]
+        rises = np.mean(within >= 0) > 0.9 and within.any() if len(within) else scale == 1e-9
+        if told or (fits and rises):
+            notes += [f"{where}: the time is {name} plus {other}."] * (not told)
+            return values * scale
+    return None
+
+
+def read_clock(
+    where: str, name: str, lines: Sequence[int], cells: Sequence[str]
+) -> tuple[float, Array]:
+    """The earliest time, and the seconds after it. Without dates, the clock may pass midnight."""
 
     def refusal(row: int, cause: str) -> InputError:
         return InputError(f"{where}, line {lines[row]}: {name}: {cells[row]!r:.60} {cause}; {_FIX}")
@@ -101,11 +135,12 @@ def read_clock(where: str, name: str, lines: Sequence[int], cells: Sequence[str]
     known = np.isfinite(seconds)
     if not dates:
         seconds[known] = np.unwrap(seconds[known], period=period)
-        return seconds - np.nanmin(seconds)
+        return float(np.nanmin(seconds)), seconds - np.nanmin(seconds)
     if undated := [row for row in np.flatnonzero(known) if row not in dates]:
         raise refusal(int(undated[0]), "has no date, and other rows have")
     distinct = set(dates.values())
     readings = [{date: _day(date, form) for date in distinct} for form in _DATES]
+    start = next((day for reading in readings for day in reading.values() if day), 0)
     if len(distinct) > 1:
         # Only differences count. Of day-month and month-day, the nearer keeps a night in one
         # piece, and where the days are not neighbours both give a gap.
@@ -114,7 +149,7 @@ def read_clock(where: str, name: str, lines: Sequence[int], cells: Sequence[str]
             raise refusal(bad[0], "has a date that cannot be read like the others")
         start = min(days.values())
         seconds[known] += [DAY * (days[date] - start) for date in dates.values()]
-    return seconds - np.nanmin(seconds)
+    return DAY * start + float(np.nanmin(seconds)), seconds - np.nanmin(seconds)
 
 
 @lru_cache(maxsize=1024)
