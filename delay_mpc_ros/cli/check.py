@@ -29,7 +29,13 @@ from delay_mpc_ros.planning.sls_program import assemble
 from delay_mpc_ros.planning.viability import longest_stop
 from delay_mpc_ros.problem.file.load import load_problem
 from delay_mpc_ros.problem.possible_models import is_covered
-from delay_mpc_ros.problem.problem import Problem, sampled, system_of, wants_backup
+from delay_mpc_ros.problem.problem import (
+    Problem,
+    horizon_is_chosen,
+    sampled,
+    system_of,
+    wants_backup,
+)
 
 _VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}
 _STOP_SECONDS = 2.0  # for the search for the longest stop
@@ -83,6 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
         "estimate_error": estimator.at_rest_error,
         "lookahead": lookahead,
         "horizon": p.horizon,
+        "horizon_chosen": horizon_is_chosen(whole),
         "filter": p.filter,
         "spectral_radius": radius,
         "safe_steps": horizon.safe_steps,
@@ -103,6 +110,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     spans = ", ".join(f"{name} = {low:g} to {high:g}" for name, (low, high) in ranges.items())
     details = f"the details are for {bands.ranges(found.spans[shown])}"
+    chosen = ", chosen from the model" * horizon_is_chosen(whole)
     misses = output.named(p.signals, sampled(p).signal_error)
     output.print_rows(
         [
@@ -128,7 +136,7 @@ def run(arguments: argparse.Namespace) -> int:
             *(_measurement(p, estimator) if isinstance(estimator, Estimator) else []),
             *([("prior", f"assumes a start with {bands.ranges(prior)}")] if prior else []),
             *([] if p.path else [("offset gain", _describe_gain(p, gain))]),
-            ("horizon", f"{p.horizon} ticks, {p.filter} filter"),
+            ("horizon", f"{p.horizon} ticks{chosen}, {p.filter} filter"),
             ("look-ahead", f"{lookahead} ticks"),
             *guarantee_rows(p, horizon.safe_steps, stop, backup, banded=len(every) > 1),
             *(describe_limits(vehicle) if vehicle else []),

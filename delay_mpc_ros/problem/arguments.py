@@ -51,13 +51,14 @@ def doubts(given: Given, family: Family) -> tuple[str, ...]:
 
 
 def tuning(given: Given) -> dict[str, Any]:
-    horizon = values.whole("horizon", given["horizon"], 1)
-    size_limits.check_steps("horizon", horizon)
+    if (horizon := given["horizon"]) is not None:
+        horizon = values.whole("horizon", horizon, 1)
+        size_limits.check_steps("horizon", horizon)
     lookahead, window, path = given["lookahead"], given["window"], given["path"]
     if lookahead is not None:
         lookahead = values.whole("lookahead", lookahead, 1)
         size_limits.check_steps("lookahead", lookahead)
-        if lookahead < horizon:
+        if horizon is not None and lookahead < horizon:
             raise ProblemError(
                 "lookahead", f"{lookahead} is too short: it includes the horizon, {horizon} steps"
             )
@@ -114,13 +115,13 @@ def _delay(delay: Any, continuous: bool) -> tuple[Any, Any] | None:
     return shortest, check(f"{key}.max", delay[1], shortest)  # type: ignore[arg-type]
 
 
-def check_lags(family: Family, horizon: int) -> None:
+def check_lags(family: Family, horizon: int | None) -> None:
     """Before anything is sampled: a delay in the wrong unit would make it huge."""
     for lag in sorted(family.model.lags, key=family.ticks, reverse=True):
         ticks, unit = family.ticks(lag), ""
         if family.continuous:
             unit = f" ticks of {family.dt:g} s ({lag.key}; dt and all delays are in seconds)"
-        if lag.matrix in "AB" and ticks >= horizon:
+        if lag.matrix in "AB" and horizon is not None and ticks >= horizon:
             cause = f"{horizon} is too short: it must exceed the largest lag, {ticks}{unit}"
             raise ProblemError("horizon", cause)
         if ticks > size_limits.HORIZON:

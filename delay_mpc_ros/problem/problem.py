@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from delay_mpc_ros.arrays import Array, frozen
 from delay_mpc_ros.errors import InputError, ProblemError
 from delay_mpc_ros.problem import arguments, size_limits
+from delay_mpc_ros.problem.default_horizon import default_horizon
 from delay_mpc_ros.problem.family import Family
 from delay_mpc_ros.problem.path import PathSettings
 from delay_mpc_ros.problem.polytope import Polytope, checked
@@ -34,7 +35,8 @@ class Problem:
     `state_set` and `input_set` are one polytope, or one for each step of the horizon. `Q` is 1
     unless there is an `output_cost`, and `R` unless there is a `rate_cost`. The other arguments
     mean what their keys mean in the problem file. The fields keep the model as it was given, not
-    its sampled form.
+    its sampled form. A `horizon` that is left out is chosen from the model; `replace` keeps that
+    number, unless it is given `horizon=None`.
     """
 
     A: Lagged
@@ -85,7 +87,7 @@ class Problem:
         *,
         A: Matrices | None = None,
         B: Matrices | None = None,
-        horizon: int,
+        horizon: int | None = None,
         Q: ArrayLike | None = None,
         R: ArrayLike | None = None,
         state_set: Sets | None = None,
@@ -134,6 +136,10 @@ class Problem:
         self._set(**arguments.uncertainty(given, model, self.n_y))
         keeps_input = input_rate is not None or rate_cost is not None
         self._set(_family=Family(model, self.dt, self.input_delay, keeps_input))
+        self._set(_horizon_is_chosen=horizon is None)
+        if horizon is None:
+            arguments.check_lags(self._family, None)
+            self._set(**arguments.tuning(given | {"horizon": default_horizon(self._family, given)}))
         arguments.check_lags(self._family, self.horizon)
         sizes = self.n_x, self.n_u, self.n_y, self.horizon
         self._set(**arguments.constraints(given, *sizes), **arguments.cost(given, *sizes))
@@ -325,6 +331,11 @@ def wants_stop(problem: Problem) -> bool:
     """
     path = problem.path
     return path is not None and (isinstance(problem.terminal_set, str) or bool(path.body))
+
+
+def horizon_is_chosen(problem: Problem) -> bool:
+    """Whether the horizon was left out, and so comes from the model."""
+    return bool(problem.__dict__["_horizon_is_chosen"])
 
 
 def doubts_of(problem: Problem) -> tuple[str, ...]:

@@ -67,7 +67,7 @@ def _problem(top: Value, default_name: str) -> Problem:
         if key.text() == "version" and value.count() != VERSION:
             raise value.error(f"this release reads version {VERSION}, got {value.text()}")
     keys = top.fields(
-        ("dt", "inputs", "model", "constraints", "cost", "horizon"),
+        ("dt", "inputs", "model", "constraints", "cost"),
         (
             "version",
             "name",
@@ -76,6 +76,7 @@ def _problem(top: Value, default_name: str) -> Problem:
             "signals",
             "parameters",
             "uncertainty",
+            "horizon",
             "lookahead",
             "filter",
             "estimator",
@@ -100,7 +101,7 @@ def _problem(top: Value, default_name: str) -> Problem:
     return Problem(
         name=keys["name"].text() if "name" in keys else default_name,
         dt=reader.number(keys["dt"]),
-        horizon=reader.count(keys["horizon"]),
+        horizon=reader.count(keys["horizon"]) if "horizon" in keys else None,
         lookahead=reader.count(keys["lookahead"]) if "lookahead" in keys else None,
         filter=keys["filter"].text().lower() if "filter" in keys else "diagonal",
         **found,
