@@ -18,7 +18,8 @@ class Aim:
 
     def __init__(self, solver: FullSolver, gain: float | None):
         self.setpoints, horizon = Setpoints(solver), solver.form.horizon
-        self.gain = per_tick(default_gain(solver.form) if gain is None else gain, horizon)
+        gain = default_gain(solver.form) if gain is None else gain
+        self.gain = per_tick(gain, horizon.estimator.window)
         self.limit = _LARGEST_BIAS * horizon.units[horizon.z[0]]
 
 

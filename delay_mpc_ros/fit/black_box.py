@@ -17,12 +17,10 @@ from delay_mpc_ros.fit.result import BOUNDED, FITTED, Fit, Outlier, Progress
 from delay_mpc_ros.fit.screening import ADVICE, screen
 from delay_mpc_ros.fit.search import best_equation
 from delay_mpc_ros.fit.variation import Variation, variation
-from delay_mpc_ros.planning.formulation import formulate
 from delay_mpc_ros.problem.problem import Problem
 
 LONGEST_DELAY = 80  # ticks
 _WINDOWS = (4, 8, 13, 20, 28, 40)
-_FEEDBACK_SHARE = 0.4  # of an input's range, which the tube may take at rest
 _GAIN_MARGIN = 0.1  # of a range's width, on each side
 
 
@@ -56,10 +54,6 @@ def fit_black_box(log: Log, name: str, progress: Progress = lambda *_: None) -> 
     progress("the bounds", 0.7)
     try:
         problem, coverage, tested, more = bound_and_test(lambda part: _bounded(draft, part), log)
-        progress("the tuning", 0.9)
-        while draft.patience < 8 and not _feedback_fits(problem):
-            draft.patience *= 1.6
-            problem = draft.problem()
     except ProblemError as error:
         raise InputError(
             f"the model that fits these data cannot be controlled ({error.key}: {error.cause}). "
@@ -195,12 +189,13 @@ def _remarks(log: Log, i: int, equation: Equation, varied: Variation, longest: i
 
 def _bounded(draft: Draft, log: Log) -> Problem:
     """The outputs share no state, so each gets its own bounds."""
+    draft.tuning, draft.invariant = None, False
     for i, equation in enumerate(draft.equations):
         own = log.with_stretches([replace(s, outputs=s.outputs[:, [i]]) for s in log.stretches])
         # What the equation passes on at rest tells the disturbance from the noise, to begin with.
         size = math.sqrt(equation.variance)
         draft.bounds[i] = size * max(abs(equation.C.sum()), 1e-3), size
-        alone = replace(draft, kept=[i], window=20, lq=False).problem()
+        alone = replace(draft, kept=[i], window=20).problem()
         disturbance, noise = least_bounds(alone, own)
         draft.bounds[i] = _rounded_up(float(disturbance[0])), _rounded_up(float(noise[0]))
     problem = draft.problem()
@@ -214,17 +209,9 @@ def _bounded(draft: Draft, log: Log) -> Problem:
     draft.window = next(
         w for w, tube in zip(windows, tubes, strict=True) if tube <= 1.08 * min(tubes)
     )
-    return draft.problem()
+    return draft.tuned()
 
 
 def _rounded_up(value: float) -> float:
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return math.ceil(value / unit) * unit
-
-
-def _feedback_fits(problem: Problem) -> bool:
-    """Whether the cost's own feedback leaves most of each input's range to the plan."""
-    form = formulate(replace(problem, lookahead=None))
-    tube = form.certificate.check(np.zeros(form.horizon.size), form.plain_policies[1])
-    lower, upper = problem.U.bounds
-    return bool((tube.radius()[form.horizon.v] <= _FEEDBACK_SHARE * (upper - lower) / 2).all())

@@ -6,17 +6,18 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.signal import lfilter
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.fit.difference_equation import Equation
 from delay_mpc_ros.fit.log import Log
+from delay_mpc_ros.planning.backup_reach import can_be_invariant
+from delay_mpc_ros.planning.linear_loop import Recording
+from delay_mpc_ros.planning.tuning import Tuning, tune
 from delay_mpc_ros.problem.file.load import parse_problem
 from delay_mpc_ros.problem.problem import Problem
 
 _DECIMALS = 9  # of the a_l, whose sum decides whether the output integrates
-_LONGEST_LOOK = 60  # steps beyond the horizon
 
 
 @dataclass
@@ -24,7 +25,7 @@ class Draft:
     """A row for each output of `log` that is `kept`.
 
     `gains` holds the range of a factor, by output and column. `shifts` is that of the delay.
-    `patience` stretches the time in which the loop is to answer.
+    `window` is that of the narrowest tube; the `tuning` may take a shorter one.
     """
 
     name: str
@@ -35,7 +36,8 @@ class Draft:
     kept: list[int]
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
     window: int = 20
-    patience: float = 1.0
+    tuning: Tuning | None = None
+    invariant: bool = False
     lq: bool = True
 
     def lag(self, i: int, j: int) -> int | None:
@@ -56,16 +58,15 @@ class Draft:
         ]
         return max(min(delays) + self.shifts[0], 0) * (self.shifts[0] < self.shifts[1])
 
-    @property
-    def horizon(self) -> int:
-        lags = [
-            delay + e.shape.taps - 1 + self.shifts[1]
-            for e in self.equations
-            for delay in e.shape.delays[: len(self.log.inputs)]
-            if delay is not None
+    def tuned(self) -> Problem:
+        """With the tuning that its bounds call for, and safe for ever if that can be proved."""
+        self.tuning, self.invariant = None, False
+        recordings = [
+            Recording(s.inputs, s.outputs[:, self.kept], s.signals) for s in self.log.stretches
         ]
-        longest = max(*lags, *(e.shape.order for e in self.equations))
-        return longest + int(np.clip(longest // 2, 6, 12))
+        self.tuning = tune(self.problem(), recordings)
+        self.invariant = can_be_invariant(self.problem())
+        return self.problem()
 
     def problem(self) -> Problem:
         try:
@@ -103,24 +104,15 @@ class Draft:
             lines.append(
                 f"  input_delay: {{min: {self._least}, max: {most}}}    # adds to the lags of B"
             )
-        on_outputs, on_inputs, on_rates, lookahead = self._tuning()
         y = log.stacked("outputs")[:, kept]
         lines += [
             "constraints:",
             f"  input: {{{_box(u, 0)}}}    # as recorded",
             "  # Your limits go here. Data cannot tell noise from quick motion: keep with_noise.",
             f"  # output: {{{_box(y, 4)}, with_noise: true}}",
-            "cost:    # raise `rate` for a calmer input, and lower it for a quicker answer",
-            f"  outputs: {_row(on_outputs, 2)}",
-            f"  R: {_row(on_inputs, 2)}",
-            f"  rate: {_row(on_rates, 2)}",
-            *["  terminal: lq"] * self.lq,
-            f"horizon: {self.horizon}",
-            f"lookahead: {lookahead}",
-            f"estimator: {{window: {self.window}}}",
+            *["  terminal: invariant    # safe for ever"] * self.invariant,
+            *self._settings(),
         ]
-        if any(self.equations[i].c for i in kept):
-            lines.append(f"initial: {{state: {_row(y[0], 6)}}}")
         return "\n".join(lines) + "\n"
 
     def describe(self, i: int) -> str:
@@ -187,39 +179,31 @@ class Draft:
                     f"    {lag}: [{', '.join('[' + ', '.join(row) + ']' for row in rows)}]"
                 )
         offsets = np.array([self.equations[i].c for i in self.kept])
-        return lines + [f"  offset: {_row(offsets, 9)}"] * bool(offsets.any())
+        # With an offset, even of zero, a simulation starts at rest at `initial`.
+        is_away = self.tuning is not None and self.tuning.initial.any()
+        return lines + [f"  offset: {_row(offsets, 9)}"] * bool(offsets.any() or is_away)
 
-    def _tuning(self) -> tuple[Array, Array, Array, int]:
-        """Each loop is to answer in about its delay, or a fifth of its own slowest time constant.
-
-        If an input moves an output by S in those m ticks, a weight of (S m)^2 / 5 on its change
-        gives about that.
-        """
-        ranges = np.ptp(self.log.stacked("outputs"), axis=0)[self.kept]
-        rates, sizes, slowest = np.zeros(len(self.log.inputs)), np.zeros(len(self.log.inputs)), 0
-        for i, size in zip(self.kept, ranges, strict=True):
-            equation = self.equations[i]
-            A = np.r_[1, -equation.a]
-            poles = [abs(r) for r in np.roots(A) if 1e-9 < abs(r) < 1 - 1e-7]
-            own = min(-1 / math.log(max(poles, default=1e-9)), 200)
-            for j, b in equation.b.items():
-                if j < len(rates):
-                    ticks = round(self.patience * max(6, equation.shape.delays[j] or 0, own / 5))
-                    moved = np.abs(lfilter(b, A, np.ones(ticks))).max() / size
-                    rates[j], sizes[j] = (
-                        max(rates[j], (moved * ticks) ** 2 / 5),
-                        max(sizes[j], moved**2),
-                    )
-                    slowest = max(slowest, ticks)
-        unused = 1 / np.ptp(self.log.stacked("inputs"), axis=0) ** 2
-        unit = ranges[0] ** 2
-        rates, sizes = (np.where(each > 0, each, unused) for each in (rates, sizes))
-        return (
-            unit / ranges**2,
-            unit * sizes / 100,
-            unit * rates,
-            self.horizon + min(3 * slowest, _LONGEST_LOOK),
-        )
+    def _settings(self) -> list[str]:
+        """Until it is tuned, the file has only what a prediction needs."""
+        if (tuning := self.tuning) is None:
+            y, u = self.log.stacked("outputs")[:, self.kept], self.log.stacked("inputs")
+            outputs, rate = (_row(1 / np.ptp(rows, axis=0).clip(1e-6) ** 2, 2) for rows in (y, u))
+            return [
+                f"cost: {{outputs: {outputs}, rate: {rate}}}",
+                f"estimator: {{window: {self.window}}}",
+            ]
+        gain = f", offset_gain: {tuning.offset_gain:g}" if tuning.offset_gain else ""
+        return [
+            "cost:    # raise `rate` for a calmer input, and lower it for a quicker answer",
+            f"  outputs: {_row(tuning.outputs, 2)}",
+            f"  R: {_row(tuning.R, 2)}",
+            f"  rate: {_row(tuning.rate, 2)}",
+            *["  terminal: lq"] * self.lq,
+            f"horizon: {tuning.horizon}",
+            f"lookahead: {tuning.lookahead}",
+            f"estimator: {{window: {tuning.window or self.window}{gain}}}",
+            f"initial: {{state: {_row(tuning.initial, 6)}}}",
+        ]
 
 
 def _name(name: str) -> str:

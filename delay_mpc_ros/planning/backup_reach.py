@@ -1,15 +1,20 @@
 """Measures of the backup for `check`: from where one is found, and how wide its tube is."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.planning.backup_qp import Start
 from delay_mpc_ros.planning.backup_search import BackupSearch, Request
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.explain import name_limit
+from delay_mpc_ros.planning.formulation import formulate
+from delay_mpc_ros.problem.conditioning import setting_up
+from delay_mpc_ros.problem.problem import Problem, system_of
 
 _FARTHEST, _HALVINGS = 1e3, 8  # typical sizes that count as no end; and steps of the bisection
 
@@ -28,6 +33,17 @@ def has_backup(search: BackupSearch, history: Array) -> bool:
     start = _start(search, history)
     request = Request(start.u, lambda u: u, 0, Budget(0.0, math.inf))
     return search.nearest(start, request) is not None
+
+
+def can_be_invariant(problem: Problem) -> bool:
+    """Whether it would be accepted with `terminal: invariant`, and have a backup at `initial`."""
+    try:
+        problem = replace(problem, terminal_set="invariant", lookahead=None)
+        with setting_up(problem):
+            history = system_of(problem).history(*problem.initial_history())
+            return has_backup(BackupSearch(formulate(problem)), history)
+    except ProblemError:
+        return False
 
 
 def tube_at_rest(search: BackupSearch) -> list[RestingTube]:

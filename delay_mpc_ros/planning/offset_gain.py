@@ -10,7 +10,6 @@ from functools import cache
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.steady_state import Steady
@@ -25,9 +24,9 @@ _WORK = 5e7  # vertices that are judged, times the cube of the loop's size
 _FEWEST = 4  # vertices that are judged in any case
 
 
-def per_tick(gain: float, horizon: Horizon) -> float:
+def per_tick(gain: float, window: int) -> float:
     """To learn faster than an estimator's window moves only adds noise."""
-    return gain * min(1, _QUICK_WINDOW / max(horizon.estimator.window, 1))
+    return gain * min(1, _QUICK_WINDOW / max(window, 1))
 
 
 def default_gain(form: Formulation) -> float:
@@ -42,7 +41,7 @@ def default_gain(form: Formulation) -> float:
     sizes = np.linalg.norm(errors * units / horizon.system.newest(units)[:, None], axis=(1, 2))
     errors = errors[np.argsort(-sizes)[: max(int(_WORK / loop.size**3), _FEWEST)]]
     gains = USUAL_GAIN / 2 ** np.arange(_HALVINGS + 1)
-    rates = np.array([per_tick(gain, horizon) for gain in gains])
+    rates = np.array([per_tick(gain, horizon.estimator.window) for gain in gains])
     return float(gains[_soonest(loop, errors, rates)])
 
 
