@@ -65,7 +65,7 @@ class Governor:
         """After the `last` speed, as fast as `wanted` if it may; with None, by the stored stop."""
         (frame, place, _, places), in_flight = outlook, self.in_flight
         speed = min(wanted or 0.0, self._slowdown.most(last, frame.route.vehicle))
-        in_flight.add(speed)
+        in_flight.add(speed, last)
         with_stop = cause = None
         if self.filter is not None:
             scene = Scene(frame.route, place, self._avoidance.room)

@@ -87,21 +87,25 @@ class InFlight:
         self._vehicle = vehicle
         self._sent: deque[float] = deque(maxlen=acting_ticks(vehicle, dt) + 2)
         self._count = round(vehicle.delay / dt) + 1
+        self._found = 0.0  # the speed at which the vehicle was taken over
 
     @property
     def speeds(self) -> list[float]:
         return list(self._sent)[-self._count :]
 
     def before(self) -> Array:
-        """Those before the newest that can still act. The oldest stands in for any not known."""
+        """Those before the newest that can still act. For others', the speed that they left."""
         sent = list(self._sent)
-        return np.array(sent[:1] * ((self._sent.maxlen or 0) - len(sent)) + sent[:-1])
+        return np.array([self._found] * ((self._sent.maxlen or 0) - len(sent)) + sent[:-1])
 
     def clear(self) -> None:
         """Something else has commanded, or nothing has."""
         self._sent.clear()
 
-    def add(self, speed: float) -> None:
+    def add(self, speed: float, last: float = 0.0) -> None:
+        """`last` is the speed that it goes on from."""
+        if not self._sent:
+            self._found = last
         self._sent.append(speed)
 
     def amend(self, speed: float) -> None:
@@ -111,6 +115,7 @@ class InFlight:
     def turn_back(self) -> None:
         """The next leg runs the other way."""
         self._sent = deque((0.0 - speed for speed in self._sent), self._sent.maxlen)
+        self._found = 0.0 - self._found
 
     def hold(self) -> None:
         """A tick had no command, and the last one stands."""

@@ -124,6 +124,14 @@ def test_the_speed_is_checked_on_each_sample(share, kept):
     assert kept or "path.speed_error" in step.notice
 
 
+def test_a_vehicle_that_is_taken_over_at_rest_is_proved_from_its_first_command():
+    run = started(STRAIGHT, "path_rover", 0.0, ticks=0)
+    for _ in range(20):
+        run.follower.observe(run.pose, 0.0)
+        driver_of(run.follower).core.correct_input(np.zeros(1))
+    assert are_proved(run.run(15).steps) and run.steps[0].speed > 0
+
+
 def test_at_its_goal_it_stays_proved_until_it_is_pushed():
     run = started([[0, 0], [0.5, 0]], "path_rover", 0.0, ticks=200)
     assert are_proved(run.tick() for _ in range(60)) and run.steps[-1].done and not run.steps[-1].u
