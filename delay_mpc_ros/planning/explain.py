@@ -12,11 +12,13 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.certificate.check import Doubt, Nominal
 from delay_mpc_ros.certificate.horizon import Horizon
 from delay_mpc_ros.certificate.tube import Tube
+from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.planning.least_excess import with_tube, without_tube
 from delay_mpc_ros.problem.cost import Goal
 
 UNKNOWN = "no plan was found, and no single limit could be named as the cause"
+NOISE = "the estimate's error and uncertainty.noise"
 
 
 class Usage(NamedTuple):
@@ -179,13 +181,27 @@ def _feeder(tube: Tube, sources: list[tuple[str, Array]], row: int) -> str | Non
     fed = (parts * reach).sum(axis=1)
     total = float(tube.radius(horizon.limits.rows[row : row + 1])[0])
     of_estimate = total - tube.policy.spread[row] @ tube.widths
-    if of_estimate > fed.max() + 1e-9 * total:
-        return f"the estimate's error and uncertainty.noise ({100 * of_estimate / total:.0f} %)"
+    of_model = _unseen_pushes(tube, row)
+    if max(of_model, of_estimate - of_model) > fed.max() + 1e-9 * total:
+        if of_model > of_estimate - of_model:
+            key = sources[int(fed.sum(axis=1).argmax())][0]
+            return f"{key}, through the estimate's error ({100 * of_model / total:.0f} %)"
+        return f"{NOISE} ({100 * (of_estimate - of_model) / total:.0f} %)"
     if not 0 < fed.sum() < np.inf:
         return None
     source, state = divmod(int(fed.argmax()), fed.shape[1])
     share = 100 * fed.max() / (fed.sum() + of_estimate)
     return f"{sources[source][0]} on {horizon.problem.states[state]} ({share:.0f} %)"
+
+
+def _unseen_pushes(tube: Tube, row: int) -> float:
+    """The part of a row's width that comes from the perturbations within the estimator's window."""
+    horizon = tube.policy.horizon
+    if not isinstance(estimator := horizon.estimator, Estimator):
+        return 0.0
+    count = estimator.n_steps * len(estimator.live)
+    bars = tube.policy.loop.bars(horizon.limits.rows[row : row + 1])[0]
+    return float(bars[:count] @ tube.known[:count])
 
 
 def _size(horizon: Horizon, row: int) -> float:
