@@ -45,8 +45,12 @@ def ros():
 
 
 @pytest.fixture
-def cli(capsys):
-    """Runs delay-mpc in this process, and returns its status, output and error output."""
+def cli(capsys, monkeypatch):
+    """Runs delay-mpc in this process, and returns its status, output and error output.
+
+    The slow search for remedies gets no time, unless a test of it gives it some.
+    """
+    monkeypatch.setattr("delay_mpc_ros.cli.remedies.SECONDS", -1)
 
     def run(*arguments):
         try:

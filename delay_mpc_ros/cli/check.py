@@ -1,10 +1,12 @@
 """The command `check`."""
 
 import argparse
+import re
+from dataclasses import asdict
 
 import numpy as np
 
-from delay_mpc_ros.cli import bands, options, output, path_columns
+from delay_mpc_ros.cli import bands, options, output, path_columns, remedies, trials
 from delay_mpc_ros.cli.for_ever import (
     backup_figures,
     guarantee_rows,
@@ -21,8 +23,9 @@ from delay_mpc_ros.cli.vehicle_limits import (
 )
 from delay_mpc_ros.control.bands import banding
 from delay_mpc_ros.control.solve import band_at, parameters_at
+from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.estimation.estimator import Estimator
-from delay_mpc_ros.planning.explain import Usage
+from delay_mpc_ros.planning.explain import NOISE, Usage
 from delay_mpc_ros.planning.feasibility import assess
 from delay_mpc_ros.planning.offset_gain import USUAL_GAIN, default_gain
 from delay_mpc_ros.planning.sls_program import assemble
@@ -38,6 +41,7 @@ from delay_mpc_ros.problem.problem import (
 )
 
 _VERDICTS = {True: "feasible", False: "infeasible: ", None: "undecided: "}
+_TIGHT = 0.6  # of a pair of limits: a tube at rest that takes more is tried in a closed loop
 _STOP_SECONDS = 2.0  # for the search for the longest stop
 
 
@@ -45,6 +49,17 @@ def run(arguments: argparse.Namespace) -> int:
     whole = load_problem(arguments.problem)
     if arguments.path is not None:
         options.read_path(arguments, whole)
+    tasks = trials.asked_for(arguments, whole)
+    try:
+        return _check(arguments, whole, tasks)
+    except ProblemError as error:
+        if not (found := remedies.search(whole, whole.window, tasks).found):
+            raise
+        cause = f"{error.cause}. Tried, and certified: {'; '.join(map(remedies.sentence, found))}"
+        raise ProblemError(error.key, cause, error.file, error.line) from None
+
+
+def _check(arguments: argparse.Namespace, whole: Problem, tasks: trials.Tasks) -> int:
     found = banding(whole)
     shown, _ = band_at(whole, found, parameters_at(whole))
     form = found.forms[shown]
@@ -64,6 +79,15 @@ def run(arguments: argparse.Namespace) -> int:
     estimator, gain = horizon.estimator, default_gain(form)
     vehicle = p.path and vehicle_limits(whole)
     course = None if arguments.path is None else course_figures(whole, arguments.path)
+    is_certified = verdict.feasible and all(band["has_room"] for band in every)
+    if is_certified and not tasks(whole) and form.tube_share() > _TIGHT:
+        tasks = trials.by_default  # there is room at rest, but perhaps none to move
+    runs, cures = trials.figures(tasks(whole)), None
+    if not is_certified or any(run["failed"] for run in runs):
+        cures = remedies.search(whole, None if estimator.is_exact else estimator.window, tasks)
+        if all(cure["key"] != "uncertainty.noise" for cure in cures.found):
+            verdict = verdict._replace(reason=_without_noise(verdict.reason))
+            runs = [run | {"reason": _without_noise(run["reason"])} for run in runs]
     result = {
         "valid": True,
         "name": p.name,
@@ -102,6 +126,8 @@ def run(arguments: argparse.Namespace) -> int:
         "tube": [entry._asdict() for entry in verdict.usage],
         "path": vehicle,
         "notes": remarks,
+        "trials": runs,
+        "remedies": cures and asdict(cures),
         **({"course": course} if course else {}),
         **path_columns.figures(arguments),
     }
@@ -143,6 +169,8 @@ def run(arguments: argparse.Namespace) -> int:
             *(describe_course(course) if course else []),
             ("exact QP", f"{unknowns} unknowns, {rows} rows"),
             ("initial", _VERDICTS[verdict.feasible] + (verdict.reason or "")),
+            *(row for run in runs for row in trials.describe(p, run)),
+            *(cures.rows() if cures else []),
             *(("note", note) for note in remarks),
         ]
     )
@@ -155,6 +183,11 @@ def run(arguments: argparse.Namespace) -> int:
     if backup:
         print_tube_at_rest(backup)
     return 0
+
+
+def _without_noise(reason: str | None) -> str | None:
+    """The noise may be the tube's largest part, and yet not be what to change."""
+    return reason and re.sub(rf"; it is fed most by {re.escape(NOISE)} \(\d+ %\)", "", reason)
 
 
 def _measurement(p: Problem, estimator: Estimator) -> list[tuple[str, str]]:

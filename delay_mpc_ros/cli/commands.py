@@ -34,9 +34,17 @@ def demo(parser: argparse.ArgumentParser) -> None:
 
 
 def check(parser: argparse.ArgumentParser) -> None:
-    """Validate a problem and describe it."""
+    """Validate a problem, describe it, and look for a remedy if certificates are missing."""
     flags.add_problem(parser)
-    parser.add_argument("--path", metavar="FILE", help=f"{flags.PATH_HELP}, to describe too")
+    parser.add_argument("--path", metavar="FILE", help=f"{flags.PATH_HELP}, to try")
+    parser.add_argument(
+        "--reference",
+        type=float,
+        nargs="+",
+        action="append",
+        metavar="Y",
+        help="a set-point to try, with a value for each output; repeat the flag for several",
+    )
 
 
 def solve(parser: argparse.ArgumentParser) -> None:

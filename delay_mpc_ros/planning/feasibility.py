@@ -32,15 +32,10 @@ def assess(form: Formulation, history: Array) -> Verdict:
     """With no reference, and signals of zero."""
     history = form.horizon.given(history)
     with np.errstate(all="ignore"):
-        start, proved = (
-            form.start(history),
-            not form.admits(history)
-            or not form.horizon.problem.X.contains(form.horizon.system.newest(history)),
-        )
+        start, proved = form.start(history), _is_ruled_out(form, history)
         if not proved:
-            for tubes in _cheap_plans(form, start):
-                if tables := [usage(form, tube) for tube in tubes if tube.certified]:
-                    return Verdict(True, None, min(tables, key=lambda t: [e.share for e in t]))
+            if (cheap := _first_certified(form, start)) is not None:
+                return Verdict(True, None, cheap)
             solver = full_solver(form)
             outcome = solver.solve(history, None, _SECONDS)
             if outcome.tube is not None:
@@ -49,6 +44,24 @@ def assess(form: Formulation, history: Array) -> Verdict:
         nearest = with_tube(form, start)
         table = [] if nearest is None else usage(form, nearest.tube)
         return Verdict(False if proved else None, explain(form, history), table)
+
+
+def cheap_usage(form: Formulation, history: Array) -> list[Usage] | None:
+    """That of a certified plan under a plain policy; None if there is none."""
+    history = form.horizon.given(history)
+    return None if _is_ruled_out(form, history) else _first_certified(form, form.start(history))
+
+
+def _is_ruled_out(form: Formulation, history: Array) -> bool:
+    horizon = form.horizon
+    return not (form.admits(history) and horizon.problem.X.contains(horizon.system.newest(history)))
+
+
+def _first_certified(form: Formulation, start: Nominal) -> list[Usage] | None:
+    for tubes in _cheap_plans(form, start):
+        if tables := [usage(form, tube) for tube in tubes if tube.certified]:
+            return min(tables, key=lambda table: [entry.share for entry in table])
+    return None
 
 
 def _cheap_plans(form: Formulation, start: Nominal) -> Iterator[list[Tube]]:
