@@ -13,6 +13,7 @@ from delay_mpc_ros.control.actuator import Actuator
 from delay_mpc_ros.control.bands import Bands, banding
 from delay_mpc_ros.control.chain import Chain, Choice
 from delay_mpc_ros.control.downstream import Downstream
+from delay_mpc_ros.control.known_model import KnownModel
 from delay_mpc_ros.control.real_time import RealTime
 from delay_mpc_ros.control.safety_filter import SafetyFilter, Situation
 from delay_mpc_ros.control.sample_format import of_outputs
@@ -20,17 +21,14 @@ from delay_mpc_ros.control.step import Step
 from delay_mpc_ros.control.tracking import Tracking
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.estimation.ring_buffer import GUESSED_SIGNAL
-from delay_mpc_ros.estimation.schedule import Schedule
 from delay_mpc_ros.estimation.sensor import Reading, Sensor
 from delay_mpc_ros.planning.budget import Budget
 from delay_mpc_ros.planning.explain import explain
 from delay_mpc_ros.planning.target import Target
-from delay_mpc_ros.problem.bands import commanded_speed, model_at
+from delay_mpc_ros.problem.bands import model_at
 from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.preview import held, moved_on
-from delay_mpc_ros.problem.problem import Problem, sampled, speeds_of, system_of, wants_backup
-
-_CRAWL = 0.05  # of the speed in the middle of a band
+from delay_mpc_ros.problem.problem import Problem, sampled, system_of, wants_backup
 
 
 class Core:
@@ -62,8 +60,7 @@ class Core:
         self.samples = of_outputs(self.chain.form.horizon)
         self.starts_steady = self._system.has_offset  # unknown past inputs hold the first state
         self.checked = False  # whether the last tick could check its step against the model
-        self.signal_share = 1.0
-        """Of the input that the model needs for a signal, what the plant does. No proof uses it."""
+        self.known = KnownModel(problem)
         self._lost = False  # whether the newest sample was
         self.reset(None, None)
 
@@ -296,7 +293,7 @@ class Core:
         aim = self.bands.active.aim
         signals = held(now.signals, len(form.horizon.all_d)) if self._system.n_s else now.signals
         if self.schedule:
-            tracking.know(aim, signals, self._known_drift(self.schedule))
+            tracking.know(aim, signals, self.known.drift(self.schedule, form.horizon.problem))
         if self.checked and tracking.references is not None:
             tracking.learn(aim, reading.departure)
         goal, target, _ = tracking.aim(aim, signals, now.budget)
@@ -308,19 +305,6 @@ class Core:
         if choice.cost is None and choice.reason is None:
             choice = choice._replace(reason=partial(explain, form, past, goal, doubt))
         return choice, target
-
-    def _known_drift(self, schedule: Schedule) -> Array:
-        """That of the model at the measured values, for the goal alone.
-
-        A vehicle that stands is steady at any steering, so its goal is that of one which crawls.
-        """
-        values, n = schedule.by_name, self.problem.n_x + self.problem.n_u
-        if commanded_speed(self.problem) is not None:
-            middle = sum(speeds_of(self.chain.form.horizon.problem)) / 2
-            values["speed"] = max(values["speed"], _CRAWL * middle, key=abs)
-        drift = model_at(self.problem, values).drift.copy()
-        drift[:, n:-1] *= self.signal_share
-        return drift
 
     def _move_on(self) -> None:
         tracking, self._signals, self._proposed = self._tracking, moved_on(self._signals), None

@@ -185,7 +185,7 @@ class Driver:
         self._outlook = Outlook(frame, place, speeds, places)
         core.set_signals(signals, error=0.0)  # each tick's own is exact
         self._aim(self._avoidance.offsets(place, self._preview.times))
-        core.signal_share = tangent_share(self._wheelbase, route.curvature(place.s))
+        core.known.signal_share = tangent_share(self._wheelbase, route.curvature(place.s))
         if measured is None:
             outputs = core.push(None)
             localiser.samples[-1] = np.r_[frame.pose(place.s, *outputs[:2]), sample[3], outputs[2:]]
