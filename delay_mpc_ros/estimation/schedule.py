@@ -11,7 +11,6 @@ present direction serve, and only for the slots since it took that direction.
 
 import itertools
 import math
-from collections import deque
 
 import numpy as np
 
@@ -45,20 +44,20 @@ class Schedule:
         self._ends = [np.transpose(rows) for rows in itertools.product(*self._cuts)]
         self._centres = [rows.mean(axis=1) for rows in cuts]
         self._counts = [len(rows) for rows in cuts]
+        self._numbers = np.arange(len(self._ends)).reshape(self._counts)
         self._step = np.where(np.isfinite(measured.planned), measured.planned, 0.0)
         self._spread, self._length = np.outer([-1, 1], self._step), length
-        self._slots: deque[Array] = deque(maxlen=length)  # each (2, parameters); the newest first
         self.values = np.full(len(cuts), np.nan)
         self._given, self._ages = self.values.copy(), np.zeros(len(cuts))
         self._places = [count // 2 for count in self._counts]
-        self.band, self.outside = int(np.ravel_multi_index(self._places, self._counts)), 0
+        self.band, self.outside = self._numbers.item(*self._places), 0
         self.fault: str | None = None
         self._facing = 0.0
         self.restart()
 
     def restart(self) -> None:
         """Forget the past. The values hold."""
-        self._slots.clear()
+        self._slots = np.zeros((0, *self._spread.shape))  # the newest first
         self._doubted = 0  # ticks until the last fault has left the window
         self.notice: tuple[str, str] | None = None
         self._since = np.full(len(self.values), np.inf)  # ticks since each was last given
@@ -82,7 +81,7 @@ class Schedule:
 
     def push(self, lost: bool) -> None:
         """Open the next slot, and choose its band."""
-        given, is_first = ~np.isnan(self._given), not self._slots
+        given, is_first = ~np.isnan(self._given), not len(self._slots)
         self._since += 1
         self.fault = self._fault(self._given)
         self._doubted = self._past + 1 if self.fault else max(self._doubted - 1, 0)
@@ -97,12 +96,12 @@ class Schedule:
             i, value = self._also.pop()
             self._coming[:, i] = min(self._coming[0, i], value), max(self._coming[1, i], value)
         self._take_direction(is_first)
-        slots, ahead = np.array(self._slots), self._coming + self._spread * self._ahead
+        slots, ahead = self._slots, self._coming + self._spread * self._ahead
         every = np.concatenate([slots[: self._past + 1], ahead[None]])
         needed = np.array([every[:, 0].min(axis=0), every[:, 1].max(axis=0)])
         for i, place in enumerate(self._places):
             self._places[i] = self._place(i, None if is_first else place, needed[:, i], ahead[:, i])
-        self.band = int(np.ravel_multi_index(self._places, self._counts))
+        self.band = self._numbers.item(*self._places)
         lower, upper = self._ends[self.band]
         beyond = ((slots[:, 0] < lower) | (slots[:, 1] > upper)).any(axis=1)
         beyond[self._one_way :] = True
@@ -134,12 +133,12 @@ class Schedule:
         blind, self._lost = self._lost, self._lost + 1 if lost else 0
         unseen = np.maximum(np.minimum(self._lost, self._since), ages)
         now = self.known + self._spread * (0.5 + unseen)
-        if not self._slots:
-            self._slots.extend(now + self._spread * age for age in range(1, self._length))
+        if not len(self._slots):
+            self._slots = now + self._spread * np.arange(1, self._length)[:, None, None]
         elif not lost and not self.fault:
             for age in range(min(blind, len(self._slots))):
                 self._slots[age] = self._slots[age].clip(*(now + self._spread * (age + 1)))
-        self._slots.appendleft(now)
+        self._slots = np.concatenate([now[None], self._slots[: self._length - 1]])
 
     @property
     def known(self) -> Array:

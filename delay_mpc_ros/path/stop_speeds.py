@@ -10,7 +10,6 @@ the vehicle stands.
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.path.speed import acting_ticks
@@ -35,6 +34,7 @@ class StopSpeeds:
         self._count = math.ceil(_FASTEST * vehicle.speed / self.step)
         self._shed = self.step * np.arange(self._count + memory + n_resting)
         self._since = self.step * np.arange(memory, -1, -1)
+        self._acting = np.arange(memory + 1)[:, None] + np.arange(len(self._shed))
         newest = self._count * self.step - self._shed
         oldest = np.minimum(newest + memory * self.step, newest[0])
         gained = vehicle.acceleration * dt * memory + vehicle.least_speed
@@ -52,8 +52,8 @@ class StopSpeeds:
         if first < 0:
             return None
         coming = (recent[-1] - self._shed[1 : len(self._shed) - first]).clip(0)
-        windows = sliding_window_view(np.concatenate([recent, coming]), len(recent))
-        return first, self._widened(windows.min(axis=1), windows.max(axis=1))
+        acting = np.concatenate([recent, coming]).take(self._acting[:, : len(coming) + 1])
+        return first, self._widened(acting.min(axis=0), acting.max(axis=0))
 
     def _widened(self, least: Array, greatest: Array) -> Array:
         vehicle, commands = self._vehicle, np.array([least, greatest])
