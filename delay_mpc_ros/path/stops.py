@@ -51,6 +51,12 @@ class Stops:
                 "the hardest braking that the vehicle is sure of, or lower path.speed",
             )
         family = family_of(core.problem)
+        if (rate := family.model.parameters.measured.get("speed", np.inf)) < vehicle.braking:
+            raise ProblemError(
+                "path.braking",
+                f"a stop at {vehicle.braking:g} m/s² would change `speed` faster than its rate of "
+                f"{rate:g} allows: raise that rate, or leave it out",
+            )
         models = speed_models(family, self._signed(speeds.expected), self._signed(speeds.possible))
         self.limits = limits = StopLimits(horizon, vehicle)
         self._aside = np.linalg.pinv(limits.outputs)[:, 0]  # the window of a unit offset

@@ -47,6 +47,8 @@ class Vehicle:
         self._sweep = Sweep(problem, seed, uncertainty, parameters, driven="speed")
         proves_stop = wants_stop(problem)
         self._speed_error = settings.speed_error if proves_stop else 0.0
+        rate = self._family.model.parameters.measured.get("speed", math.inf)
+        self._speed_step = rate * problem.dt  # which the error keeps to, where it can
         self._n_drawn = len(self._family.names) + 1 + proves_stop  # with the delay and that error
         self._motion = motion_of(problem)
         self._pose = start_of(problem, None if course is None else checked_course(course))
@@ -91,7 +93,10 @@ class Vehicle:
         u = vector("u", u, self._problem.n_u)
         self._speeds.append(float(vector("speed", speed, 1)[0]))
         arrived, shares = self._speeds.popleft(), self._model_share(self._n_drawn)
-        self.speed = arrived * (1 + self._speed_error * float(shares[-1]))
+        error, most = self._speed_error * abs(arrived), self._speed_step
+        drawn = arrived * (1 + self._speed_error * float(shares[-1]))
+        drawn = min(max(drawn, self.speed - most), self.speed + most)
+        self.speed = min(max(drawn, arrived - error), arrived + error)
         if 0 < abs(arrived) < self._least:
             self.speed = 0.0
         ahead, left, turn = self._motion.step(u, self.speed, self._draw_tick(shares))

@@ -180,3 +180,13 @@ def test_a_stop_that_is_too_long_to_prove_is_refused_with_the_remedy():
     car = load_problem("path_car")
     with pytest.raises(ProblemError, match=r"path\.braking: .* takes 3\d\d\d ticks"):
         PathFollower(replace(car, path=replace(car.path, braking=0.1)))
+
+
+def test_a_speed_with_a_rate_must_allow_for_the_braking_and_is_simulated_within_it():
+    def with_rate(rate):
+        rover, speed = load_problem("path_rover"), {"min": 0, "max": 0.55, "measured": True}
+        return replace(rover, parameters=rover.parameters | {"speed": speed | {"rate": rate}})
+
+    with pytest.raises(ProblemError, match=r"path\.braking: .* its rate of 0.4"):
+        PathFollower(with_rate(0.4))
+    assert are_proved(simulate(with_rate(0.7), 60, 0, "vertices", path=STRAIGHT).steps[10:])
