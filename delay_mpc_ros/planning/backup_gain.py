@@ -69,6 +69,13 @@ def backup_gain(horizon: Horizon) -> Array:
     return best.gain
 
 
+def has_ample_gain(horizon: Horizon) -> bool:
+    """Whether `backup_gain` does without its wider search, which is slow for a large model."""
+    rater = _Rater(horizon)
+    best = min(map(rater.rate, rater.grid()), key=lambda rating: rating.score)
+    return bool(best.shares.max(initial=0) <= _AMPLE)
+
+
 def resting_window(horizon: Horizon) -> Array:
     """The operating point, with its feed."""
     system = horizon.system

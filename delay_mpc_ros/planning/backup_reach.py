@@ -8,6 +8,7 @@ import numpy as np
 
 from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
+from delay_mpc_ros.planning.backup_gain import has_ample_gain
 from delay_mpc_ros.planning.backup_qp import Start
 from delay_mpc_ros.planning.backup_search import BackupSearch, Request
 from delay_mpc_ros.planning.budget import Budget
@@ -17,6 +18,7 @@ from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.problem import Problem, system_of
 
 _FARTHEST, _HALVINGS = 1e3, 8  # typical sizes that count as no end; and steps of the bisection
+_LARGE = 40  # numbers in the history
 
 
 class RestingTube(NamedTuple):
@@ -36,12 +38,18 @@ def has_backup(search: BackupSearch, history: Array) -> bool:
 
 
 def can_be_invariant(problem: Problem) -> bool:
-    """Whether it would be accepted with `terminal: invariant`, and have a backup at `initial`."""
+    """Whether it would be accepted with `terminal: invariant`, and have a backup at `initial`.
+
+    False too for a large model whose backup would take a long search, here and at every start.
+    """
     try:
         problem = replace(problem, terminal_set="invariant", lookahead=None)
         with setting_up(problem):
+            form = formulate(problem)
+            if system_of(problem).n_history > _LARGE and not has_ample_gain(form.horizon):
+                return False
             history = system_of(problem).history(*problem.initial_history())
-            return has_backup(BackupSearch(formulate(problem)), history)
+            return has_backup(BackupSearch(form), history)
     except ProblemError:
         return False
 

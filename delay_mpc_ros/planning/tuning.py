@@ -25,7 +25,8 @@ from delay_mpc_ros.problem.possible_models import models_of
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of, with_sampled
 from delay_mpc_ros.problem.riccati import lq_for
 
-_RATES = 10 ** np.arange(-0.5, 4.6, 0.5)  # weights of an input's change, next to that of its effect
+# Weights of an input's change, next to that of its effect.
+_RATES = 10 ** np.r_[-0.5:4.6:0.5, 5:8]
 _LEVELS = 0.03, 1.0, 5.0, 25.0  # likewise, of the input itself
 _WINDOWS = 4, 8, 13, 20, 28
 _OFFSET_GAINS = 0.01, 0.025, 0.05, 0.1, 0.2, 0.4
@@ -37,6 +38,7 @@ _KICK = 4.0  # times an input's range: its jump, were a set-point to cross the o
 _WIDER = 1.15  # times the narrowest tube of any window
 _EXCESS = 30.0  # the price of a bound that is exceeded, next to that of an error
 _MODELS = 6  # of the extreme ones, with the largest errors
+_LARGE, _THINNEST = 130, 5  # a longer history gets fewer weights, down to every fifth
 _LONGEST_LOOK = 60  # steps beyond the horizon
 
 
@@ -186,9 +188,12 @@ def _gains(problem: Problem, guess: Tuning) -> Iterator[tuple[Tuning, Array]]:
     """Weights with their LQ gain. The look-ahead lasts until that loop has all but settled."""
     inner = sampled(problem)
     A, B, _ = inner.system.augmented
-    for level, factor in itertools.product(_LEVELS, _RATES):
-        if level > _LEVELS[0] and not 1 < factor / level < 200:
-            continue  # one of the two weights would hardly count
+    pairs = [
+        (level, factor)
+        for level, factor in itertools.product(_LEVELS, _RATES)
+        if level == _LEVELS[0] or 1 < factor / level < 200  # or one of them would hardly count
+    ]
+    for level, factor in pairs[:: min(math.ceil((len(A) / _LARGE) ** 3), _THINNEST)]:
         R, rate = level * guess.R, factor * guess.rate
         stage = replace(inner, R=np.diag(R), rate_cost=np.diag(rate)).stage
         if found := lq_for(inner.system, stage):
