@@ -95,6 +95,11 @@ class LinearLoop:
         of_outputs, of_inputs = law[..., :n_y], law[..., n_y:]
         return np.asarray(np.linalg.solve(eye - of_inputs - of_outputs @ self.plant, of_outputs))
 
+    def steady_input(self, observer: Observer) -> Response:
+        """From what is added to the measured outputs to the target's input."""
+        system = self._system
+        return np.asarray(self._of_bias[system.n_history :] @ observer.bias[..., : len(system.C)])
+
     def tracking(self, gain: Array) -> tuple[Response, Response]:
         """From the reference to u, and to the outputs' distance from their target."""
         eye = np.eye(self._system.n_u)

@@ -19,7 +19,7 @@ from delay_mpc_ros.arrays import Array
 from delay_mpc_ros.errors import ProblemError
 from delay_mpc_ros.estimation.estimator import Estimator
 from delay_mpc_ros.planning.formulation import formulate
-from delay_mpc_ros.planning.linear_loop import LinearLoop, Recording, Response
+from delay_mpc_ros.planning.linear_loop import LinearLoop, Observer, Recording, Response
 from delay_mpc_ros.planning.offset_gain import per_tick
 from delay_mpc_ros.problem.possible_models import models_of
 from delay_mpc_ros.problem.problem import Problem, sampled, system_of, with_sampled
@@ -34,6 +34,7 @@ _PEAK = 1.6  # of the sensitivity: a gain margin of 2.7, and a phase margin of 3
 _STRONGER = 1.2  # the loop must bear a plant with this gain that is also a tick later
 _SMALL_GAIN = 0.7  # around a model's error; below one, the loop is stable with it
 _JITTER = 0.02  # of an input's range: its root-mean-square change in a tick, from the residuals
+_SWING = 0.15  # likewise: by which the target's input differs from the one that is sent
 _KICK = 4.0  # times an input's range: its jump, were a set-point to cross the output's range
 _WIDER = 1.15  # times the narrowest tube of any window
 _EXCESS = 30.0  # the price of a bound that is exceeded, next to that of an error
@@ -117,7 +118,7 @@ def _best(problem: Problem, recordings: Sequence[Recording], guess: Tuning) -> T
         tracking = judge.set_points(gain)
         for window, offset_gain, observer in observers:
             feedback = loop.feedback(gain, observer)
-            if math.isfinite(score := tracking + judge.errors(feedback)):
+            if math.isfinite(score := tracking + judge.errors(feedback, observer)):
                 whole = tuning._replace(window=window, offset_gain=offset_gain)
                 found.append((score, whole, feedback))
     least, best = math.inf, guess
@@ -145,13 +146,18 @@ class _Judge:
         kick = np.sqrt(self._power(u) / len(steps)) / self._inputs
         return self._error(error / (self._loop.z - 1)) + _price(kick.max() / _KICK)
 
-    def errors(self, feedback: Response) -> float:
-        """Those from the residuals and from a load, and the price of restless inputs."""
+    def errors(self, feedback: Response, observer: Observer) -> float:
+        """Those from the residuals and from a load, and the price of restless inputs.
+
+        The target's input counts too: one that is restless meets a limit, and moves the target.
+        """
         plant, z = self._loop.plant, self._loop.z
         sensitivity = np.eye(len(self._outputs)) + plant @ feedback
         load = self._error(sensitivity @ plant * self._inputs / (z - 1))
-        jitter = np.sqrt(self._power((z - 1) * feedback @ self._residuals)) / self._inputs
-        return load + self._error(sensitivity @ self._residuals) + _price(jitter.max() / _JITTER)
+        jitter = self._moves((z - 1) * feedback)
+        swing = self._moves(self._loop.steady_input(observer) - feedback)
+        price = _price(jitter / _JITTER) + _price(swing / _SWING)
+        return load + self._error(sensitivity @ self._residuals) + price
 
     def frailty(self, feedback: Response, enough: float) -> float:
         """The price of too little robustness. It is not added up beyond `enough`."""
@@ -160,6 +166,10 @@ class _Judge:
         if price >= enough:
             return price
         return price + _price(max(_peak(d @ feedback) for d in self._differences) / _SMALL_GAIN)
+
+    def _moves(self, response: Response) -> float:
+        """The largest root mean square of an input under the residuals, by its range."""
+        return float((np.sqrt(self._power(response @ self._residuals)) / self._inputs).max())
 
     def _error(self, response: Response) -> float:
         return float(np.log((self._power(response) / self._outputs**2).sum()))
