@@ -20,7 +20,7 @@ def from_continuous(
     """The exact sampled form of  dx/dt = A x(t) + B u(t - delay),  with u held for `dt` seconds.
 
     A delay that is no whole number of periods spreads B over two lags. `rest` goes to `Problem`,
-    and is in discrete time: `horizon` is required.
+    and is in discrete time.
     """
     dt = values.positive("dt", dt)
     seconds = values.numbers("delay", delay)
@@ -42,7 +42,7 @@ def from_control(
 
     `delay` is in seconds: one number, one per input, or for transfer functions a row per output.
     The names are the system's labels; those listed in `signals` are known, and not commanded. A
-    discrete `StateSpace` brings its own `dt`. `rest` goes to `Problem`: `horizon` is required.
+    discrete `StateSpace` brings its own `dt`. `rest` goes to `Problem`.
     """
     matrices = all(hasattr(system, name) for name in "ABCD")
     if not hasattr(system, "input_labels") or not (matrices or hasattr(system, "den")):
