@@ -28,6 +28,7 @@ EXTRA = (
     "long_path",
     "obstacles",
     "fit",
+    "real_logs",
 )
 
 
@@ -60,6 +61,7 @@ def main() -> None:
     own.add_argument("--ticks", type=int, help="of each example in rates; of all in verify")
     own.add_argument("--jobs", type=int, help="in verify; default: all cores")
     own.add_argument("--maps", type=Path, metavar="DIR", help="in obstacles: maps in Nav2's format")
+    own.add_argument("--logs", type=Path, metavar="DIR", help="in real_logs: the folder of logs")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*PARTS, *EXTRA}:
         parser.error(f"no such part: {', '.join(sorted(unknown))}")

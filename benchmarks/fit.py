@@ -16,10 +16,10 @@ from benchmarks import tools
 from delay_mpc_ros.fit.black_box import fit_black_box
 
 
-def hidden(plants: Any, count: int) -> dict[str, Any]:
+def hidden(plants: Any, count: int, kind: str) -> dict[str, Any]:
     rows = []
     for seed in range(count):
-        plant = plants.HiddenPlant(seed)
+        plant = plants.HiddenPlant(seed, kind)
         log = plant.record()
         fit = fit_black_box(log, "hidden")
         found = np.array([np.inf if d is None else d / log.dt for d in fit.delay["y"].values()])
@@ -30,6 +30,7 @@ def hidden(plants: Any, count: int) -> dict[str, Any]:
         )
     right, controlled, tubes = np.array(rows).T
     return {
+        "kind": kind,
         "plants": count,
         "delays right to a tick": int(right.sum()),
         "95 % certified, no promise broken": int(controlled.sum()),
@@ -71,7 +72,8 @@ def cost(plants: Any, minutes: float) -> dict[str, Any]:
 def run(quick: bool, out: Path) -> dict[str, Any]:
     sys.path.append(str(Path(__file__).parents[1] / "test"))
     plants = import_module("hidden_plants")
-    tools.print_table([found := hidden(plants, 8 if quick else 50)])
+    counts = {kind: 4 if quick else 50 if kind == "plain" else 12 for kind in plants.KINDS}
+    tools.print_table(found := [hidden(plants, count, kind) for kind, count in counts.items()])
     tools.print_table(
         costs := [cost(plants, minutes) for minutes in ((1, 10) if quick else (6, 60))]
     )

@@ -1,15 +1,20 @@
 """Seeded plants that a fit knows nothing of, sampled by SciPy, and the loop that judges a fit."""
 
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.signal import cont2discrete
 
 from delay_mpc_ros import Controller, Polytope, Problem
+from delay_mpc_ros.fit.alignment import from_rest
 from delay_mpc_ros.fit.coverage import predict, tube_of
 from delay_mpc_ros.fit.log import Log, Stretch
+from delay_mpc_ros.fit.table import read_tables
 
 DT = 0.1
+KINDS = ("plain", "step test", "saturation", "repeated readings", "resonances")
 
 
 def steps(random, rows, shortest=3, longest=40):
@@ -21,17 +26,37 @@ def steps(random, rows, shortest=3, longest=40):
     return np.concatenate(parts)[:rows]
 
 
-class HiddenPlant:
-    """One or two lags, or an integrator with or without one; one or two inputs."""
+def _logged_faster(names, inputs, outputs, times):
+    rows = np.repeat(np.column_stack([inputs, outputs]), times, axis=0)
+    rows = np.column_stack([np.arange(len(rows)) * DT / times, rows])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "log.csv"
+        np.savetxt(path, rows, "%.7f", ",", header=",".join(["t", *names, "y"]))
+        return read_tables([path], names, ["y"], time="t")
 
-    def __init__(self, seed):
+
+class HiddenPlant:
+    """One or two lags, or an integrator with or without one; one or two inputs.
+
+    The `kind` adds to the plant, or changes its recording. A step test has one input.
+    """
+
+    def __init__(self, seed, kind="plain"):
+        self.kind = kind
         self.random = random = np.random.default_rng(seed)
-        self.delays = random.integers(0, 21, 1 + seed // 4 % 2)
+        self.delays = random.integers(0, 21, 1 + (seed // 4 % 2 and kind != "step test"))
         self.integrates = seed % 4 >= 2
         denominator = [2.0, 0.0] if self.integrates else [random.uniform(0.5, 3), 1]
         if seed % 2:
             denominator = np.polymul(denominator, [random.uniform(0.2, 0.8), 1])
-        b, A, _ = cont2discrete(([1.0], denominator), DT)
+        numerator = [1.0]
+        if kind == "resonances":  # two modes beside one lag or integrator, as in a flexible arm
+            denominator = [2.0, 0.0] if self.integrates else [random.uniform(0.5, 3), 1]
+            for speed in random.uniform([3, 12], [7, 22]):
+                mode = [speed**-2, 2 * random.uniform(0.03, 0.1) / speed, 1]
+                numerator = np.polyadd(np.polymul(numerator, mode), 0.15 * np.array(denominator))
+                denominator = np.polymul(denominator, mode)
+        b, A, _ = cont2discrete((numerator, denominator), DT)
         self.a, self.b = -A[1:], b[0, 1:]
         self.gains = random.uniform(0.5, 2, len(self.delays)) * random.choice(
             [-1, 1], len(self.delays)
@@ -41,13 +66,13 @@ class HiddenPlant:
         self.restart()
 
     def restart(self):
-        self.outputs, self.inputs = [0.0] * 2, [np.zeros(len(self.delays))] * 40
+        self.outputs, self.inputs = [0.0] * 6, [np.zeros(len(self.delays))] * 40
 
     def measure(self):
         return self.outputs[-1] + self.noise * self.random.uniform(-1, 1)
 
     def step(self, u, factor=1.0, later=0):
-        self.inputs.append(u)
+        self.inputs.append(np.clip(u, -0.6, 0.6) if self.kind == "saturation" else u)
         y = sum(a * self.outputs[-1 - lag] for lag, a in enumerate(self.a))
         for j, (gain, delay) in enumerate(zip(self.gains, self.delays, strict=True)):
             y += (
@@ -59,18 +84,17 @@ class HiddenPlant:
 
     def record(self, rows=2000, how=lambda k: {}):
         inputs = np.column_stack([steps(self.random, rows) for _ in self.delays])
+        if self.kind == "step test":
+            inputs = (np.arange(250) >= self.random.integers(1, 61))[:, None] * 1.0
         outputs = []
         for k, u in enumerate(inputs):
             outputs.append(self.measure())
             self.step(u, **how(k))
         names = tuple(f"u{j}" for j in range(len(self.delays)))
-        return Log(
-            DT,
-            names,
-            ("y",),
-            (),
-            (Stretch(inputs, np.array(outputs)[:, None], np.zeros((rows, 0))),),
-        )
+        if self.kind == "repeated readings":
+            return _logged_faster(names, inputs, outputs, self.random.integers(2, 11))
+        stretch = Stretch(inputs, np.array(outputs)[:, None], inputs[:, :0])
+        return from_rest(Log(DT, names, ("y",), (), (stretch,)), None)
 
     def true_tube(self, fit, log):
         """Of the true model with its true bounds, at the fit's horizon and window."""
@@ -87,7 +111,7 @@ class HiddenPlant:
             horizon=max(fit.problem.horizon, max(B) + 1),
             window=fit.problem.window,
         )
-        return tube_of(problem, predict(problem, log.between(0, 0.1)))["y"]
+        return tube_of(problem, predict(problem, log.between(0, min(200 / len(log), 1))))["y"]
 
     def control(self, fit, ticks=300):
         """Press against a limit. The share certified with a full buffer, and broken promises."""
@@ -95,6 +119,8 @@ class HiddenPlant:
         problem = replace(
             fit.problem, output_set=Polytope.box([-limit], [limit]), output_with_noise=True
         )
+        if self.kind == "step test":  # which shows one side only
+            problem = replace(problem, input_set=Polytope.box([-1], [1]))
         controller, filled = Controller(problem), problem.window + problem.n_b + 1
         self.restart()
         certified, broken, promised = [], 0, 0

@@ -157,6 +157,14 @@ def fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", metavar="FILE", help=".png, .svg or .pdf; default: a .png beside the output"
     )
+    parser.add_argument(
+        "--from-rest",
+        nargs="*",
+        type=float,
+        metavar="U",
+        help="the machine was at rest before each log, under these inputs; default: 0, or the "
+        "first row's if the outputs are still under them",
+    )
     table = parser.add_argument_group("CSV files", "A NAME may be a column's number, from 1.")
     meanings = "what was commanded", "what was measured", "what is known but not commanded"
     for role, meaning in zip(ROLES, meanings, strict=True):

@@ -35,18 +35,19 @@ def run(arguments: argparse.Namespace) -> int:
         bar.bar_format = "{desc} {bar} {n_fmt} % {elapsed}"
         progress("reading", 0.0)
         log = _read(arguments, problem)
+        rested = _from_rest(log, arguments.from_rest, problem)
         if problem:
             from delay_mpc_ros.fit.known_model import fit_known_model
 
-            fit = fit_known_model(arguments.problem, log, progress)
+            fit = fit_known_model(arguments.problem, rested, progress)
         else:
             from delay_mpc_ros.fit.black_box import fit_black_box
 
-            fit = fit_black_box(log, path.stem, progress)
+            fit = fit_black_box(rested, path.stem, progress)
         write_new("--output", path, fit.text)
-        warnings = list(dict.fromkeys([*log.notes, *fit.warnings]))
+        warnings = list(dict.fromkeys([*rested.notes, *fit.warnings]))
         progress("drawing", 1.0)
-        drawn = _draw(fit, log, plot, warnings)
+        drawn = _draw(fit, fit.log, plot, warnings)
     if arguments.json:
         names = "delay", "tube", "coverage", "tested", "found"
         output.print_json(
@@ -62,6 +63,16 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"The bounds are evidence from this data, not proof.{advice}")
     output.warn(warnings)
     return 0
+
+
+def _from_rest(log: "Log", before: list[float] | None, problem: Problem | None) -> "Log":
+    from delay_mpc_ros.fit.alignment import from_rest
+
+    if problem and problem.path:
+        if before is not None:
+            raise InputError("--from-rest: a path problem is fitted only while the vehicle drives")
+        return log
+    return from_rest(log, before)
 
 
 def _plot_path(given: str | None, beside: Path) -> Path:
@@ -125,7 +136,6 @@ def _read_tables(paths: list[str], arguments: argparse.Namespace, problem: Probl
 
 def _draw(fit: "Fit", log: "Log", path: Path, warnings: list[str]) -> bool:
     """The problem file is written by now, so a picture that fails is only a warning."""
-    from delay_mpc_ros.fit.result import BOUNDED, FITTED
     from delay_mpc_ros.report.fit_plot import FitPicture, save_fit_plot
 
     inputs, outputs, signals = (
@@ -133,9 +143,7 @@ def _draw(fit: "Fit", log: "Log", path: Path, warnings: list[str]) -> bool:
     )
     joints = list(accumulate(map(len, log.stretches)))[:-1]
     rows, predicted, _, tube = fit.predictions
-    picture = FitPicture(
-        log.dt, outputs, inputs | signals, joints, (FITTED, BOUNDED), rows, predicted, tube
-    )
+    picture = FitPicture(log.dt, outputs, inputs | signals, joints, fit.seen, rows, predicted, tube)
     ahead = f"predicted {fit.problem.horizon} ticks ahead"
     try:
         save_fit_plot(picture, path, f"{fit.problem.name}: {ahead}")
@@ -153,10 +161,12 @@ def _print(fit: "Fit", log: "Log", written: str) -> None:
         rows.append((f"delay to {name}", ", ".join(each)))
     tube = ", ".join(f"{name} ± {width:.3g}" for name, width in fit.tube.items())
     covered = f"{int(1000 * fit.coverage + 1e-9) / 10:g} % of {fit.tested} unseen predictions"
+    if fit.too_wide:
+        covered = "says nothing: the tube is wider than the data"
     rows += [
         *fit.found.items(),
         ("tube", f"{tube}, {fit.problem.horizon} ticks ahead"),
-        ("coverage", covered if fit.tested else "not tested"),
+        ("coverage", covered if fit.tested or fit.too_wide else "not tested"),
         ("outliers", str(len(fit.outliers) or "none")),
     ]
     for outlier in sorted(fit.outliers, key=lambda outlier: -abs(outlier.size))[:_LISTED]:

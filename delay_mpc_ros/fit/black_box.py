@@ -2,43 +2,58 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from delay_mpc_ros.errors import InputError, ProblemError
-from delay_mpc_ros.fit import residuals
+from delay_mpc_ros.fit import diagnosis
+from delay_mpc_ros.fit.alignment import without_feedthrough
 from delay_mpc_ros.fit.bounds import least_bounds, tube_parts
 from delay_mpc_ros.fit.coverage import bound_and_test, predict, tube_of
-from delay_mpc_ros.fit.difference_equation import Equation, Series
+from delay_mpc_ros.fit.difference_equation import Equation
 from delay_mpc_ros.fit.draft import Draft
-from delay_mpc_ros.fit.log import Log, Stretch
-from delay_mpc_ros.fit.result import BOUNDED, FITTED, Fit, Outlier, Progress
+from delay_mpc_ros.fit.held_out import moves, seen_share
+from delay_mpc_ros.fit.log import Log
+from delay_mpc_ros.fit.output_model import OutputModel
+from delay_mpc_ros.fit.result import Fit, Outlier, Progress
 from delay_mpc_ros.fit.screening import ADVICE, screen
-from delay_mpc_ros.fit.search import best_equation
-from delay_mpc_ros.fit.variation import Variation, variation
 from delay_mpc_ros.problem.problem import Problem
 
 LONGEST_DELAY = 80  # ticks
 _WINDOWS = (4, 8, 13, 20, 28, 40)
+_WIDE = 0.75  # of an output's range in the data
+_ONE_STEP = 0.05  # of a gain: how wrong it may be after a single step
 _GAIN_MARGIN = 0.1  # of a range's width, on each side
 
 
 def fit_black_box(log: Log, name: str, progress: Progress = lambda *_: None) -> Fit:
     warnings, n_u, n_y = [*screen(log)], len(log.inputs), len(log.outputs)
-    longest = int(np.clip(max(map(len, log.stretches)) * FITTED // 8, 3, LONGEST_DELAY))
-    log = log.with_stretches([stretch for stretch in log.stretches if len(stretch) > longest + 10])
-    equations, variations, outliers = [], [], list[Outlier]()
-    for i, output in enumerate(log.outputs):
-        progress(f"the model of {output}", 0.7 * i / n_y)
-        equation, varied, log = _one_output(log, i, longest, outliers)
-        equations.append(equation)
-        variations.append(varied)
-        warnings += _remarks(log, i, equation, varied, longest)
+    rows = max(map(len, log.stretches))
+    longest = int(np.clip(rows // (4 if moves(log).max() < 4 else 13), 3, LONGEST_DELAY))
+    log = log.with_stretches([stretch for stretch in log.stretches if len(stretch) > longest + 14])
+    regulated = diagnosis.regulated(log)
+    loops = [
+        f"the input {log.inputs[j]!r} is a PID's answer to {output!r} at a constant set-point. "
+        "Such feedback shows the controller more than the machine, so the model may be wrong. "
+        "Move the set-point in steps, or add a test sequence"
+        for j, output in regulated.items()
+    ]
+    log, shifted = without_feedthrough(log, longest, list(regulated))
+    warnings += loops + shifted
+    seen, outliers = seen_share(log), list[Outlier]()
+    models = [OutputModel(i, seen, longest) for i in range(n_y)]
+    for model, output in zip(models, log.outputs, strict=True):
+        progress(f"the model of {output}", 0.7 * model.i / n_y)
+        log, notes = model.fit(log, outliers)
+        warnings += notes + model.remarks(log, regulated)
+    equations, variations = [m.equation for m in models], [m.varied for m in models]
     if not any(j < n_u for equation in equations for j in equation.b):
+        cause = (
+            "".join(loops[:1]) or "Record larger steps, each held until the machine has answered"
+        )
         raise InputError(
-            f"no input shows any effect on an output within {longest} ticks. Record larger steps, "
-            f"each held until the machine has answered; {ADVICE}"
+            f"no input shows any effect on an output within {longest} ticks"
+            f"{':' if loops else '.'} {cause}; {ADVICE}"
         )
     gains = {
         (i, j): (low - _GAIN_MARGIN * (high - low), high + _GAIN_MARGIN * (high - low))
@@ -53,7 +68,9 @@ def fit_black_box(log: Log, name: str, progress: Progress = lambda *_: None) -> 
 
     progress("the bounds", 0.7)
     try:
-        problem, coverage, tested, more = bound_and_test(lambda part: _bounded(draft, part), log)
+        problem, coverage, tested, more = bound_and_test(
+            lambda part: _bounded(draft, part), log, seen
+        )
     except ProblemError as error:
         raise InputError(
             f"the model that fits these data cannot be controlled ({error.key}: {error.cause}). "
@@ -76,7 +93,7 @@ def fit_black_box(log: Log, name: str, progress: Progress = lambda *_: None) -> 
         label = f"gain of {(*log.inputs, *log.signals)[j]} on {log.outputs[i]}"
         found[label] = f"varies from {low:.3g} to {high:.3g} times that"
     tube = tube_of(problem, predictions)
-    return Fit(
+    fit = Fit(
         draft.text(),
         problem,
         delay,
@@ -84,107 +101,36 @@ def fit_black_box(log: Log, name: str, progress: Progress = lambda *_: None) -> 
         coverage,
         tested,
         predictions,
+        log,
+        seen,
         outliers,
         warnings + more,
         found,
     )
+    for model in models if len(predictions.rows) else ():
+        if 2 * tube[log.outputs[model.i]] > _WIDE * np.ptp(log.stacked("outputs")[:, model.i]):
+            told = _why_wide(fit, model)
+            said = f"{log.outputs[model.i]!r} is nonlinear: "
+            fit.warnings = [w for w in fit.warnings if w.removeprefix(said) not in told] + [told]
+    return fit
 
 
-def _series(log: Log, i: int, longest: int) -> list[Series]:
-    """The inputs before a stretch are unknown. Its start is left out, but never a rare step."""
-    found = []
-    for stretch in log.stretches:
-        w = np.hstack([stretch.inputs, stretch.signals])
-        moves = np.flatnonzero(np.diff(w, axis=0).any(axis=1))
-        first = (
-            longest + 1 if (moves > longest).sum() >= 12 else min(longest + 1, *moves[:1], 10**9)
-        )
-        if len(stretch) > max(first, 3) + 8:
-            found.append(Series(stretch.outputs[:, i], w, max(int(first), 3)))
-    return found
-
-
-def _one_output(
-    log: Log, i: int, longest: int, outliers: list[Outlier]
-) -> tuple[Equation, Variation, Log]:
-    """Its equation, how that varies, and the log without its outliers, which are listed."""
-    n_u = len(log.inputs)
-
-    def fit(data: list[Series]) -> Equation:
-        rows, part = FITTED / BOUNDED * sum(len(series.y) for series in data), []
-        for series in data:
-            if rows > series.first + 8:
-                part.append(Series(series.y[: round(rows)], series.w[: round(rows)], series.first))
-            rows -= len(series.y)
-        return best_equation(part, longest)
-
-    raw = _series(log.between(0, BOUNDED), i, longest)
-    data = [series._replace(y=residuals.without_spikes(series.y)) for series in raw]
-    equation = fit(data)
-    cleaned = _cleaned(log, i, equation, outliers)
-    exact = _series(cleaned.between(0, BOUNDED), i, longest)
-    if len(exact) != len(data) or not all(
-        np.array_equal(a.y, b.y) for a, b in zip(data, exact, strict=True)
-    ):
-        equation = fit(exact)
-    varied = variation(equation, exact, n_u)
-    for _ in range(2):
-        if varied.found:
-            equation = fit(varied.removed(exact, n_u))
-            varied = variation(equation, exact, n_u)
-    return equation, varied, cleaned
-
-
-def _cleaned(log: Log, i: int, equation: Equation, outliers: list[Outlier]) -> Log:
-    """A wrong sample is put right. At a jump the stretch is split."""
-
-    def series_of(stretch: Stretch) -> Series:
-        first = min(max(delay or 0 for delay in equation.shape.delays) + 3, len(stretch) - 8)
-        return Series(stretch.outputs[:, i], np.hstack([stretch.inputs, stretch.signals]), first)
-
-    def note(stretch: Stretch, row: int, size: float) -> Outlier:
-        return Outlier(log.outputs[i], stretch.origin, stretch.start + row * log.dt, float(size))
-
-    stretches = []
-    for stretch in log.stretches:
-        jumps = residuals.jumps(equation, series_of(stretch))
-        found = [note(stretch, row, size) for row, size in jumps]
-        for first, last in pairwise([0, *(row for row, _ in jumps), len(stretch)]):
-            if last - first > 16:
-                part = stretch.part(first, last, log.dt)
-                sizes = residuals.outliers(equation, series_of(part), equation.variance)
-                found += [note(part, int(row), sizes[row]) for row in np.flatnonzero(sizes)]
-                outputs = part.outputs.copy()
-                outputs[:, i] -= sizes
-                stretches.append(replace(part, outputs=outputs))
-        outliers += sorted(found)
-    return log.with_stretches(stretches)
-
-
-def _remarks(log: Log, i: int, equation: Equation, varied: Variation, longest: int) -> list[str]:
-    data, n_u, output = (
-        _series(log.between(0, BOUNDED), i, longest),
-        len(log.inputs),
-        log.outputs[i],
-    )
-    found = [
-        f"the input {log.inputs[j]!r} follows {output!r}: there is feedback in the recording, "
-        f"which can bias the model. Record with the loop open, or add a test sequence; {ADVICE}"
-        for j in residuals.fed_back(equation, data, n_u)
+def _why_wide(fit: Fit, model: OutputModel) -> str:
+    log, i, name = fit.log, model.i, fit.log.outputs[model.i]
+    causes = [
+        diagnosis.clipped_output(log, i),
+        model.scheduled_gain(log),
+        diagnosis.wild_stretches(log, i, fit.predictions),
     ]
-    if not varied.shifts.any() and (share := residuals.nonlinear_share(equation, data)):
-        found.append(
-            f"{output!r} is nonlinear: powers and products explain {share:.0%} of what the linear "
-            "model misses, so its bounds are wide. Record only the range in which it will run"
-        )
-    if not any(j < n_u for j in equation.b):
-        found.append(f"no input shows any effect on {output!r}")
-    if longest in equation.shape.delays:
-        found.append(
-            f"a delay of {output!r} is at the end of the search, {longest} ticks. Record for "
-            "longer, or fit with a longer --dt"
-        )
-    return found
+    told = ". Also, ".join(filter(None, causes)) or (
+        "the inputs explain too little of it. Record larger steps, or name what else moves it "
+        "under --signals"
+    )
+    how, size = ("nothing", "all") if name in fit.too_wide else ("little", "three quarters of")
+    return (
+        f"{how} can be certified of {name!r}: its tube, ± {fit.tube[name]:.3g}, is wider than "
+        f"{size} its data. The cause: {told}"
+    )
 
 
 def _bounded(draft: Draft, log: Log) -> Problem:
@@ -197,7 +143,8 @@ def _bounded(draft: Draft, log: Log) -> Problem:
         draft.bounds[i] = size * max(abs(equation.C.sum()), 1e-3), size
         alone = replace(draft, kept=[i], window=20).problem()
         disturbance, noise = least_bounds(alone, own)
-        draft.bounds[i] = _rounded_up(float(disturbance[0])), _rounded_up(float(noise[0]))
+        pushed = float(disturbance[0]) + _untried(equation, log)
+        draft.bounds[i] = _rounded_up(pushed), _rounded_up(float(noise[0]))
     problem = draft.problem()
     disturbance, noise = np.array([draft.bounds[i] for i in draft.kept]).T
     ranges = np.ptp(log.stacked("outputs"), axis=0)
@@ -210,6 +157,15 @@ def _bounded(draft: Draft, log: Log) -> Problem:
         w for w, tube in zip(windows, tubes, strict=True) if tube <= 1.08 * min(tubes)
     )
     return draft.tuned()
+
+
+def _untried(equation: Equation, log: Log) -> float:
+    """The disturbance that stands for a gain's error, where few steps have shown that gain."""
+    counts, sizes = moves(log), np.ptp(log.stacked("inputs"), axis=0)
+    few = [j for j in equation.b if j < len(counts) and counts[j] < 4]
+    return float(
+        sum(_ONE_STEP / max(counts[j], 1) * abs(equation.b[j].sum()) * sizes[j] for j in few)
+    )
 
 
 def _rounded_up(value: float) -> float:

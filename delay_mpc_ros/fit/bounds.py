@@ -119,8 +119,15 @@ def _least(pieces: list[_Piece], disturbance: Array, noise: Array, prices: Array
     A = sparse.hstack([sparse.csr_matrix(np.vstack(scales)), sparse.block_diag(blocks)], "csr")
     limits = [(0, None)] * 2 + [(None, None)] * (A.shape[1] - 2)
     cost = np.r_[prices / prices.sum(), np.zeros(A.shape[1] - 2)]
-    for method in ("highs-ipm", "highs-ds"):
-        result = linprog(cost, A, np.concatenate(bounds), bounds=limits, method=method)
+    for method, presolve in (("highs-ipm", True), ("highs-ds", True), ("highs-ipm", False)):
+        result = linprog(
+            cost,
+            A,
+            np.concatenate(bounds),
+            bounds=limits,
+            method=method,
+            options={"presolve": presolve},
+        )
         if result.x is not None:
             return np.asarray(result.x[:2])
     raise InputError(f"the bounds could not be found: {result.message}")

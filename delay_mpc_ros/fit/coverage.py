@@ -9,8 +9,9 @@ from delay_mpc_ros.certificate.check import Doubt
 from delay_mpc_ros.certificate.policy import Policy
 from delay_mpc_ros.estimation.factory import sensor_for
 from delay_mpc_ros.fit.bands import by_band
+from delay_mpc_ros.fit.held_out import moving
 from delay_mpc_ros.fit.log import Log
-from delay_mpc_ros.fit.result import BOUNDED, Predictions
+from delay_mpc_ros.fit.result import Predictions
 from delay_mpc_ros.planning.basis import gain_response
 from delay_mpc_ros.planning.formulation import Formulation
 from delay_mpc_ros.problem.problem import Problem
@@ -79,14 +80,19 @@ def tube_of(problem: Problem, predictions: Predictions) -> dict[str, float]:
 
 
 def bound_and_test(
-    make: Callable[[Log], Problem], log: Log
+    make: Callable[[Log], Problem], log: Log, seen: float
 ) -> tuple[Problem, float, int, list[str]]:
     """The problem, the share of unseen predictions in their tubes, how many those were, warnings.
 
     `make` sets the bounds from the data that it gets. Where the test fails, it gets all of them.
+    Rows in which nothing moves test nothing, and do not count.
     """
-    problem = make(log.between(0, BOUNDED))
-    unseen = predict(problem, log, round(BOUNDED * len(log)))
+    problem = make(log.between(0, seen))
+    if seen == 1:
+        return problem, 0.0, 0, []
+    unseen = predict(problem, log, round(seen * len(log)))
+    counted = moving(log)[unseen.rows.astype(int)]
+    unseen = Predictions(*(each[counted] for each in unseen))
     coverage, count, warnings = unseen.covered, len(unseen.rows), []
     if count < _FEWEST:
         warnings.append(

@@ -68,21 +68,23 @@ class Shape:
         return np.array(self.own_columns(series) + driven)
 
 
-def polynomial(angles: Array) -> Array:
+def polynomial(angles: Array, edge: float = _EDGE) -> Array:
     """C, with all its roots inside the unit circle."""
     C = np.ones(1)
-    for reflection in _EDGE * np.tanh(angles):
+    for reflection in edge * np.tanh(angles):
         C = np.append(C, 0) + reflection * np.append(0, C[::-1])
     return C
 
 
-def angles_of(root: float, order: int) -> Array:
-    """Those of (1 - root / q)^order."""
-    C, found = np.poly([root] * order), []
+def angles_of(roots: np.ndarray, edge: float = _EDGE) -> Array:
+    """Those of the polynomial with these roots, each mirrored into the unit circle."""
+    sizes = abs(roots).clip(1e-9)
+    C, found = np.poly(roots / sizes * np.minimum(sizes, 1 / sizes).clip(0, 0.9999)).real, []
     while len(C) > 1:
         found.append(C[-1])
-        C = ((C - C[-1] * C[::-1]) / (1 - C[-1] ** 2))[:-1]
-    return np.asarray(np.arctanh(np.clip(np.array(found[::-1]) / _EDGE, -0.9999, 0.9999)))
+        C = ((C - C[-1] * C[::-1]) / max(1 - C[-1] ** 2, 1e-14))[:-1]
+    most = 0.9999 if edge < 1 else 1 - 1e-9
+    return np.asarray(np.arctanh(np.clip(np.array(found[::-1]) / edge, -most, most)))
 
 
 def whitened(C: Array, blocks: list[Array]) -> Array:
@@ -122,6 +124,19 @@ class Equation:
         return (
             np.asarray(-np.convolve([1, -1], np.r_[1, -own])[1:]) if self.shape.integrates else own
         )
+
+    @property
+    def A(self) -> Array:
+        return np.asarray(np.r_[1, -self.a])
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """But for an integrator's."""
+        return np.roots(np.r_[1, -self.weights[: self.shape.order - self.shape.integrates]])
+
+    @property
+    def unstable(self) -> bool:
+        return bool((abs(self.poles) >= 1).any())
 
     @property
     def c(self) -> float:

@@ -12,9 +12,10 @@ from delay_mpc_ros.errors import InputError, ProblemError
 from delay_mpc_ros.fit.bands import bounds_for_all_bands, unshown
 from delay_mpc_ros.fit.coverage import bound_and_test, predict, tube_of
 from delay_mpc_ros.fit.glitches import without_glitches
+from delay_mpc_ros.fit.held_out import seen_share
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.parametric_model import INPUT_DELAY, Equations, Span
-from delay_mpc_ros.fit.result import FITTED, Fit, Progress
+from delay_mpc_ros.fit.result import Fit, Progress
 from delay_mpc_ros.fit.rewriting import node_at, with_value, without_key
 from delay_mpc_ros.fit.screening import screen
 from delay_mpc_ros.fit.shooting import Windows
@@ -28,6 +29,8 @@ from delay_mpc_ros.problem.file.document import decode
 from delay_mpc_ros.problem.file.load import find_problem, load_problem, parse_problem
 from delay_mpc_ros.problem.problem import Problem, family_of
 
+_FITTED = 0.75  # of the data that give the bounds, which then cover what the parameters miss
+
 
 def fit_known_model(
     problem_source: str | os.PathLike[str], log: Log, progress: Progress = lambda *_: None
@@ -39,7 +42,10 @@ def fit_known_model(
     warnings += screen(_without_signals(log) if given.path else log)
     warnings += unshown(given, log)
     equations = Equations(given, decode(find_problem(problem_source).read_bytes()))
-    search = Search(equations, Windows(equations, log.between(0, FITTED)))
+    seen = seen_share(log)
+    search = Search(
+        equations, Windows(equations, log.between(0, _FITTED * seen if seen < 1 else 1))
+    )
     spans = search.spans(progress)
     warnings += _doubts(equations, spans, search.longest)
     text = equations.written(spans)
@@ -53,7 +59,7 @@ def fit_known_model(
         return replace(model, disturbance=disturbance[disturbed], noise=noise)
 
     progress("bounds", 0.5)
-    bounded, coverage, tested, more = bound_and_test(make, clean)
+    bounded, coverage, tested, more = bound_and_test(make, clean, seen)
     text = _with_bounds(text, bounded)
     text, problem, refusals = _usable(text, given)
     progress("predictions", 0.85)
@@ -68,6 +74,8 @@ def fit_known_model(
         coverage,
         tested,
         predictions,
+        log,
+        seen,
         outliers=outliers,
         warnings=[*warnings, *more, *refusals],
         found=_found(equations, spans, problem),

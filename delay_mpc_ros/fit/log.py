@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,15 +28,13 @@ class Stretch:
         return len(self.outputs)
 
     def part(self, first: int, last: int, dt: float) -> "Stretch":
-        rows = slice(first, last)
-        return Stretch(
-            self.inputs[rows],
-            self.outputs[rows],
-            self.signals[rows],
-            self.origin,
-            self.start + first * dt,
-            others=None if self.others is None else self.others[rows],
-        )
+        return self.take(slice(first, last), self.start + first * dt)
+
+    def take(self, rows: slice | np.ndarray, start: float) -> "Stretch":
+        own: dict[str, Any] = {
+            name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, start=start, **own)
 
 
 @dataclass(frozen=True, eq=False)

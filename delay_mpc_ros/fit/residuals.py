@@ -1,4 +1,4 @@
-"""What an equation's errors tell: outliers, feedback in the recording, a nonlinearity."""
+"""What an equation's errors tell: outliers, and feedback in the recording."""
 
 import math
 
@@ -7,12 +7,11 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.signal import lfilter
 
 from delay_mpc_ros.arrays import Array
-from delay_mpc_ros.fit.difference_equation import Equation, Series, solved, whitened
+from delay_mpc_ros.fit.difference_equation import Equation, Series
 
 _WILD = 7.0  # spreads
 _RARE = 0.02  # of the rows: more than this are no outliers, but the noise itself
 _FEEDBACK = 0.2  # a correlation
-_NONLINEAR = 0.06  # of the variance
 
 
 def _spread(values: Array) -> float:
@@ -30,7 +29,7 @@ def without_spikes(y: Array) -> Array:
 
 def outliers(equation: Equation, series: Series, variance: float) -> Array:
     """How far each sample is wrong, where one wrong sample explains a burst of errors."""
-    A, sizes = np.r_[1, -equation.a], np.zeros(len(series.y))
+    A, sizes = equation.A, np.zeros(len(series.y))
     energy = float(np.sum(lfilter(A, equation.C, np.eye(1, 200)[0]) ** 2))
     series = series._replace(first=min(series.first, len(A)))
     for _ in range(4):
@@ -75,29 +74,3 @@ def fed_back(equation: Equation, data: list[Series], n_u: int) -> list[int]:
                 found.append(j)
                 break
     return found
-
-
-def nonlinear_share(equation: Equation, data: list[Series]) -> float:
-    """The part of the errors' variance that powers and products explain, if it is large."""
-
-    def centred(values: list[Array]) -> list[Array]:
-        joined = np.concatenate(values)
-        return [(each - joined.mean()) / (joined.std() or 1.0) for each in values]
-
-    own = centred([series.lagged(series.y, 0) for series in data])
-    more = [[y**2, y**3] * (not equation.shape.integrates) for y in own]
-    for j in equation.b:
-        for terms, y, w in zip(
-            more, own, centred([equation.driven(s, j) for s in data]), strict=True
-        ):
-            terms += [w**2, w**3, np.tanh(3 * w), w * y]
-    blocks = [equation.shape.columns(series) for series in data]
-    richer = [
-        np.vstack([block, np.ones(block.shape[1]), *terms])
-        for block, terms in zip(blocks, more, strict=True)
-    ]
-    plain, rich = (solved(whitened(equation.C, each))[1] for each in (blocks, richer))
-    if plain @ plain <= 1e-16 * len(plain) * max(np.ptp(series.y) for series in data) ** 2:
-        return 0.0
-    share = float(1 - rich @ rich / (plain @ plain))
-    return share if share > _NONLINEAR + 4 * len(more[0]) / len(plain) else 0.0

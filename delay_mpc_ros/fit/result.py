@@ -7,14 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.problem.problem import Problem
 
 Progress = Callable[[str, float], None]
 """Is told the stage's name, and the share of the whole work that is done."""
-
-# Shares of the data, in order of time: the model is fitted up to the first, the bounds are taken up
-# to the second, and the rest tests both.
-FITTED, BOUNDED = 0.6, 0.8
 
 
 class Predictions(NamedTuple):
@@ -48,7 +45,8 @@ class Fit:
 
     `delay` is in seconds, by output and then by input; None where the input has no effect. `tube`
     is each output's half-width at the horizon. `coverage` is of the `tested` predictions, on the
-    part that neither the model nor the bounds had seen. `predictions` are over all data.
+    part that neither the model nor the bounds had seen. `predictions` are over all of `log`,
+    which is the data as they were fitted. `seen` is the share of them before that unseen part.
     """
 
     text: str
@@ -58,7 +56,16 @@ class Fit:
     coverage: float
     tested: int
     predictions: Predictions
+    log: Log
+    seen: float
     outliers: list[Outlier] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     found: dict[str, str] = field(default_factory=dict)
     """Labelled lines on the model, to print."""
+
+    @property
+    def too_wide(self) -> list[str]:
+        """The outputs whose tube is wider than all their data, so that it certifies nothing."""
+        ranges = np.ptp(self.log.stacked("outputs"), axis=0)
+        pairs = zip(self.tube.items(), ranges, strict=True)
+        return [name for (name, tube), size in pairs if 2 * tube > size]

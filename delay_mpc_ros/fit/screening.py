@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from delay_mpc_ros.errors import InputError
+from delay_mpc_ros.fit.held_out import seen_share
 from delay_mpc_ros.fit.log import Log
-from delay_mpc_ros.fit.result import FITTED
 
 FEWEST, FEW = 60, 400  # rows
 _FEW_MOVES = 8
@@ -30,23 +30,32 @@ def screen(log: Log) -> list[str]:
         warnings.append(
             f"{len(log)} rows are little data, so the bounds may be too small. Record {FEW}+"
         )
+    seen = seen_share(log)
+    if seen == 1:
+        warnings.append(
+            "these data have too few steps or rows to spare any for a test, so all were "
+            "fitted, and the bounds are untested. They hold only near the recorded levels"
+        )
     names = (*log.inputs, *log.signals)
     every, fitted = (
         np.hstack([part.stacked("inputs"), part.stacked("signals")])
-        for part in (log, log.between(0, FITTED))
+        for part in (log, log.between(0, seen))
     )
     for j, name in enumerate(names):
         kind = "input" if j < len(log.inputs) else "signal"
         if not np.ptp(fitted[:, j]):
-            when = f"in the first {FITTED:.0%} of the data" if np.ptp(every[:, j]) else "at all"
+            when = f"in the first {seen:.0%} of the data" if np.ptp(every[:, j]) else "at all"
             cause = f"the {kind} {name!r} never moved {when}, so its effect cannot be told"
             if kind == "input":
-                raise InputError(f"{cause}. Record it moving up and down throughout; {ADVICE}")
+                raise InputError(
+                    f"{cause}. If it stepped from rest as the log began, give --from-rest. Or "
+                    f"record it moving up and down; {ADVICE}"
+                )
             warnings.append(f"{cause}, and is left out")
-        elif (moves := np.count_nonzero(np.diff(every[:, j]))) < _FEW_MOVES:
+        elif (count := np.count_nonzero(np.diff(every[:, j]))) < _FEW_MOVES:
             warnings.append(
-                f"the {kind} {name!r} moved only {moves} times, so its delay is uncertain. Record "
-                f"more steps, of several sizes; {ADVICE}"
+                f"the {kind} {name!r} moved only {'once' if count == 1 else f'{count} times'}, so "
+                f"its delay is uncertain. Record more steps, of several sizes; {ADVICE}"
             )
     for i, j in combinations(np.flatnonzero(np.ptp(fitted, axis=0)).tolist(), 2):
         alike = abs(np.corrcoef(fitted[:, i], fitted[:, j])[0, 1])

@@ -1,4 +1,7 @@
-"""Choose an output's orders and delays: the simplest equation that predicts as well as any."""
+"""Choose an output's orders and delays: the simplest equation that predicts as well as any.
+
+It must do so one tick ahead, and in long free runs.
+"""
 
 import math
 from dataclasses import replace
@@ -15,14 +18,32 @@ from delay_mpc_ros.fit.difference_equation import (
     polynomial,
     whitened,
 )
+from delay_mpc_ros.fit.free_run import (
+    fitted_freely,
+    free_errors,
+    independent,
+    ramps,
+    slowest_pole,
+    sways,
+    with_own_noise,
+)
+from delay_mpc_ros.fit.residuals import fed_back
 
-ORDERS = (1, 2, 3)
+ORDERS = (1, 2, 3)  # with one or two taps
+RICH_ORDERS = (2, 3, 4, 5, 6, 8, 10)  # with as many taps, as resonances need
 _ROOTS = (0.3, 0.7, 0.9, 0.98)  # of the C that the search starts from
 _MOST_ROWS = 6000  # that the shape is chosen on; its numbers are fitted to all
 _WORTH = 0.004  # of the variance: what one more number must save, however many rows there are
 _WORTH_A_STEP = 0.15  # likewise, divided by the number of times that the inputs moved
 _PER_TICK = 0.2  # of a number's price, for each tick of a delay
 _APART = 4  # numbers
+_CHANCE = 0.5  # for each tick of a delay: among many delays, one fits by chance
+_WORSE = 1.3  # a free run's squared error may be so many times the best one's
+_CLOSE, _DRIFT = 0.02, 0.1  # of the output's spread: errors that are nothing, and an integrator's
+_MANY = 30  # moves, with which a prediction's errors can tell a model by themselves
+_SWAY = math.log(2)  # a slow swing must halve it
+_SHOWN = 2.5  # how many times the squared error must grow without a column that only free runs show
+_DEMANDED, _LOOPED = 8, 2  # numbers that an unstable equation must save; if feedback shows
 _UNIT_ROOT = 6.0  # an integrator's pole scatters more than another's, so the test favours it
 
 
@@ -36,21 +57,24 @@ class Score:
     def __init__(self, data: list[Series]):
         self.rows = sum(len(series.y) - 1 - series.first for series in data)
         moves = sum(np.diff(series.w, axis=0).any(axis=1).sum() for series in data)
-        self.price = max(math.log(self.rows), self.rows * (_WORTH + _WORTH_A_STEP / max(moves, 1)))
+        self.many_moves = moves >= _MANY
+        self.price = max(math.log(self.rows), self.rows * (_WORTH + _WORTH_A_STEP / max(moves, 4)))
 
     def __call__(self, equation: Equation) -> float:
-        shape = equation.shape
+        shape, late = equation.shape, sum(filter(None, equation.shape.delays))
         # Whether a column acts, or the output integrates, is judged at the plain price.
-        detail = 2 * shape.order + shape.taps + _PER_TICK * sum(filter(None, shape.delays))
+        detail = 2 * shape.order + shape.taps + _PER_TICK * late
         # Taps that pull apart mostly stand in for a longer delay, and seldom for a real undershoot.
         detail += _APART * sum(bool(b[0] * b[-1] < 0) for b in equation.b.values())
         plain = math.log(self.rows)
-        prices = plain * shape.size + (self.price - plain) * detail
-        return self.rows * math.log(equation.variance) + prices - _UNIT_ROOT * shape.integrates
+        prices = plain * shape.size + (self.price - plain) * detail + _CHANCE * late
+        # No free run can check an unstable equation's integrator, so that gets no favour.
+        prices += _UNIT_ROOT * shape.integrates * (1 if equation.unstable else -1)
+        return self.rows * math.log(equation.variance) + prices
 
 
-def best_equation(data: list[Series], longest: int) -> Equation:
-    """With delays of up to `longest` ticks."""
+def best_equation(data: list[Series], longest: int, rich: bool = True) -> Equation:
+    """With delays of up to `longest` ticks. If not `rich`, with at most two taps."""
     some = _liveliest(data)
     score = Score(some)
     moving = [j for j in range(data[0].w.shape[1]) if any(np.ptp(s.w[:, j]) for s in some)]
@@ -60,7 +84,7 @@ def best_equation(data: list[Series], longest: int) -> Equation:
         known = min((score(each) for each in found), default=math.inf)
         for integrates in (False, True):
             shape = Shape(order, integrates, 2, (None,) * data[0].w.shape[1])
-            starts = [angles_of(root, order) for root in _ROOTS]
+            starts = [angles_of(np.full(order, root)) for root in _ROOTS]
             first = min(
                 (fitted(scan(shape, at), some, at, 0) for at in starts), key=lambda e: e.variance
             )
@@ -68,9 +92,112 @@ def best_equation(data: list[Series], longest: int) -> Equation:
             found.append(_settled(replace(both, shape=replace(both.shape, taps=1)), some, scan))
         if min(score(each) for each in found) >= known:
             break
+    found += _richer(min(found, key=score), some, scan, score) if rich else []
     found.sort(key=score)
-    best = min((_polished(each, some, score, longest) for each in found[:3]), key=score)
-    return fitted(best.shape, data, best.angles)
+    found = [_polished(each, some, score, longest) for each in found[:3]] + found[3:]
+    best, freely = _judged(sorted(found, key=score), some, scan, score)
+    if some is data:
+        return best
+    if freely:
+        return with_own_noise(fitted_freely(best.shape, data, best.poles), data)
+    again = fitted(best.shape, data, best.angles)
+    return best if again.unstable and not best.unstable else again
+
+
+def _judged(
+    found: list[Equation], data: list[Series], scan: "_Scan", score: Score
+) -> tuple[Equation, bool]:
+    """The best of those whose free runs are about as good as any, and if it was fitted to those."""
+    first, slowest = found[0], slowest_pole(data)
+    steady = [each for each in found if not each.unstable]
+    if steady and abs(first.poles).max(initial=0) > 1 / slowest:
+        # Only feedback keeps such a machine in range, and free runs say nothing of it.
+        looped = fed_back(first, data, data[0].w.shape[1])
+        if score(steady[0]) - score(first) > (_LOOPED if looped else _DEMANDED) * score.price:
+            return first, False
+    sound = [
+        each
+        for each in steady
+        if (abs(each.poles) < slowest).all() and (not each.shape.integrates or ramps(each, data))
+    ]
+    first, spread = (sound or found)[0], float(np.concatenate([s.y for s in data]).var())
+
+    def missed(equation: Equation, runs: int = 1) -> float:
+        return float(np.mean(free_errors(equation, data, runs) ** 2))
+
+    if sound and score.many_moves and missed(first) < _WORSE * first.variance + _CLOSE**2 * spread:
+        return first, False
+    starts = {
+        e.shape.order: e for e in found[::-1] if e.shape.order <= max(found[0].shape.order, 3)
+    }
+    free = [_freely(each, data, scan) for each in starts.values()]
+    free += [_freely(each, data, scan, real=True) for each in free if sways(each, data)]
+    # An integrator adds up its disturbances, so it is judged by shorter runs, and less strictly.
+    if sound and score.many_moves and first.shape.integrates:
+        least = min(missed(each, 3) for each in free)
+        if missed(first, 3) < _WORSE * least + _DRIFT**2 * spread:
+            return first, False
+    few = independent(free_errors(min(free, key=missed), data))
+
+    def merit(equation: Equation) -> float:
+        late = _PER_TICK * sum(filter(None, equation.shape.delays))
+        size = 2 * (equation.shape.size + late) / few
+        return (
+            math.log(missed(equation) + _CLOSE**2 * spread) + size + _SWAY * sways(equation, data)
+        )
+
+    for i, each in enumerate(free):
+        for j in each.b.keys() - first.b.keys():
+            real = not each.poles.imag.any()
+            without = fitted_freely(free[i].shape.with_delay(j, None), data, each.poles, real)
+            free[i] = without if merit(without) < merit(free[i]) + math.log(_SHOWN) else free[i]
+    if sound and first.b and not first.shape.integrates:
+        # A slow lag that no prediction needs is fitted to the drift of the disturbance.
+        most = max(slowest**2, abs(first.poles).max() ** 0.5)
+        free = [each for each in free if abs(each.poles).max() < most]
+    free = [with_own_noise(each, data) for each in free if each.b]
+    sound = [each for each in sound if each.b.keys() <= first.b.keys()]
+    merits = {each: merit(each) for each in sound + free or [first]}
+    good = (e for e, own in merits.items() if own <= min(merits.values()) + math.log(_WORSE))
+    best = min(good, key=score)
+    return best, best in free
+
+
+def _freely(start: Equation, data: list[Series], scan: "_Scan", real: bool = False) -> Equation:
+    """Fitted to free runs, with every column that moves: its effect may show only in those."""
+    shape = replace(start.shape, integrates=False, offset=True)
+    poles = np.r_[start.poles, [0.98] * start.shape.integrates]
+    delays = tuple(d or (0 if j in scan.moving else None) for j, d in enumerate(shape.delays))
+    best = fitted_freely(replace(shape, delays=delays), data, poles, real)
+    for _ in range(2):
+        if (shape := scan(best.shape, best.angles)) == best.shape:
+            break
+        best = min(best, fitted_freely(shape, data, best.poles, real), key=lambda e: e.variance)
+    return best
+
+
+def _richer(best: Equation, data: list[Series], scan: "_Scan", score: Score) -> list[Equation]:
+    """Higher orders, where a rough fit shows that they pay. C starts as 1, then as the last A."""
+    found: list[Equation] = []
+    for order in RICH_ORDERS:
+        shape = Shape(order, False, order, best.shape.delays)
+        if 8 * shape.size > score.rows:
+            break
+        rough = [fitted(scan(shape, best.angles), data, np.zeros(order), 0)]
+        for shrink in (0.9, 0.97, 1.0, 1.0, 1.0):
+            angles = angles_of(shrink * np.roots(rough[-1].A) + 1e-12)
+            shape = scan(shape, angles) if shrink == 0.97 else rough[-1].shape
+            rough.append(fitted(shape, data, angles, 0))
+        start = min(rough, key=score)
+        if start.variance > 1.1 * best.variance:
+            continue
+        start = fitted(start.shape, data, start.angles, 4)
+        if start.variance < 0.97 * best.variance:
+            found.append(start := _settled(start, data, scan))
+            if abs(start.poles - 1).min() < 0.02:
+                found.append(fitted(replace(start.shape, integrates=True), data, start.angles))
+            best = min(best, *found, key=score)
+    return found
 
 
 def _settled(equation: Equation, data: list[Series], scan: "_Scan") -> Equation:
@@ -89,7 +216,11 @@ def _polished(best: Equation, data: list[Series], score: Score, longest: int) ->
     tried = {best.shape}
     while True:
         shape = best.shape
-        near = [replace(shape, offset=False)] + [
+        near = [replace(shape, offset=False)]
+        if shape.taps > 1:
+            later = tuple(d if d is None else min(d + 1, longest) for d in shape.delays)
+            near += [replace(shape, taps=shape.taps - 1, delays=d) for d in (shape.delays, later)]
+        near += [
             shape.with_delay(j, other)
             for j, delay in enumerate(shape.delays)
             if delay is not None
@@ -98,6 +229,7 @@ def _polished(best: Equation, data: list[Series], score: Score, longest: int) ->
         ]
         others = [fitted(each, data, best.angles, 5) for each in near if each not in tried]
         tried.update(near)
+        others = [each for each in others if best.unstable or not each.unstable]
         better = min(best, *others, best, key=score)
         if better is best:
             return best
@@ -109,7 +241,8 @@ class _Scan:
 
     def __init__(self, data: list[Series], moving: list[int], longest: int, score: Score):
         self._score = score
-        self._data, self._moving, self._count = data, moving, longest + 2
+        self._data, self.moving, self._count = data, moving, longest + max(RICH_ORDERS)
+        self.longest = longest
         self._lags = [
             np.array([s.lagged(s.w[:, j], lag) for j in moving for lag in range(self._count)])
             for s in data
@@ -124,10 +257,10 @@ class _Scan:
         lags /= np.linalg.norm(lags, axis=1, keepdims=True).clip(1e-300)
         gram, pull = lags @ lags.T + 1e-11 * np.eye(len(lags)), lags @ own[0]
         total = np.sum((own[0] - own[0] @ basis @ basis.T) ** 2)
-        taps = np.arange(self._count - 1)[:, None] + np.arange(shape.taps)
+        taps = np.arange(self.longest + 1)[:, None] + np.arange(shape.taps)
         chosen: dict[int, int] = {}
         for _ in range(3):
-            for i in range(len(self._moving)):
+            for i in range(len(self.moving)):
                 others = [k * self._count + taps[d] for k, d in chosen.items() if k != i]
                 sets = np.hstack(
                     [i * self._count + taps, *(np.tile(o, (len(taps), 1)) for o in others)]
@@ -143,7 +276,7 @@ class _Scan:
                 )
                 chosen[i] = int((self._score.rows * np.log(left) + late).argmin())
         for i, delay in chosen.items():
-            shape = shape.with_delay(self._moving[i], delay)
+            shape = shape.with_delay(self.moving[i], delay)
         return shape
 
 

@@ -24,9 +24,6 @@ class Drive(Stretch):
 
     speeds: Array = field(default_factory=lambda: np.zeros(0))
 
-    def part(self, first: int, last: int, dt: float) -> "Drive":
-        return Drive(**vars(super().part(first, last, dt)), speeds=self.speeds[first:last])
-
 
 def along_track(stretch: Stretch, problem: Problem, dt: float) -> Drive:
     """From samples of x, y, yaw (unwrapped), speed and the further outputs.

@@ -21,21 +21,21 @@ from delay_mpc_ros.report.panels import (
     legend,
 )
 
-_PARTS = (("fits the model", GREY), ("sets the bounds", WARM), ("tests both", GOOD))
+_PARTS = (("gives the model and the bounds", GREY), ("tests both", GOOD))
 
 
 class FitPicture(NamedTuple):
     """The recordings follow each other, and `joints` are the rows at which one begins.
 
     `given` has the inputs and signals. `predicted` and `tube` have a row for each of `rows`, and a
-    column for each output. `shares` of the data end its first and its second part.
+    column for each output. The share `seen` of the data was fitted, and the rest tests the fit.
     """
 
     dt: float
     outputs: Mapping[str, Array]
     given: Mapping[str, Array]
     joints: Sequence[int]
-    shares: tuple[float, float]
+    seen: float
     rows: Array
     predicted: Array
     tube: Array
@@ -86,8 +86,8 @@ def _figure(picture: FitPicture, title: str) -> Any:
     ):
         panel.plot(time, data, color=GIVEN, lw=0.9, drawstyle="steps-post")
         finish(panel, name, data, None, 0)
-    ends = np.array([0, *picture.shares, 1]) * time[-1]
-    for (label, colour), first, last in zip(_PARTS, ends, ends[1:], strict=False):
+    ends = np.array([0, picture.seen, 1]) * time[-1]
+    for (label, colour), first, last in zip(_PARTS, ends, np.unique(ends[1:]), strict=False):
         for panel in panels:
             panel.axvspan(first, last, color=colour, alpha=0.07, lw=0)
         place = panels[0].get_xaxis_transform()
@@ -96,7 +96,7 @@ def _figure(picture: FitPicture, title: str) -> Any:
         place = panel.get_xaxis_transform()
         panel.vlines(time[list(picture.joints)], 0, 1, GREY, ":", label="gap", transform=place)
     panels[-1].set(
-        xlabel="time (s)" + ", without the gaps" * bool(len(picture.joints)), xlim=ends[::3]
+        xlabel="time (s)" + ", without the gaps" * bool(len(picture.joints)), xlim=ends[::2]
     )
     figure.suptitle(title)
     legend(figure)
