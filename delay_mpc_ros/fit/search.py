@@ -230,10 +230,21 @@ def _polished(best: Equation, data: list[Series], score: Score, longest: int) ->
         others = [fitted(each, data, best.angles, 5) for each in near if each not in tried]
         tried.update(near)
         others = [each for each in others if best.unstable or not each.unstable]
+        others = [each for each in others if not _misses_a_column(each, best, data, score)]
         better = min(best, *others, best, key=score)
         if better is best:
             return best
         best = better
+
+
+def _misses_a_column(fewer: Equation, whole: Equation, data: list[Series], score: Score) -> bool:
+    """A slow column saves little one tick ahead, and yet a free run may need it."""
+    if fewer.b.keys() == whole.b.keys() or whole.shape.integrates or not score.many_moves:
+        return False
+    if abs(whole.poles).max(initial=0) > slowest_pole(data):
+        return False
+    without, with_it = (np.mean(free_errors(each, data) ** 2) for each in (fewer, whole))
+    return bool(without > _WORSE * with_it)
 
 
 class _Scan:
