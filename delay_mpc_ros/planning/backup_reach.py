@@ -18,7 +18,7 @@ from delay_mpc_ros.problem.conditioning import setting_up
 from delay_mpc_ros.problem.problem import Problem, system_of
 
 _FARTHEST, _HALVINGS = 1e3, 8  # typical sizes that count as no end; and steps of the bisection
-_LARGE = 40  # numbers in the history
+_LARGE, _TOO_LARGE = 40, 130  # numbers in the history: for the gain's wider search, and for any
 
 
 class RestingTube(NamedTuple):
@@ -42,6 +42,8 @@ def can_be_invariant(problem: Problem) -> bool:
 
     False too for a large model whose backup would take a long search, here and at every start.
     """
+    if system_of(problem).n_history > _TOO_LARGE:
+        return False
     try:
         problem = replace(problem, terminal_set="invariant", lookahead=None)
         with setting_up(problem):
