@@ -115,7 +115,9 @@ def closed_loop(fit: Fit) -> str:
         command = [sys.executable, "-m", "delay_mpc_ros.cli.main", "simulate", str(path), "--json"]
         command += ["--steps=400", "--reference", *(f"{value:f}" for value in wanted)]
         result = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
-    return str(result)
+    off = np.max(abs(np.mean(result["outputs"][-100:], axis=0) - wanted) / np.ptp(y, axis=0))
+    share = result["certified"] / (result["ticks"] - result["filling"])
+    return f"{share:.0%} certified, {off:.1%} of the range off"
 
 
 def run(logs: Path | None = None, only: list[str] | None = None) -> list[dict[str, Any]]:
@@ -134,8 +136,10 @@ def run(logs: Path | None = None, only: list[str] | None = None) -> list[dict[st
                 "fit, %": ", ".join(f"{value:.0f}" for value in ours),
                 "ARX, %": ", ".join(f"{value:.0f}" for value in theirs),
                 "tube / range": ", ".join(f"{share:.2f}" for share in shares),
-                "simulate": fit.warnings[-1] if fit.too_wide else closed_loop(fit),
+                "simulate": closed_loop(fit),
+                "says": " ".join(w for w in fit.warnings if "can be certified" in w),
             }
         )
+        print(rows[-1], file=sys.stderr, flush=True)
     tools.print_table(rows)
     return rows

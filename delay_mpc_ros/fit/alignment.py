@@ -11,7 +11,7 @@ from delay_mpc_ros.errors import InputError
 from delay_mpc_ros.fit.difference_equation import Series, solved
 from delay_mpc_ros.fit.log import Log, Stretch
 
-_REST = 40  # rows of rest that a first step needs before it
+REST = 40  # rows of rest that are put before a first step
 _MANY = 12  # moves, with which the first can be spared
 _ORDER = 4
 _SURE, _MATTERS = 40.0, 0.05  # what the row's own input must explain: in variances, and as a share
@@ -31,7 +31,7 @@ def from_rest(log: Log, before: Sequence[float] | None) -> Log:
         still = len(moves) > 0 and _is_still(stretch.outputs, moves[0])
         told = before is not None and stretch.origin not in seen
         seen.add(stretch.origin)
-        if told or (still and len(moves) < _MANY and moves[0] < _REST):
+        if told or (still and len(moves) < _MANY and moves[0] < max(REST, len(stretch) // 4)):
             inputs = stretch.inputs[0] * still
             inputs = np.broadcast_to(before, inputs.shape) if told and before else inputs
             rows = moves[0] if still and (inputs == stretch.inputs[0]).all() else 1
@@ -50,8 +50,8 @@ def _is_still(outputs: Array, rows: int) -> bool:
 
 
 def _after_rest(stretch: Stretch, inputs: Array, outputs: Array, dt: float) -> Stretch:
-    longer = stretch.take(np.arange(-_REST, len(stretch)).clip(0), stretch.start - _REST * dt)
-    longer.inputs[:_REST], longer.outputs[:_REST] = inputs, outputs
+    longer = stretch.take(np.arange(-REST, len(stretch)).clip(0), stretch.start - REST * dt)
+    longer.inputs[:REST], longer.outputs[:REST] = inputs, outputs
     return longer
 
 

@@ -21,13 +21,14 @@ from delay_mpc_ros.problem.problem import Problem
 
 LONGEST_DELAY = 80  # ticks
 _WINDOWS = (4, 8, 13, 20, 28, 40)
+_PLENTY = 10000  # rows, of which a fifth can always be spared
 _WIDE = 0.75  # of an output's range in the data
 _ONE_STEP = 0.05  # of a gain: how wrong it may be after a single step
 _GAIN_MARGIN = 0.1  # of a range's width, on each side
 
 
 def fit_black_box(log: Log, name: str, progress: Progress = lambda *_: None) -> Fit:
-    warnings, n_u, n_y = [*screen(log)], len(log.inputs), len(log.outputs)
+    warnings = screen(log)
     rows = max(map(len, log.stretches))
     longest = int(np.clip(rows // (4 if moves(log).max() < 4 else 13), 3, LONGEST_DELAY))
     log = log.with_stretches([stretch for stretch in log.stretches if len(stretch) > longest + 14])
@@ -40,7 +41,33 @@ def fit_black_box(log: Log, name: str, progress: Progress = lambda *_: None) -> 
     ]
     log, shifted = without_feedthrough(log, longest, list(regulated))
     warnings += loops + shifted
-    seen, outliers = seen_share(log), list[Outlier]()
+    fit, models = _fitted(log, name, seen_share(log), longest, regulated, loops, progress)
+    if fit.seen < 1 and len(log) < _PLENTY and any(model.is_rough(fit.log) for model in models):
+        trial = fit
+        fit, models = _fitted(log, name, 1.0, longest, regulated, loops, progress)
+        fit = replace(fit, coverage=trial.coverage, tested=trial.tested, seen=trial.seen)
+        fit.found["test"] = "is of a first fit; the file is fitted again, to all the data"
+        fit.warnings += [warning for warning in trial.warnings if warning.startswith("the bounds")]
+    fit.warnings[:0] = warnings
+    for model in models if len(fit.predictions.rows) else ():
+        output = log.outputs[model.i]
+        if 2 * fit.tube[output] > _WIDE * np.ptp(fit.log.stacked("outputs")[:, model.i]):
+            told, said = _why_wide(fit, model), f"{output!r} is nonlinear: "
+            fit.warnings = [w for w in fit.warnings if w.removeprefix(said) not in told] + [told]
+    return fit
+
+
+def _fitted(
+    log: Log,
+    name: str,
+    seen: float,
+    longest: int,
+    regulated: dict[int, str],
+    loops: list[str],
+    progress: Progress,
+) -> tuple[Fit, list[OutputModel]]:
+    """To the share `seen` of the log, and tested on the rest."""
+    n_u, n_y, warnings, outliers = len(log.inputs), len(log.outputs), list[str](), list[Outlier]()
     models = [OutputModel(i, seen, longest) for i in range(n_y)]
     for model, output in zip(models, log.outputs, strict=True):
         progress(f"the model of {output}", 0.7 * model.i / n_y)
@@ -107,12 +134,7 @@ def fit_black_box(log: Log, name: str, progress: Progress = lambda *_: None) -> 
         warnings + more,
         found,
     )
-    for model in models if len(predictions.rows) else ():
-        if 2 * tube[log.outputs[model.i]] > _WIDE * np.ptp(log.stacked("outputs")[:, model.i]):
-            told = _why_wide(fit, model)
-            said = f"{log.outputs[model.i]!r} is nonlinear: "
-            fit.warnings = [w for w in fit.warnings if w.removeprefix(said) not in told] + [told]
-    return fit
+    return fit, models
 
 
 def _why_wide(fit: Fit, model: OutputModel) -> str:

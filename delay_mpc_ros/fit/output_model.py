@@ -7,13 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from delay_mpc_ros.fit import diagnosis, residuals
+from delay_mpc_ros.fit.alignment import REST
 from delay_mpc_ros.fit.difference_equation import Equation, Series
+from delay_mpc_ros.fit.free_run import free_errors
 from delay_mpc_ros.fit.log import Log, Stretch
 from delay_mpc_ros.fit.result import Outlier
 from delay_mpc_ros.fit.screening import ADVICE
 from delay_mpc_ros.fit.search import best_equation
 from delay_mpc_ros.fit.variation import Variation, variation
 
+_ROUGH = 0.15  # of the output's spread, and beyond its noise
 _MOST_ROWS = 20000  # that a diagnosis looks at
 
 
@@ -88,6 +91,15 @@ class OutputModel:
             )
         return found
 
+    def is_rough(self, log: Log) -> bool:
+        """Whether its free runs miss so much of the log that it can spare no rows."""
+        if self.equation.unstable or self.equation.shape.integrates or self.varied.found:
+            return False
+        data = replace(self, seen=1.0)._series(log)
+        errors = free_errors(self.equation, data)
+        slow = np.mean(errors**2) - self.equation.variance
+        return bool(slow > _ROUGH**2 * np.concatenate([series.y for series in data]).var())
+
     def scheduled_gain(self, log: Log) -> str:
         parts = self._parts(log, _MOST_ROWS)
         others = [s.signals[:, :0] if s.others is None else s.others for s, _ in parts]
@@ -107,12 +119,16 @@ class OutputModel:
         """The inputs before a stretch are unknown. Its start is left out, but never a rare step."""
         found = []
         for stretch in log.between(0, min(self.seen, most / len(log))).stretches:
-            w = np.hstack([stretch.inputs, stretch.signals])
+            y, w = stretch.outputs[:, self.i], np.hstack([stretch.inputs, stretch.signals])
             moves = np.flatnonzero(np.diff(w, axis=0).any(axis=1))
             rare = moves[:1] - 20 if (moves > self.longest).sum() < 30 else ()
             first = max(int(min([self.longest + 1, *rare])), 3)
+            if len(moves) < 3 and not np.ptp(np.c_[y, w][:REST], axis=0).any():
+                # Only the rest pins a step's gain, and a short one passes for a slow transient.
+                rows = np.arange(-len(y) // 2, len(y)).clip(0)
+                stretch, y, w, first = stretch.take(rows, stretch.start), y[rows], w[rows], 3
             if len(stretch) > first + 12:
-                found.append((stretch, Series(stretch.outputs[:, self.i], w, first)))
+                found.append((stretch, Series(y, w, first)))
         return found
 
 

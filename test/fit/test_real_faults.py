@@ -81,6 +81,13 @@ def test_one_step_from_rest_is_fitted_with_wide_bounds_and_says_so(before):
     assert not fit.tested and any("untested" in warning for warning in fit.warnings)
 
 
+def test_a_short_rest_pins_the_gain_of_a_slow_plant_with_a_coarse_sensor():
+    u = 50.0 * (np.arange(500) >= 2)
+    y = 21 + 0.3 * lfilter([0.05], [1, -0.95], lag(u, delay=5, pole=0.993, noise=0.5))
+    equation, _, _ = modelled(from_rest(log_of(u, np.floor(y / 0.32) * 0.32), None))
+    assert gain(equation) == pytest.approx(0.6, rel=0.03)
+
+
 def test_the_inputs_of_the_rest_can_be_given():
     log = log_of(u := np.full(99, 5.0), lag(u - 3))
     assert from_rest(log, [3.0]).stacked("inputs")[[0, -1], 0].tolist() == [3, 5]
