@@ -19,7 +19,7 @@ from delay_mpc_ros.fit.difference_equation import (
     whitened,
 )
 from delay_mpc_ros.fit.free_run import independent
-from delay_mpc_ros.fit.held_out import moves
+from delay_mpc_ros.fit.held_out import moves, moving
 from delay_mpc_ros.fit.log import Log
 from delay_mpc_ros.fit.result import Predictions
 
@@ -183,6 +183,10 @@ def clipped_output(log: Log, i: int) -> str:
 
 def wild_stretches(log: Log, i: int, predictions: Predictions) -> str:
     """Says where a few stretches hold most of the predictions' errors."""
+    lively = moving(log)[predictions.rows.astype(int)]
+    if not lively.any():
+        return ""
+    predictions = Predictions(*(each[lively] for each in predictions))
     squares = (predictions.predicted - predictions.measured)[:, i] ** 2
     smooth = uniform_filter1d(squares, 9)
     wild = smooth > np.quantile(smooth, 1 - _RARE)
