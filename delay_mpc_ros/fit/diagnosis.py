@@ -171,8 +171,10 @@ def clipped_output(log: Log, i: int) -> str:
     y = log.stacked("outputs")[:, i]
     moved = np.asarray(np.diff(log.stacked("inputs"), axis=0).any(axis=1))
     for end in (y.max(), y.min()):
-        runs = (rows for (rows,) in find_objects(label(abs(y - end) <= 1e-3 * np.ptp(y))[0]))
-        stuck = sum(r.stop - r.start for r in runs if r.stop - r.start > 5 and moved[r].sum() > 2)
+        runs = [rows for (rows,) in find_objects(label(abs(y - end) <= 1e-3 * np.ptp(y))[0])]
+        # At rest it stays there too, but for the one move that ends the rest.
+        runs = [r for r in runs if r.stop - r.start > 5 and moved[r].sum() > (r.start == 0)]
+        stuck = sum(r.stop - r.start for r in runs) * (sum(moved[r].sum() for r in runs) > 3)
         if stuck > 0.02 * len(y):
             return (
                 f"it saturates at {end:.4g}, in {stuck / len(y):.0%} of the rows. Record it away "
