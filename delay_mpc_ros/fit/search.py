@@ -5,6 +5,7 @@ It must do so one tick ahead, and in long free runs.
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -177,18 +178,26 @@ def _freely(start: Equation, data: list[Series], scan: "_Scan", real: bool = Fal
 
 
 def _richer(best: Equation, data: list[Series], scan: "_Scan", score: Score) -> list[Equation]:
-    """Higher orders, where a rough fit shows that they pay. C starts as 1, then as the last A."""
-    found: list[Equation] = []
-    for order in RICH_ORDERS:
-        shape = Shape(order, False, order, best.shape.delays)
-        if 8 * shape.size > score.rows:
-            break
-        rough = [fitted(scan(shape, best.angles), data, np.zeros(order), 0)]
+    """Higher orders, where a rough fit shows that they pay."""
+
+    @cache
+    def roughly(order: int) -> Equation:
+        """C starts as 1, and is then the last A."""
+        shape = scan(Shape(order, False, order, best.shape.delays), best.angles)
+        rough = [fitted(shape, data, np.zeros(order), 0)]
         for shrink in (0.9, 0.97, 1.0, 1.0, 1.0):
             angles = angles_of(shrink * np.roots(rough[-1].A) + 1e-12)
-            shape = scan(shape, angles) if shrink == 0.97 else rough[-1].shape
+            shape = scan(shape, angles) if shrink == 0.97 else shape
             rough.append(fitted(shape, data, angles, 0))
-        start = min(rough, key=score)
+        return min(rough, key=score)
+
+    orders = [
+        n for n in RICH_ORDERS if 8 * Shape(n, False, n, best.shape.delays).size <= score.rows
+    ]
+    found: list[Equation] = []
+    if all(roughly(n).variance > 0.97 * best.variance for n in orders[::-3]):
+        return found
+    for start in map(roughly, orders):
         if start.variance > 1.1 * best.variance:
             continue
         start = fitted(start.shape, data, start.angles, 4)
