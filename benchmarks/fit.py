@@ -72,7 +72,7 @@ def cost(plants: Any, minutes: float) -> dict[str, Any]:
 def run(quick: bool, out: Path) -> dict[str, Any]:
     sys.path.append(str(Path(__file__).parents[1] / "test"))
     plants = import_module("hidden_plants")
-    counts = {kind: 4 if quick else 50 if kind == "plain" else 12 for kind in plants.KINDS}
+    counts = {kind: 4 if quick else 50 if kind == "plain" else 8 for kind in plants.KINDS}
     tools.print_table(found := [hidden(plants, count, kind) for kind, count in counts.items()])
     tools.print_table(
         costs := [cost(plants, minutes) for minutes in ((1, 10) if quick else (6, 60))]
