@@ -8,6 +8,7 @@ import pytest
 
 from delay_mpc_ros import DelayMpcError, load_problem
 from delay_mpc_ros.cli.main import main
+from delay_mpc_ros.planning import background
 from delay_mpc_ros.ros.availability import require_ros
 
 # The demo picks from 1 to 100. The ports of these lie above those that Linux hands out.
@@ -28,6 +29,17 @@ def private_domain():
         else:
             pytest.fail(f"no ROS domain is free: at most {len(DOMAINS)} workers can run at a time")
         yield
+
+
+@pytest.fixture(autouse=True)
+def idle_worker(monkeypatch):
+    """The second process keeps its priority, or the other workers could starve it for minutes.
+
+    The result is its usual program, for a test of that.
+    """
+    usual = background._WORKER
+    monkeypatch.setattr(background, "_WORKER", usual.replace("os.nice(19)", "raise OSError"))
+    return usual
 
 
 @pytest.fixture(scope="session")

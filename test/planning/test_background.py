@@ -27,9 +27,8 @@ def hard(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_forked_child_and_its_parent_both_get_their_policy(hard, monkeypatch):
+def test_a_forked_child_and_its_parent_both_get_their_policy(hard):
     tick, cost = hard
-    monkeypatch.setattr(background, "_WORKER", f"from {background.__name__} import serve; serve()")
     assert tick().cost > 1.01 * cost
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()

@@ -1,5 +1,6 @@
 import gc
 import os
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from references import NAMES, reference
 from delay_mpc_ros import Controller, Plant, simulate, solve
 from delay_mpc_ros.control import real_time
 from delay_mpc_ros.control.controller import core_of
-from delay_mpc_ros.planning import policy_store
+from delay_mpc_ros.planning import background, policy_store
 from delay_mpc_ros.planning import sls_solver as exact
 from delay_mpc_ros.problem.problem import system_of
 
@@ -127,13 +128,25 @@ def test_a_solve_that_does_not_fit_the_deadline_moves_to_another_process():
     assert ladder._store._job.done.wait(120)
     core_of(controller).buffer.fill(None, np.array(inputs))
     assert controller.step(states[-1]).cost == pytest.approx(cost, rel=2e-3)
-
     worker = psutil.Process(ladder._store._refresher._processes[0].pid)
-    assert os.sched_getscheduler(worker.pid) == os.SCHED_IDLE
-    assert os.getsid(worker.pid) == os.getsid(0) and os.getpgid(worker.pid) != os.getpgid(0)
     del controller, ladder
     gc.collect()
     worker.wait(60)
+
+
+def test_that_process_gives_way_to_all_others_and_is_kept_from_ctrl_c(idle_worker, monkeypatch):
+    monkeypatch.setattr(background, "_WORKER", idle_worker)
+    problem, states, inputs, _ = hard_case()
+    controller = Controller(problem, deadline=100)
+    ladder = core_of(controller).chain.planner
+    ladder.exact.iteration_seconds = 1000
+    first_step(controller, states, inputs)
+    processes, until = ladder._store._refresher._processes, time.monotonic() + 60
+    while not (processes and os.sched_getscheduler(processes[0].pid) == os.SCHED_IDLE):
+        assert time.monotonic() < until
+        time.sleep(0.01)
+    worker = processes[0]
+    assert os.getsid(worker.pid) == os.getsid(0) and os.getpgid(worker.pid) != os.getpgid(0)
 
 
 def test_without_a_deadline_a_refreshed_policy_is_used_at_a_fixed_tick(monkeypatch):
