@@ -18,6 +18,7 @@ import yaml
 from benchmarks import tools
 from delay_mpc_ros import Problem, load_problem
 from delay_mpc_ros.arrays import Array
+from delay_mpc_ros.messages.parameters import WHEELBASE
 from delay_mpc_ros.resources import share_path
 from delay_mpc_ros.ros import processes
 from delay_mpc_ros.ros.availability import require_ros
@@ -74,7 +75,10 @@ def measure(name: str, ticks: int, folder: Path) -> dict[str, Any]:
             1000,
         )
         where, children = ["-r", f"__ns:={namespace}", "--log-level", "error"], []
-        for program, given in (("controller", {}), ("plant", {"course": str(course)})):
+        for program, given in (
+            ("controller", {WHEELBASE: "auto"}),
+            ("plant", {"course": str(course)}),
+        ):
             given["problem_file"] = str(file)
             children.append(processes.start(f"delay_mpc_{program}", given, None, where))
             stack.callback(processes.stop, children[-1])
