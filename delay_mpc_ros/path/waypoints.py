@@ -74,11 +74,6 @@ class Waypoints:
         return Waypoints(self.points[kept], None if self.yaws is None else self.yaws[kept], *least)
 
 
-def checked_points(points: ArrayLike) -> Array:
-    """Rows of x, y, with no point twice in a row."""
-    return Waypoints(points).points
-
-
 def checked_speed_limit(limit: float | None) -> float:
     """Infinite where there is none."""
     if limit is None:
