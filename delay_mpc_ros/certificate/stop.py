@@ -59,11 +59,11 @@ class StopCertificate:
         self.stack = stack = Stack(system, N, N, 0)
         self.wholes: Indices = np.array([stack.whole_at(t) for t in range(N)])
         self._rows = np.hstack([models.whole[:, None], models.slope[:, None], models.errors])
-        gains = abs(models.whole) + models.spread[:, None, None] * abs(models.slope)
-        gains += abs(models.errors).max(axis=1)
-        of_inputs = gains[..., system.n_past_states : system.n_window]
-        self._disturbance = disturbance + of_inputs @ np.tile(rounding, system.n_b + 1)
-        self._of_signals = gains[..., system.n_window :][..., : (system.n_d + 1) * system.n_s]
+        # What a unit error of each input and signal adds: at the nominal speed, and per m/s off it.
+        own = slice(system.n_past_states, system.n_window + (system.n_d + 1) * system.n_s)
+        self._gains = (abs(models.whole) + abs(models.errors).max(axis=1))[..., own]
+        self._slopes = abs(models.slope)[..., own]
+        self._disturbance, self._rounding = disturbance, np.tile(rounding, (N, system.n_b + 1))
         self._lags = np.arange(N)[:, None] + np.arange(system.n_d + 1)
 
     def check(self, y: Array, error: Array, stretch: Stretch) -> Stop:
@@ -72,11 +72,13 @@ class StopCertificate:
         nominal, speed = y.take(self.wholes[first:]), loop.models.speed[first:]
         off = np.maximum(stretch.highest - speed, speed - stretch.lowest)
         terms = (self._rows[first:] @ nominal[:, None, :, None])[..., 0]
-        d = abs(y.take(self.stack.z[first + 1 :]) - terms[:, 0]) + self._disturbance[first:]
+        d = abs(y.take(self.stack.z[first + 1 :]) - terms[:, 0]) + self._disturbance
         d += off[:, None] * abs(terms[:, 1]) + abs(terms[:, 2:]).max(axis=1)
-        signal_errors = stretch.signal_errors[self._lags[: len(d)]].reshape(len(d), -1, 1)
-        d += (self._of_signals[first:] @ signal_errors)[..., 0]
-        wider = np.maximum(off / loop.models.spread[first:].clip(1e-300), 1.0)
+        spread = loop.models.spread[first:]
+        signal_errors = stretch.signal_errors[self._lags[: len(d)]].reshape(len(d), -1)
+        gains = self._gains[first:] + np.maximum(off, spread)[:, None, None] * self._slopes[first:]
+        d += (gains @ np.hstack([self._rounding[first:], signal_errors])[..., None])[..., 0]
+        wider = np.maximum(off / spread.clip(1e-300), 1.0)
         tube = loop.tube(first, error, d, wider)
         values = nominal[:, : self.rows.shape[1]] @ self.rows.T
         slacks = np.minimum(stretch.upper - values, values - stretch.lower) - tube

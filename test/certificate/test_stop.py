@@ -106,6 +106,19 @@ def test_a_trajectory_that_does_not_obey_the_model_is_charged_for_it():
     assert not certificate.check(y, case.error, stretch).certified
 
 
+def test_a_signals_error_is_charged_at_the_speed_that_the_step_may_have():
+    case = case_of("path_car")
+    certificate, stretch = case.stops.certificate, case.stretch
+    fastest = certificate.loop.models.cell[stretch.first :, 1]
+    y, errors = np.zeros(certificate.stack.size), 0 * stretch.signal_errors
+    stretch = stretch._replace(highest=fastest, signals=0 * errors, signal_errors=errors)
+    calm = certificate.check(y, case.error, stretch).tube
+    errors[0] = 0.01
+    added = certificate.check(y, case.error, stretch).tube - calm
+    # The first step's bend moves the offset by (v dt)^2 / 2 times its curvature.
+    assert added[1, case.stops.limits.offset] >= 0.01 * (fastest[0] * case.problem.dt) ** 2 / 2
+
+
 def test_speeds_that_its_models_are_not_for_prove_nothing():
     case = case_of("path_rover")
     assert not case.found(case.stretch._replace(highest=case.stretch.highest + 0.3)).certified
